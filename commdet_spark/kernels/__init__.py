@@ -1,0 +1,1 @@
+"""Compiled functions over flat arrays, and nothing else."""

@@ -1,0 +1,63 @@
+"""How kernels are compiled: without the GIL or fastmath, and cached wherever a cache can be written."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
+
+Array = np.ndarray[Any, Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call. The engines supply the threads, so numba's own pools stay unused."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    # There is nowhere to cache from a zip or under a read-only home; such a process compiles for itself.
+    with contextlib.suppress(RuntimeError, OSError, ValueError):
+        compiled.enable_caching()
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Mark a helper that only kernels call. Pasting it in spares the reference counting of its arrays."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], signature.args[1], numba.intp)
+        pointer, word = cgutils.voidptr_t, ir.IntType(32)
+        declaration = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
+        builder.call(hint, [builder.bitcast(builder.gep(data, [offset]), pointer), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, index), emit
+
+
+# prefetch(array, flat_index) starts loading an element into the cache. An index out of range is harmless.
+prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
+
+
+class _CompileNotice(event.Listener):
+    """Says once why a first run is slow."""
+
+    said = False
+
+    def on_start(self, _event: Any) -> None:
+        if not self.said:
+            self.said = True
+            logging.getLogger("commdet_spark").info("compiling kernels; later runs take them from the cache")
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

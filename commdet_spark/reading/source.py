@@ -1,0 +1,50 @@
+"""What a reader hands to the engines: an edge table as splits that any thread or executor can read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+
+@dataclass
+class EdgeChunk:
+    """The good rows of one split. Self-loops, repeated pairs and weights of 0 are still in.
+
+    `src` and `dst` have no nulls and one type: int64, or large_string (large_binary for binary ids). A chunk of text
+    is int64 if each of its ids is a plain integer; should another chunk hold names, the builder spells these out.
+    """
+
+    src: pa.Array
+    dst: pa.Array
+    weight: np.ndarray[Any, Any] | None  # float64, finite and not negative
+    report: Any  # small and picklable: what `EdgeSource.check` needs to name and count bad rows
+
+
+class Split(Protocol):
+    """A picklable piece of the input, of about a million rows."""
+
+    def read(self) -> EdgeChunk: ...
+
+
+@dataclass
+class EdgeSource:
+    name: str  # for messages
+    splits: Sequence[Split]
+    weighted: bool
+    estimated_rows: int
+    fingerprint: str | None  # changes with the files or the way they are read; None if the input is not files
+    declared_nodes: pa.Array | None = None  # from --nodes or the file itself, typed like a chunk's ids
+    columns: dict[str, str] = field(default_factory=dict)  # "src", "dst" and "weight" to the column used
+    notes: list[str] = field(default_factory=list)  # for the summary, such as a weight column left unused
+
+    def check(self, reports: Sequence[Any]) -> int:
+        """Given every chunk's report in order, raise InputError for bad rows, or return how many were skipped."""
+        return 0
+
+    def restore_ids(self, ids: pa.Array) -> pa.Array:
+        """Turn ids typed like a chunk's back into the user's own values and type."""
+        return ids

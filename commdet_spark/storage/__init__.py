@@ -1,0 +1,1 @@
+"""Where files live, and how they come and go safely."""
