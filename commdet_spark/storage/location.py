@@ -7,13 +7,16 @@ import os
 import posixpath
 import re
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 import pyarrow as pa
 from pyarrow import fs
 
 from commdet_spark.errors import InputError
+from commdet_spark.storage.s3 import open_bucket
 
 _SCHEME = re.compile(r"^([A-Za-z][A-Za-z0-9+.-]+):/")
+_FILE_URI = re.compile(r"^file:(?://(?:localhost)?)?(/(?!/).*)$", re.IGNORECASE | re.DOTALL)
 
 
 class UnknownFileSystemError(InputError):
@@ -59,6 +62,12 @@ class Location:
         found = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
         return [self / name for name in sorted(entry.base_name for entry in found)]
 
+    def files(self) -> list[str]:
+        """The paths of all files below this folder, relative to it."""
+        found = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True, recursive=True))
+        start = len(self.path.rstrip("/")) + 1
+        return sorted(entry.path[start:] for entry in found if entry.type != fs.FileType.Directory)
+
     def make_folder(self) -> None:
         self.filesystem.create_dir(self.path, recursive=True)
 
@@ -94,10 +103,24 @@ def locate(where: PathLike) -> Location:
         return where
     uri = os.fspath(where)
     uri = uri.rstrip("/") or uri
-    if not _SCHEME.match(uri):
+    scheme = _SCHEME.match(uri)
+    if not scheme:
         return Location(fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(uri)), uri)
+    if local := _FILE_URI.match(uri):
+        # Python's file URIs are percent-encoded and Hadoop's are not.
+        path = local[1] if os.path.lexists(local[1]) else unquote(local[1])
+        return Location(fs.LocalFileSystem(), os.path.abspath(path), uri)
+    if scheme[1].lower() in ("s3", "s3a", "s3n"):
+        return _locate_on_s3(uri, uri[scheme.end() :].lstrip("/"))
     try:
         filesystem, path = fs.FileSystem.from_uri(uri)
     except (pa.ArrowException, OSError) as error:
         raise UnknownFileSystemError(f"{uri}: cannot open this file system ({error}). Check the URI.") from error
     return Location(filesystem, path, uri)
+
+
+def _locate_on_s3(uri: str, path: str) -> Location:
+    try:
+        return Location(open_bucket(path.partition("/")[0]), posixpath.normpath(path), uri)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{uri}: cannot open the bucket ({error}). Check its name, or set AWS_REGION.") from error

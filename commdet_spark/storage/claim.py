@@ -1,0 +1,120 @@
+"""A folder that one live process at a time may use. A claim ends with its process, however that dies."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import fcntl
+import os
+from typing import Protocol
+
+from commdet_spark.storage.lease import Lease
+from commdet_spark.storage.location import Location
+
+CLAIM_FILE = "claim"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_ATTEMPTS = 20
+
+
+class Hold(Protocol):
+    def held(self) -> bool: ...
+
+    def release(self) -> None: ...
+
+
+class Claim:
+    def __init__(self, folder: Location, hold: Hold, created: list[Location]) -> None:
+        self.folder = folder
+        self._hold = hold
+        self._created = created
+
+    def held(self) -> bool:
+        return self._hold.held()
+
+    def contents(self) -> list[Location]:
+        return [entry for entry in self.folder.children() if entry.name != CLAIM_FILE]
+
+    def release(self) -> None:
+        """Let go, and remove the folder and the parents made for it, as far as they are empty."""
+        self._hold.release()
+        for folder in [self.folder, *self._created]:
+            remove_if_empty(folder)
+
+
+def claim(folder: Location, mode: int = 0o777, patient: bool = True) -> Claim | None:
+    """Make and claim the folder, or return None if a live process has it.
+
+    Where there are no file locks it can take a minute to tell a dead holder from a live one, if `patient`.
+    """
+    created = _missing_parents(folder)
+    hold: Hold | None
+    if folder.is_local:
+        try:
+            hold = _FileLock.take(folder.path, mode)
+            return Claim(folder, hold, created) if hold else None
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                for made in [folder, *created]:
+                    remove_if_empty(made)
+                raise
+    folder.make_folder()
+    hold = Lease.take(folder / CLAIM_FILE, patient)
+    return Claim(folder, hold, created) if hold else None
+
+
+def remove_if_empty(folder: Location) -> None:
+    with contextlib.suppress(OSError):
+        if folder.is_local:
+            os.rmdir(folder.path)
+        elif not folder.children():
+            folder.remove()
+
+
+def _missing_parents(folder: Location) -> list[Location]:
+    missing = []
+    while (folder := folder.parent).path.strip("/") and not folder.exists():
+        missing.append(folder)
+    return missing
+
+
+class _FileLock:
+    def __init__(self, path: str, descriptor: int) -> None:
+        self._path = path
+        self._descriptor = descriptor
+
+    @classmethod
+    def take(cls, folder: str, mode: int) -> _FileLock | None:
+        path = os.path.join(folder, CLAIM_FILE)
+        # A holder that lets go removes the file and the folder, perhaps between any two of these steps.
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                os.makedirs(folder, mode, exist_ok=True)
+                lock = cls(path, os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666))
+            except FileNotFoundError:
+                if attempt == _ATTEMPTS:
+                    raise
+                continue
+            try:
+                fcntl.flock(lock._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                os.close(lock._descriptor)
+                if isinstance(error, BlockingIOError):
+                    return None
+                raise
+            if lock.held():
+                return lock
+            os.close(lock._descriptor)
+        return None
+
+    def held(self) -> bool:
+        try:
+            return os.path.samestat(os.fstat(self._descriptor), os.stat(self._path))
+        except FileNotFoundError:
+            return False
+
+    def release(self) -> None:
+        try:
+            if self.held():
+                os.unlink(self._path)
+        finally:
+            os.close(self._descriptor)

@@ -1,0 +1,65 @@
+"""Tell an earlier output of ours, which may be replaced, from anything else, which may not."""
+
+from __future__ import annotations
+
+import json
+import posixpath
+import re
+from typing import Any
+
+from commdet_spark.errors import InputError
+from commdet_spark.storage.location import Location
+
+SUMMARY = "run.json"
+MARKER = "_commdet.json"  # Spark and Arrow skip names that start with an underscore
+INNER_DESK = "_commdet-publishing"
+
+_RESULT_FILE = re.compile(r"run\.json|(membership|communities|community_edges|changes|model)/(.+/)?part-[^/]*\.parquet")
+_DESKTOP_LITTER = (".DS_Store", "Thumbs.db")
+
+
+def mark(staging: Location, kind: str) -> None:
+    """List the files in a marker. A result with the usual files needs none: its run.json is enough."""
+    files = staging.files()
+    if kind != "result" or not all(_RESULT_FILE.fullmatch(name) for name in files):
+        (staging / MARKER).write_bytes(json.dumps({"kind": kind, "files": files}).encode())
+
+
+def check_replaceable(output: Location, overwrite: bool, kind: str) -> None:
+    """Raise InputError unless the output is absent, empty, or all ours and to be overwritten."""
+    if not output.exists():
+        return
+    if not output.is_folder():
+        raise InputError(f"{output}: already exists and is a file, but the output is a folder. Choose another output.")
+    entries = [entry for entry in output.children() if entry.name not in (INNER_DESK, *_DESKTOP_LITTER)]
+    if not entries:
+        return
+    marker = _read_json(output / MARKER)
+    found = marker.get("kind") or ("result" if "format_version" in _read_json(output / SUMMARY) else None)
+    if found != kind:
+        raise InputError(
+            f"{output}: already exists and is not an earlier {kind} of commdet (it holds {entries[0].name}), "
+            "so even --overwrite leaves it alone. Choose a new or empty folder."
+        )
+    if not overwrite:
+        raise InputError(
+            f"{output}: already exists. Pass --overwrite to replace this {kind}, or choose another output."
+        )
+    listed = {MARKER, *marker.get("files", ())}
+    for name in output.files():
+        ours = name in listed or name.startswith(f"{INNER_DESK}/") or (not marker and _RESULT_FILE.fullmatch(name))
+        if not ours and posixpath.basename(name) not in _DESKTOP_LITTER:
+            raise InputError(
+                f"{output}: holds {name}, which is no part of the earlier {kind}, and --overwrite would destroy it. "
+                "Move it away, or choose another output."
+            )
+
+
+def _read_json(file: Location) -> dict[str, Any]:
+    if not file.info().is_file:
+        return {}
+    try:
+        content = json.loads(file.read_bytes())
+    except ValueError:
+        return {}
+    return content if isinstance(content, dict) else {}

@@ -1,0 +1,119 @@
+"""Two ways to put a finished folder in the place of an earlier one, each with its recovery from a kill.
+
+Both work from a desk: a claimed folder of ours, on the output's file system, that holds the staging folder.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import errno
+import json
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+from commdet_spark.storage.location import Location
+from commdet_spark.storage.ownership import INNER_DESK, MARKER, SUMMARY
+
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+_COPY_THREADS = 16
+
+
+class ByRename:
+    """Swap whole folders, from a desk beside the output."""
+
+    def __init__(self, output: Location) -> None:
+        self._output = output
+        self.desk = desk_beside(output)
+        self._earlier = self.desk / "earlier"
+
+    def place(self, staging: Location) -> None:
+        output = self._output.path
+        if not os.path.exists(output):
+            os.rename(staging.path, output)
+            return
+        shutil.copymode(output, staging.path)
+        if not exchange(staging.path, output):
+            os.rename(output, self._earlier.path)
+            os.rename(staging.path, output)
+            # Renamed before it is removed, so that recovery never brings back half of it.
+            os.rename(self._earlier.path, staging.path)
+
+    def recover(self) -> None:
+        if self._earlier.exists() and not self._output.exists():
+            os.rename(self._earlier.path, self._output.path)
+
+
+class ByCopy:
+    """Replace the files, from a desk inside the output: for object stores, and folders that cannot be renamed.
+
+    run.json goes first and comes back last. Meanwhile the new output is whole on the desk, and `recover` finishes.
+    """
+
+    def __init__(self, output: Location) -> None:
+        self._output = output
+        self.desk = output / INNER_DESK
+        self._decision = self.desk / "placing"
+
+    def place(self, staging: Location) -> None:
+        earlier = [entry.name for entry in self._output.children() if entry.name != INNER_DESK]
+        self._decision.write_bytes(json.dumps({"staging": staging.name, "earlier": earlier}).encode())
+        self.recover()
+
+    def recover(self) -> None:
+        try:
+            decision = json.loads(self._decision.read_bytes())
+        except (FileNotFoundError, ValueError):  # the run ended before it touched the output
+            return
+        staging = self.desk / decision["staging"]
+        new_files = staging.files()
+        for name in (SUMMARY, *decision["earlier"]):
+            (self._output / name).remove()
+        for folder in {(self._output / file).parent.path for file in new_files}:
+            self._output.filesystem.create_dir(folder)
+
+        def copy(file: str) -> None:
+            staging.filesystem.copy_file((staging / file).path, (self._output / file).path)
+
+        with ThreadPoolExecutor(_COPY_THREADS) as pool:
+            list(pool.map(copy, (file for file in new_files if file not in (MARKER, SUMMARY))))
+        for seal in (MARKER, SUMMARY):
+            if seal in new_files:
+                copy(seal)
+        self._decision.remove()
+
+
+def choose_placing(output: Location) -> ByRename | ByCopy:
+    if not output.is_local or (output / INNER_DESK).exists():
+        return ByCopy(output)
+    # Renaming the working directory would leave the user's shell in a removed folder.
+    fixed = output.is_folder() and (
+        _is_mount(output.path) or os.path.samefile(output.path, ".") or not os.access(output.parent.path, os.W_OK)
+    )
+    return ByCopy(output) if fixed else ByRename(output)
+
+
+def desk_beside(output: Location) -> Location:
+    return output.parent / f".{output.name[:60]}.commdet-publishing"
+
+
+def exchange(first: str, second: str) -> bool:
+    """Swap two paths in one step, or return False if this system or file system cannot."""
+    renameat2 = getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None)
+    if renameat2 is None:
+        return False
+    if renameat2(_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second), _RENAME_EXCHANGE) == 0:
+        return True
+    code = ctypes.get_errno()
+    if code in (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP):
+        return False
+    raise OSError(code, os.strerror(code), second)
+
+
+def _is_mount(path: str) -> bool:
+    try:
+        with open("/proc/self/mounts", errors="surrogateescape") as mounts:  # unlike ismount, shows bind mounts
+            return any(line.split(" ")[1].replace("\\040", " ") == path for line in mounts)
+    except OSError:
+        return os.path.ismount(path)

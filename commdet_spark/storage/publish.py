@@ -1,0 +1,136 @@
+"""Write an output so that it is whole or absent, and never at the cost of an earlier one or of a user's files."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import logging
+import os
+import secrets
+from collections.abc import Iterator
+
+from commdet_spark.errors import CommdetError, InputError
+from commdet_spark.storage.claim import Claim, claim
+from commdet_spark.storage.location import Location, PathLike, locate
+from commdet_spark.storage.ownership import check_replaceable, mark
+from commdet_spark.storage.placing import choose_placing, desk_beside
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Iterator[Location]:
+    """Yield an empty staging folder, and put it in the output's place on a clean exit.
+
+    Enter it before the work starts: an output that exists, cannot be written or is being written by another run is an
+    InputError at once. `kind` is "result", "graph", "assignment" or "comparison", and replaces only its own kind.
+    """
+    target = _resolve(output)
+    with _refusing_unwritable(target):
+        if target.exists() and not target.is_folder():
+            check_replaceable(target, overwrite, kind)
+        placing = choose_placing(target)
+        desk = _claim_desk(placing.desk, target)
+
+    def tidy() -> None:
+        placing.recover()
+        for litter in desk.contents():
+            litter.remove()
+
+    try:
+        with _refusing_unwritable(target):
+            tidy()
+            check_replaceable(target, overwrite, kind)
+            # A name of its own, as the executors of a killed run may still be writing to theirs.
+            staging = desk.folder / f"new-{secrets.token_hex(6)}"
+            staging.make_folder()
+        yield staging
+        with _explaining_failure(target):
+            mark(staging, kind)
+            _flush(staging)
+            if not desk.held():
+                raise CommdetError(f"{target}: another run took this output over, so this run's {kind} is dropped.")
+            check_replaceable(target, overwrite, kind)  # the work may have taken hours
+            placing.place(staging)
+    finally:
+        try:
+            try:
+                if desk.held():
+                    tidy()
+            finally:
+                desk.release()
+        except OSError as error:
+            log.warning("Could not clear %s (%s). The next run on this output will.", desk.folder, error)
+
+
+def publish_file(output: PathLike, content: bytes | str, overwrite: bool) -> None:
+    """Write one file, whole or not at all. Text is written as UTF-8."""
+    target = _resolve(output)
+    data = content.encode() if isinstance(content, str) else content
+    with _refusing_unwritable(target):
+        _check_file_replaceable(target, overwrite)
+        if not target.is_local:
+            target.write_bytes(data)  # an object appears only once it is complete
+            return
+        desk = _claim_desk(desk_beside(target), target)
+    draft = desk.folder / "new"
+    try:
+        with _explaining_failure(target):
+            draft.write_bytes(data)
+            _flush(desk.folder)
+            _check_file_replaceable(target, overwrite)
+            os.replace(draft.path, target.path)
+    finally:
+        draft.remove()
+        desk.release()
+
+
+def _check_file_replaceable(target: Location, overwrite: bool) -> None:
+    if target.exists() and not target.info().is_file:
+        raise InputError(f"{target}: already exists and is not a plain file. Give the name of a file.")
+    if target.exists() and not overwrite:
+        raise InputError(f"{target}: already exists. Pass --overwrite to replace it, or choose another output.")
+
+
+def _resolve(output: PathLike) -> Location:
+    """Follow links, so that a link stays one and two names for one output meet at one desk."""
+    target = locate(output)
+    if not target.uri:
+        raise InputError("The output's name is empty. Give a path or a URI.")
+    return dataclasses.replace(target, path=os.path.realpath(target.path)) if target.is_local else target
+
+
+def _claim_desk(folder: Location, target: Location) -> Claim:
+    if target.is_local and target.exists() and not os.access(target.path, os.W_OK):
+        raise PermissionError("it is read-only")
+    desk = claim(folder)
+    if desk is None:
+        raise InputError(f"{target}: another run is writing this output. Wait for it to end, or choose another output.")
+    return desk
+
+
+def _flush(folder: Location) -> None:
+    """Some file systems report a full disk only now, and a power cut must not leave a name without its content."""
+    if folder.is_local:
+        for name in folder.files():
+            with open((folder / name).path, "rb") as file:
+                os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def _refusing_unwritable(target: Location) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot write here ({error.strerror or error}). "
+            "Check the path, its permissions and the free space, or choose another output."
+        ) from error
+
+
+@contextlib.contextmanager
+def _explaining_failure(target: Location) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise CommdetError(f"{target}: could not put the output in place ({error.strerror or error}).") from error
