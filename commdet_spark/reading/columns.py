@@ -1,0 +1,275 @@
+"""Which columns hold the ends and the weight of an edge, the id of a node, or its label."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.options import ReadOptions
+
+# Earlier pairs win. A word may stand alone or with a filler: from, from_id, FromNodeId, :START_ID.
+_END_WORDS = [
+    pair.split("/")
+    for pair in (
+        "src/dst source/target from/to source/destination src/dest source/dest src/tgt src/trg src/target "
+        "source/dst start/end origin/destination origin/dest sender/receiver sender/recipient head/tail "
+        "follower/followee follower/followed caller/callee citing/cited parent/child subject/object left/right out/in"
+    ).split()
+]
+_FILLER = re.compile(r"n?ids?|nodes?|vertex|name|key|index|idx")
+_LETTER_PAIRS = [("u", "v"), ("i", "j"), ("a", "b"), ("x", "y"), ("row", "col"), ("row", "column")]
+_TWIN_ENDINGS = [("1", "2"), ("a", "b"), ("0", "1"), ("i", "j"), ("u", "v"), ("x", "y"), ("one", "two")]
+_NODE_STEMS = ("node", "nodeid", "vertex", "id", "n", "v")
+_WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "count", "strength", "score", "combinedscore")
+_IDS = ("id", "nodeid", "node", "vertexid", "vertex", "nodes", "ids", "nodename", "name", "member", "userid", "user")
+_LABELS = (
+    *("community", "communityid", "cluster", "clusterid", "modularityclass", "truth", "groundtruth", "partition"),
+    *("module", "membership", "class", "group", "groupid", "club", "category", "component", "label", "labels"),
+)
+
+
+@dataclass
+class Choice:
+    """Columns by role (src, dst and weight; or id and label) as positions from 0."""
+
+    positions: dict[str, int]
+    names: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def columns(self) -> dict[str, str]:
+        return {role: self.names[position] for role, position in self.positions.items()}
+
+
+class Roles(Protocol):
+    """What a file is read for."""
+
+    @property
+    def least_columns(self) -> int: ...
+
+    def recognises(self, names: Sequence[str]) -> bool:
+        """Whether these cells read as a header."""
+
+    def by_name(self, names: Sequence[str], file: str) -> Choice: ...
+
+    def by_position(self, width: int, file: str) -> Choice: ...
+
+
+def plain_name(name: str) -> str:
+    """Reduce a column's name to lower-case letters and digits, without a Neo4j type or id space."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    if role := re.search(r":(start_id|end_id|id)\b", name):
+        name = role[1]
+    name = re.sub(r":(int|long|float|double|string|short)$", "", name)
+    return re.sub(r"[\W_]", "", name)
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = ", ".join(repr(name[:40]) for name in names[:30])
+    return f"{shown} and {len(names) - 30} more" if len(names) > 30 else shown or "none"
+
+
+def _position(wanted: str | int) -> int | None:
+    return int(wanted) - 1 if re.fullmatch(r"[0-9]{1,9}", str(wanted)) else None
+
+
+def _matches(names: Sequence[str], wanted: str) -> list[int]:
+    for spell in (str, str.casefold, plain_name):
+        if spell(wanted) and (found := [at for at, name in enumerate(names) if spell(name) == spell(wanted)]):
+            return found
+    return []
+
+
+def find_column(names: Sequence[str], wanted: str | int, flag: str, file: str) -> int:
+    found = _matches(names, wanted) if isinstance(wanted, str) else []
+    if len(found) > 1:
+        raise InputError(f"{file}: {len(found)} columns are named {wanted!r}. Give {flag} a position, counted from 1.")
+    position = found[0] if found else _position(wanted)
+    if position is None or not 0 <= position < len(names):
+        raise InputError(f"{file}: there is no column {wanted!r} for {flag}. Its columns are {_listed(names)}.")
+    return position
+
+
+def _numbered(width: int) -> list[str]:
+    return [f"column {number}" for number in range(1, width + 1)]
+
+
+def _first_named(names: Sequence[str], usual: Sequence[str], taken: Sequence[int] = ()) -> int | None:
+    plain = [plain_name(name) for name in names]
+    return next((at for word in usual for at, name in enumerate(plain) if name == word and at not in taken), None)
+
+
+def _content_columns(names: Sequence[str]) -> list[int]:
+    """Leave out the row numbers that pandas and R write, and columns without a name."""
+    index = re.compile(r"|#|index|Unnamed: \d+|__index_level_\d+__")
+    return [at for at, name in enumerate(names) if not index.fullmatch(name)]
+
+
+def _end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The pairs of columns that are best named like the ends of an edge. More than one means doubt."""
+    plain = [plain_name(name) for name in names]
+
+    def pairs(words: Sequence[str], left: str, right: str) -> list[tuple[int, int]]:
+        lefts, rights = ([at for at, word in enumerate(words) if word == end][:2] for end in (left, right))
+        return [(first, second) for first in lefts for second in rights]
+
+    marked = [word if ":" in name or name.startswith("~") else "" for name, word in zip(names, plain, strict=True)]
+    if found := pairs(marked, "startid", "endid") or pairs(marked, "from", "to"):
+        return found
+    with_id = [_FILLER.sub("", word) if "id" in word else "" for word in plain]
+    bare = [_FILLER.sub("", word) for word in plain]
+    # start and end are often times, so they yield to every other usual pair unless they say "id" or "node".
+    for words in (plain, with_id, bare):
+        for left, right in _END_WORDS:
+            times = words is plain and left == "start"
+            if not times and (found := pairs(words, left, right)) and plain[found[0][0]] != "start":
+                return found
+    twins = [
+        pair
+        for left, right in _TWIN_ENDINGS
+        for word in dict.fromkeys(plain)
+        for stem, tail in re.findall(rf"^(.+){left}(id|name|)$", word)
+        for pair in pairs(plain, word, stem + right + tail)
+    ]
+    if found := [pair for pair in twins if plain[pair[0]][:-1] in _NODE_STEMS] or twins:
+        return found
+    for left, right in _END_WORDS:  # from_account and to_account; airport_origin and airport_destination
+        for word in dict.fromkeys(plain):
+            if word.startswith(left) or word.endswith(left):
+                twin = right + word[len(left) :] if word.startswith(left) else word[: -len(left)] + right
+                found += pairs(plain, word, twin)
+    return found or next((found for left, right in _LETTER_PAIRS if (found := pairs(plain, left, right))), [])
+
+
+@dataclass(frozen=True)
+class EdgeRoles:
+    options: ReadOptions
+    least_columns = 2
+
+    def recognises(self, names: Sequence[str]) -> bool:
+        given = (self.options.src, self.options.dst, self.options.weight)
+        named = [name for name in given if isinstance(name, str) and _position(name) is None]
+        return bool(named and all(_matches(names, name) for name in named)) or bool(_end_pairs(names))
+
+    def by_name(self, names: Sequence[str], file: str) -> Choice:
+        given = {
+            role: wanted for role in ("src", "dst", "weight") if (wanted := getattr(self.options, role)) is not None
+        }
+        positions = {role: find_column(names, wanted, f"--{role}", file) for role, wanted in given.items()}
+        if "src" not in positions or "dst" not in positions:
+            positions = self._find_ends(names, positions, file) | positions
+        choice = self._choice(positions, list(names), file)
+        unused = _first_named(names, _WEIGHTS, list(positions.values()))
+        if "weight" not in positions and unused is not None:
+            choice.notes.append(f"the column {names[unused]!r} was left unused; to use it, name it with --weight")
+        return choice
+
+    def _find_ends(self, names: Sequence[str], given: dict[str, int], file: str) -> dict[str, int]:
+        pairs = _end_pairs(names)
+        if not pairs:
+            weight = given.get("weight", _first_named(names, _WEIGHTS))
+            rest = [at for at in _content_columns(names) if at != weight]
+            pairs = [(rest[0], rest[1])] if len(rest) == 2 else []
+        for role, other in (("src", "dst"), ("dst", "src")):
+            if role in given:
+                partners = {sum(pair) - given[role] for pair in pairs if given[role] in pair}
+                if len(partners) == 1:
+                    return {other: partners.pop()}
+                pairs = []
+        if len(pairs) != 1:
+            raise InputError(
+                f"{file}: cannot tell which columns hold the two ends of an edge. "
+                f"Its columns are {_listed(names)}. Name two with --src and --dst."
+            )
+        return {"src": pairs[0][0], "dst": pairs[0][1]}
+
+    def by_position(self, width: int, file: str) -> Choice:
+        positions = {}
+        for role, usual, words in (
+            ("src", 0, ("src", "source")),
+            ("dst", 1, ("dst", "target")),
+            ("weight", 2, _WEIGHTS),
+        ):
+            wanted = getattr(self.options, role)
+            if wanted is None and role == "weight":
+                continue
+            position = usual if wanted is None or plain_name(str(wanted)) in words else _position(wanted)
+            if position is None or not 0 <= position < width:
+                raise InputError(
+                    f"{file}: there is no column {wanted or usual + 1!r} for --{role}. The file has no header and "
+                    f"{width} column{'s' * (width != 1)}. Give a position from 1, or --header or --delimiter if "
+                    "the file was misjudged."
+                )
+            positions[role] = position
+        choice = self._choice(positions, _numbered(width), file)
+        if "weight" not in positions and width > 2 and 2 not in positions.values():
+            choice.notes.append("column 3 was left unused; if it holds weights, pass --weight 3")
+        return choice
+
+    @staticmethod
+    def _choice(positions: dict[str, int], names: list[str], file: str) -> Choice:
+        if len(set(positions.values())) < len(positions):
+            raise InputError(f"{file}: --src, --dst and --weight must be different columns of {_listed(names)}.")
+        return Choice({role: positions[role] for role in ("src", "dst", "weight") if role in positions}, names)
+
+
+@dataclass(frozen=True)
+class NodeRoles:
+    """A list of nodes, or with `labelled` a table of nodes and their labels."""
+
+    labelled: bool = False
+    id_column: str | int | None = None
+    label_column: str | int | None = None
+
+    @property
+    def least_columns(self) -> int:
+        return 2 if self.labelled else 1
+
+    def recognises(self, names: Sequence[str]) -> bool:
+        given = [name for name in (self.id_column, self.label_column) if isinstance(name, str) and not name.isdigit()]
+        if given:
+            return all(_matches(names, name) for name in given)
+        return _first_named(names, _IDS) is not None or (len(names) > 1 and _first_named(names, _LABELS) is not None)
+
+    def by_name(self, names: Sequence[str], file: str) -> Choice:
+        content = _content_columns(names)
+        label = None
+        if self.labelled:
+            wanted = self.label_column
+            label = _first_named(names, _LABELS) if wanted is None else find_column(names, wanted, "the label", file)
+        if self.id_column is not None:
+            node: int | None = find_column(names, self.id_column, "the id", file)
+        else:
+            node = _first_named(names, _IDS, [] if label is None else [label])
+        if node is None:
+            # pandas writes a Series' index, which is the id, under no name.
+            rest = [at for at in content if at != label] or [at for at in range(len(names)) if at != label]
+            node = rest[0] if len(rest) == (2 if self.labelled and label is None else 1) else None
+        if node is None:
+            raise InputError(f"{file}: cannot tell which of {_listed(names)} holds the nodes. Name that column 'id'.")
+        if not self.labelled:
+            return Choice({"id": node}, list(names))
+        rest = [at for at in content if at != node]
+        if label is None and len(rest) != 1:
+            raise InputError(
+                f"{file}: cannot tell which of {_listed(names)} holds the labels. Name that column 'community'."
+            )
+        return Choice({"id": node, "label": rest[0] if label is None else label}, list(names))
+
+    def by_position(self, width: int, file: str) -> Choice:
+        if width < self.least_columns:
+            raise InputError(f"{file}: it has one column, but two are needed: a node's id, then its label.")
+        names = _numbered(width)
+        positions = {"id": find_column(names, self.id_column or 1, "the id", file)}
+        if self.labelled:
+            positions["label"] = find_column(names, self.label_column or 2, "the label", file)
+        return Choice(positions, names)
+
+
+def choose_columns(names: Sequence[str], options: ReadOptions, name: str) -> dict[str, str]:
+    """Map "src", "dst" and, if it was asked for, "weight" to a column among `names`. `name` is for messages."""
+    return EdgeRoles(options).by_name(names, name).columns

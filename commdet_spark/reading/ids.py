@@ -1,0 +1,175 @@
+"""The user's ids as the engines want them (int64, large_string or large_binary), and back again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.bad_rows import shown
+from commdet_spark.reading.buffers import blank_out, to_arrow, to_mask, to_numpy, whole
+
+INT64_END = 2**63
+_SIGN = np.uint64(INT64_END)
+
+
+def value_type(kind: pa.DataType) -> pa.DataType:
+    """The type of the values, whichever way they are packed."""
+    if isinstance(kind, pa.BaseExtensionType):
+        return value_type(kind.storage_type)
+    return value_type(kind.value_type) if types.is_dictionary(kind) or types.is_run_end_encoded(kind) else kind
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return bool(types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind))
+
+
+def is_bytes(kind: pa.DataType) -> bool:
+    checks = (types.is_binary, types.is_large_binary, types.is_fixed_size_binary, types.is_binary_view)
+    return any(check(kind) for check in checks)
+
+
+def is_number(kind: pa.DataType) -> bool:
+    return bool(types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind))
+
+
+def may_pass_int64(kind: pa.DataType) -> bool:
+    kind = value_type(kind)
+    return bool(kind == pa.uint64() or (types.is_decimal(kind) and kind.precision - kind.scale > 18))
+
+
+def unpacked(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """One plain array, with 64-bit offsets if it holds text."""
+    if isinstance(column, pa.ChunkedArray):
+        chunks = column.chunks or [pa.nulls(0, value_type(column.type))]
+        return whole(pa.chunked_array([unpacked(chunk) for chunk in chunks]))
+    if isinstance(column, pa.ExtensionArray):
+        return unpacked(column.storage)
+    if types.is_dictionary(column.type):
+        return unpacked(column.dictionary).take(column.indices)
+    if types.is_run_end_encoded(column.type):
+        return unpacked(pc.run_end_decode(column))
+    if is_text(column.type):
+        return column.cast(pa.large_string())
+    return column.cast(pa.large_binary()) if is_bytes(column.type) else column
+
+
+def plain_integers(text: pa.Array) -> pa.Array:
+    """Text as int64, with null for whatever is not how that integer is written: 007, +7, 7.0 or 2^63."""
+    digits = blank_out(text, to_mask(pc.match_substring_regex(text, r"\A(0|-?[1-9][0-9]{0,18})\z")))
+    digits = digits.cast(pa.large_string())
+    try:
+        return digits.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return _whole_numbers(digits.cast(pa.decimal128(19, 0)), pa.int64())
+
+
+def _whole_numbers(numbers: pa.Array, target: pa.DataType) -> pa.Array:
+    """Cast to int64 or uint64, with null for each value that would change."""
+    if types.is_floating(numbers.type):
+        # From here on a float stands for several integers, so ids may already have been merged.
+        exact_below = 2.0 ** {16: 11, 32: 24, 64: 53}[numbers.type.bit_width]
+        numbers = numbers.cast(pa.float64())
+        values = to_numpy(numbers, np.float64)
+        with np.errstate(invalid="ignore"):
+            numbers = blank_out(numbers, (np.abs(values) < exact_below) & (values == np.floor(values)))
+        numbers = numbers.cast(pa.int64())
+    elif types.is_decimal(numbers.type) and numbers.type.bit_width < 128:
+        numbers = numbers.cast(pa.decimal128(38, numbers.type.scale))
+    try:
+        return numbers.cast(target)
+    except pa.ArrowInvalid:
+        cut = numbers.cast(target, safe=False)
+        wide = pa.decimal256(76, numbers.type.scale if types.is_decimal(numbers.type) else 0)
+        return blank_out(cut, to_mask(pc.equal(cut.cast(wide), numbers.cast(wide))))
+
+
+@dataclass(frozen=True)
+class IdType:
+    """One type for the ids of all columns and files."""
+
+    own: pa.DataType  # what the user gets back; uint64 is held with its top bit flipped if `shifted`
+    shifted: bool = False
+
+    @staticmethod
+    def common(kinds: Sequence[pa.DataType], past_int64: bool = False) -> IdType:
+        plain = {value_type(kind) for kind in kinds} - {pa.null()}
+        if any(map(is_bytes, plain)):
+            alone = plain.pop() if len(plain) == 1 else pa.binary()
+            return IdType(pa.binary() if types.is_binary_view(alone) else alone)
+        if any(map(is_text, plain)):
+            return IdType(pa.large_string() if pa.large_string() in plain else pa.string())
+        if past_int64:
+            return IdType(pa.uint64(), shifted=True)
+        if plain and all(map(types.is_integer, plain)):
+            widest = np.result_type(*(str(kind) for kind in plain))
+            if widest.kind in "iu":
+                return IdType(pa.from_numpy_dtype(widest))
+        return IdType(pa.int64())
+
+    @property
+    def working(self) -> pa.DataType:
+        return pa.large_binary() if is_bytes(self.own) else pa.large_string() if is_text(self.own) else pa.int64()
+
+    def convert(self, column: pa.Array | pa.ChunkedArray) -> pa.Array:
+        """The working form, with null for each value that is no id."""
+        ids = unpacked(column)
+        if types.is_null(ids.type):
+            return pa.nulls(len(ids), self.working)
+        if self.shifted:
+            ids = _whole_numbers(ids, pa.uint64())
+            flipped = to_arrow((to_numpy(ids, np.uint64) ^ _SIGN).view(np.int64))
+            return blank_out(flipped, to_mask(ids.is_valid()))
+        if is_number(ids.type):
+            if self.working == pa.int64() or not types.is_integer(ids.type):
+                ids = _whole_numbers(ids, pa.int64())
+            if self.working != pa.int64():
+                ids = ids.cast(pa.large_string())
+        return ids.cast(self.working)
+
+    def restore(self, ids: pa.Array) -> pa.Array:
+        ids = whole(ids)
+        if self.shifted:
+            return to_arrow(to_numpy(ids, np.uint64) ^ _SIGN)
+        too_long = self.working != pa.int64() and ids.nbytes >= 2**31  # for 32-bit offsets
+        return ids if too_long else ids.cast(self.own)
+
+    def admit(self, nodes: pa.Array) -> tuple[IdType, pa.Array]:
+        """Widen this type as little as will hold `nodes` too, and give those in its working form."""
+        nodes = unpacked(nodes)
+        if self.working == pa.int64() and is_text(nodes.type):
+            digits = to_mask(pc.match_substring_regex(nodes, r"\A(0|-?[1-9][0-9]{0,19})\z"))
+            nodes = nodes.cast(pa.decimal128(20, 0)) if digits.all() else nodes
+        if is_number(nodes.type) and len(nodes):
+            ends = pc.min_max(nodes).as_py()
+            own = np.iinfo(str(self.own)) if self.working == pa.int64() else None
+            if own and own.min <= ends["min"] and ends["max"] <= own.max:
+                wider = IdType(self.own, self.shifted or ends["max"] >= INT64_END)
+            elif own and not self.shifted and ends["min"] >= -INT64_END and ends["max"] < INT64_END:
+                wider = IdType(pa.int64())
+            else:
+                wider, nodes = IdType.common([self.own, pa.string()]), nodes.cast(pa.large_string())
+        else:
+            wider = IdType.common([self.own, nodes.type]) if len(nodes) else self
+        return wider, wider.convert(nodes) if len(nodes) else pa.nulls(0, wider.working)
+
+
+def require_id_type(kind: pa.DataType, column: str, file: str) -> None:
+    kind = value_type(kind)
+    if not (is_number(kind) or is_text(kind) or is_bytes(kind) or types.is_null(kind)):
+        raise InputError(f"{file}: the column {column!r} holds {kind}, but ids are whole numbers or text. Cast it.")
+
+
+def passes_int64(column: pa.Array | pa.ChunkedArray) -> bool:
+    return may_pass_int64(column.type) and (pc.max(unpacked(column)).as_py() or 0) >= INT64_END
+
+
+def describe_bad_id(column: str, value: object) -> str:
+    if value is None:
+        return f"the id in {column!r} is null"
+    return f"the id {shown(value)} in {column!r} is not a whole number that is held exactly and fits in 64 bits"

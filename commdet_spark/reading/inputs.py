@@ -1,0 +1,116 @@
+"""From whatever the user gave to a plan for reading it."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.bad_rows import settle
+from commdet_spark.reading.columns import EdgeRoles, Roles
+from commdet_spark.reading.encoding import find_encoding
+from commdet_spark.reading.files import InputFile, Spool, for_each, list_files
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.rows import Plan, join_rows
+from commdet_spark.reading.streams import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
+from commdet_spark.reading.tables import is_table, plan_table
+from commdet_spark.storage.location import Location
+
+_SUFFIXES = {"parquet": "parquet", "gml": "gml", "graphml": "graphml", "graph": "metis", "metis": "metis", "mtx": "mtx"}
+_OPENINGS = {
+    "mtx": r"(?i)\s*%%?MatrixMarket",
+    "pajek": r"(?i)(\s*[%#].*\n)*\s*\*(vertices[ \t]+\d|network\b)",
+    "graphml": r"(?s)\s*(?=<[?!]|<(\w+:)?graphml).*?<(\w+:)?graphml[\s>]",
+    "gml": r"(\s*(#|Creator\b|Version\b|creator\b).*\n)*\s*graph\s*\[",
+}
+_UNSUPPORTED = {
+    r"\xd0\xcf\x11\xe0": "an Excel workbook",
+    r"ARROW1\x00": "an Arrow file",
+    r"ORC[\x00-\x1f\x80-\xff]": "an ORC file",
+    r"Obj\x01": "an Avro file",
+    r"SQLite format 3\x00": "a database",
+    r"%PDF-": "a PDF document",
+    r"(?s).{257}ustar[ \x00]": "a tar archive",
+    r"(\xef\xbb\xbf)?\s*(\[\s*)?(\{\s*\"[^\"]*\"\s*:|\[\s*\[)": "JSON",
+    r"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|gexf)": "XML or HTML, but not GraphML",
+    r"version https://git-lfs": "a Git LFS pointer, not the data",
+}
+
+
+def is_path(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and all(isinstance(one, str | os.PathLike | Location) for one in value)
+    return isinstance(value, str | os.PathLike | Location)
+
+
+def find_format(file: InputFile) -> str:
+    start = read_start(file, 1 << 16)
+    if re.match(rb"PAR1[\x00-\x1f]", start) and not re.match(rb"PAR1[\t\r\n]", start):
+        return "parquet"
+    text = re.sub(r"\s*[\r\n]\s*", "\n", " ".join(re.split(r"[ \t]+", start.decode(find_encoding(start), "replace"))))
+    body = re.sub(r"\A(?:\n| |(?:[%#]|[Cc]reator |Version ).*)*+", "", text.lstrip("\ufeff"))
+    for name, opening in _OPENINGS.items():
+        if re.match(opening, text.lstrip("\ufeff") if name == "mtx" else body):
+            return name
+    for opening, what in _UNSUPPORTED.items():
+        if re.match(opening, start[:1024].decode("latin-1")):
+            raise InputError(f"{file}: this is {what}. Export the table as CSV or Parquet.")
+    suffix = COMPRESSED_SUFFIX.sub("", str(file)).rpartition(".")[2].lower()
+    return _SUFFIXES.get(suffix, "text")
+
+
+def plan_files(
+    files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool, name: str | None = None
+) -> Plan:
+    files = [file for file in files if file.size] or files[:1]
+    formats = [options.input_format] * len(files) if options.input_format else for_each(find_format, files)
+    for file, kind in zip(files, formats, strict=True):
+        if kind != formats[0]:
+            raise InputError(
+                f"{file} is {kind}, but {files[0]} is {formats[0]}. Name one file, or choose the parts of one "
+                "table with a pattern such as '*.parquet'."
+            )
+    if formats[0] == "parquet":
+        from commdet_spark.reading.parquet import plan_parquet
+
+        files = [_seekable(file, spool) for file in files] if len(files) == 1 else files
+        return plan_parquet(files, roles, options.decimal, name)
+    if formats[0] == "text":
+        from commdet_spark.reading.text.plan import plan_text
+
+        return plan_text(files, roles, options, spool)
+    if not isinstance(roles, EdgeRoles):
+        raise InputError(f"{files[0]}: this is a graph ({formats[0]}), not a table of nodes. Give CSV or Parquet.")
+    if len(files) > 1:
+        raise InputError(f"{files[0]} and {files[1]} each hold a whole graph. Name one of them.")
+    from commdet_spark.reading.formats import plan_graph_file
+
+    return plan_graph_file(files[0], str(formats[0]), options)
+
+
+def _seekable(file: InputFile, spool: Spool) -> InputFile:
+    if compression_of(file) is None:
+        return file
+    with unpacked_stream(file) as stream:
+        return replace(spool.copy(stream, str(file)), partition=file.partition)
+
+
+def read_whole(what: Any, roles: Roles, options: ReadOptions, name: str) -> dict[str, pa.Array]:
+    """Read a table with a row for each node into this process, with ids in their own type."""
+    spool = Spool()
+    if is_path(what):
+        plan = plan_files(list_files(what, spool), roles, options, spool)
+    elif is_table(what):
+        plan = plan_table(what, roles, None, name)
+    else:
+        raise InputError(f"{name}: cannot read a {type(what).__name__}. Give a path, or an Arrow or pandas table.")
+    rows = join_rows([piece.read(plan.id_type) for piece in plan.pieces])
+    settle(rows.findings, options.skip_bad_rows or None)
+    if plan.id_type is not None:
+        rows.columns["id"] = plan.id_type.restore(rows.columns["id"])
+    return rows.columns

@@ -1,0 +1,21 @@
+"""Finding the ids of one file among those of another, whatever type each was saved in."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from commdet_spark.reading.buffers import to_mask, to_numpy
+from commdet_spark.reading.ids import IdType, passes_int64, unpacked
+
+
+def match_ids(ids: pa.Array | pa.ChunkedArray, known: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """The index in `known` of each id, or -1. The number 7 matches the text "7", but neither "007" nor "7.0"."""
+    ids, known = unpacked(ids), unpacked(known)
+    kinds = [ids.type, known.type]
+    if passes_int64(ids) or passes_int64(known):
+        kinds.append(pa.string())  # only text holds both these and negative numbers
+    common = IdType.common(kinds)
+    found = pc.index_in(common.convert(ids), value_set=common.convert(known), skip_nulls=True)
+    return np.where(to_mask(found.is_valid()), to_numpy(found, np.int32), -1).astype(np.int64)

@@ -1,0 +1,148 @@
+"""Typed columns: Arrow tables, pandas frames, and what a Parquet file holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import types
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading import rows
+from commdet_spark.reading.bad_rows import Findings
+from commdet_spark.reading.buffers import keep, to_arrow, to_mask, to_numpy
+from commdet_spark.reading.columns import Choice, Roles
+from commdet_spark.reading.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
+from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
+from commdet_spark.reading.weights import column_weights, describe_bad_weight, require_weight_type, usable
+
+Columns = dict[str, pa.Array | pa.ChunkedArray]
+
+
+def typed_rows(columns: Columns, names: dict[str, str], id_type: IdType, decimal: str | None, file: str) -> Rows:
+    length = len(next(iter(columns.values())))
+    found, good, clean = Findings(file, "row", length), np.ones(length, bool), {}
+    for role, column in columns.items():
+
+        def describe(row: int, role: str = role) -> str:
+            value = columns[role][row].as_py()
+            return describe_bad_weight(value) if role == "weight" else describe_bad_id(names[role], value)
+
+        if role == "label":
+            clean[role] = unpacked(column)
+            continue
+        if role == "weight":
+            weights = column_weights(column, decimal)
+            clean[role], fine = to_arrow(weights), usable(weights)
+        else:
+            clean[role] = id_type.convert(column)
+            fine = to_mask(clean[role].is_valid()) if clean[role].null_count else good
+        found.add(good & ~fine, describe)
+        good = good & fine
+    if "label" in clean:
+        good = good & _has_label(clean["label"])
+    return Rows({role: keep(values, good) for role, values in clean.items()}, [found])
+
+
+def _has_label(labels: pa.Array) -> np.ndarray:
+    present = to_mask(labels.is_valid())
+    if types.is_floating(labels.type):  # pandas' missing value
+        return present & ~np.isnan(to_numpy(labels.cast(pa.float64()), np.float64))
+    return present
+
+
+def require_types(kinds: dict[str, pa.DataType], names: dict[str, str], file: str) -> None:
+    for role, kind in kinds.items():
+        if role in ID_ROLES:
+            require_id_type(kind, names[role], file)
+        elif role == "weight":
+            require_weight_type(kind, names[role], file)
+        elif types.is_nested(kind):
+            raise InputError(f"{file}: the column {names[role]!r} holds {kind}, but a node has one label. Choose one.")
+
+
+@dataclass
+class TablePiece:
+    columns: Columns
+    names: dict[str, str]
+    decimal: str | None
+    file: str
+
+    @property
+    def estimated_rows(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def read(self, id_type: IdType | None) -> Rows:
+        assert id_type is not None
+        return typed_rows(self.columns, self.names, id_type, self.decimal, self.file)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickled slice would drag its whole table along.
+        copies = {role: pa.concat_arrays([unpacked(column)]) for role, column in self.columns.items()}
+        return self.__dict__ | {"columns": copies}
+
+
+def plan_columns(columns: Columns, choice: Choice, decimal: str | None, name: str) -> Plan:
+    require_types({role: column.type for role, column in columns.items()}, choice.columns, name)
+    ids = [column for role, column in columns.items() if role in ID_ROLES]
+    step = rows.SPLIT_ROWS
+    pieces = [
+        TablePiece({role: column.slice(start, step) for role, column in columns.items()}, choice.columns, decimal, name)
+        for start in range(0, max(len(ids[0]), 1), step)
+    ]
+    return Plan(pieces, choice, IdType.common([column.type for column in ids], any(map(passes_int64, ids))))
+
+
+def is_table(value: object) -> bool:
+    return isinstance(value, pa.Table | pa.RecordBatch) or _is_frame(value) or hasattr(value, "__arrow_c_stream__")
+
+
+def _is_frame(value: object) -> bool:
+    return hasattr(value, "iloc") and hasattr(value, "columns")
+
+
+def plan_table(table: Any, roles: Roles, decimal: str | None, name: str) -> Plan:
+    if _is_frame(table):
+        if any(level is not None and level not in table.columns for level in table.index.names):
+            table = table.reset_index(allow_duplicates=True)
+        names = [str(column) for column in table.columns]
+        unnamed = list(table.columns) == list(range(len(names)))
+        choice = roles.by_position(len(names), name) if unnamed else roles.by_name(names, name)
+        columns = {role: python_values(table.iloc[:, at], name) for role, at in choice.positions.items()}
+    else:
+        try:
+            table = table if isinstance(table, pa.Table | pa.RecordBatch) else pa.table(table)
+        except (pa.ArrowException, TypeError, ValueError) as error:
+            raise InputError(f"{name}: this is not a table of columns ({error}). Pass an Arrow table.") from error
+        choice = roles.by_name(table.schema.names, name)
+        columns = {role: table.column(at) for role, at in choice.positions.items()}
+    return plan_columns(columns, choice, decimal, name)
+
+
+def python_values(values: Any, name: str) -> pa.Array | pa.ChunkedArray:
+    """A pandas column or a list as Arrow. Integers among names are spelled out."""
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    for kind in (None, pa.uint64()):
+        try:
+            array = pa.array(values, kind, from_pandas=True)
+        except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+            continue
+        return array
+    values = list(values)
+    missing = [value is None or str(value) in ("nan", "<NA>") and not isinstance(value, str) for value in values]
+    present = {value for value, absent in zip(map(_hashable, values), missing, strict=True) if not absent}
+    if odd := {type(value).__name__ for value in present if not isinstance(value, str | int | float | np.number)}:
+        raise InputError(f"{name}: it holds values of type {min(odd)}. Use whole numbers or text.")
+    if len({str(value) for value in present}) < len(present):
+        raise InputError(f"{name}: it holds a number and the same digits as text. Give the column one type.")
+    try:
+        return pa.array([None if absent else str(value) for value, absent in zip(values, missing, strict=True)])
+    except UnicodeError as error:
+        raise InputError(f"{name}: it holds text that is not valid Unicode. Decode it again.") from error
+
+
+def _hashable(value: object) -> object:
+    return value if getattr(value, "__hash__", None) else ()

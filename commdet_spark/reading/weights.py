@@ -1,0 +1,102 @@
+"""Weights as float64, from numbers of any type and from text with either decimal mark."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.bad_rows import shown
+from commdet_spark.reading.buffers import blank_out, to_mask, to_numpy
+from commdet_spark.reading.ids import is_number, is_text, unpacked, value_type
+
+_SPACERS = " '\u00a0\u202f\u2019"  # between thousands, whatever the decimal mark
+_NUMBER = r"[+-]?([0-9]+{0}?[0-9]*|{0}[0-9]+)([eE][+-]?[0-9]+)?"
+_GROUPED = r"\+?[1-9][0-9]{{0,2}}([{1}][0-9]{{3}})+({0}[0-9]*)?"
+_EITHER_WAY = re.compile(r"\+?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def _pattern(decimal: str) -> str:
+    mark, other = (r"\.", ",") if decimal == "." else (",", ".")
+    return f"{_NUMBER.format(mark)}|{_GROUPED.format(mark, other + _SPACERS)}"
+
+
+def looks_numeric(cell: str) -> bool:
+    return any(re.fullmatch(_pattern(decimal), cell) for decimal in ".,")
+
+
+def find_decimal(cells: Sequence[str], delimiter: str) -> str | None:
+    """The decimal mark that these weights prove, or "?" if 1.234 is in doubt as well as 1,234, or None."""
+    points, commas = ({cell for cell in cells if re.fullmatch(_pattern(decimal), cell)} for decimal in ".,")
+    only_point, only_comma = len(points - commas), len(commas - points)
+    if only_point or only_comma:
+        return "." if only_point >= only_comma else ","
+    # Semicolons come from places where 1.234 beside 987 is a count in thousands.
+    return "?" if delimiter == ";" and any(cell.isdigit() for cell in cells) else None
+
+
+def _floats(numbers: pa.Array) -> np.ndarray:
+    values = to_numpy(numbers, np.float64)
+    return np.where(to_mask(numbers.is_valid()), values, np.nan) if numbers.null_count else values
+
+
+def _spelled(text: pa.Array, decimal: str) -> np.ndarray:
+    text = blank_out(text, to_mask(pc.match_substring_regex(text, rf"\A({_pattern(decimal)})\z")))
+    text = pc.replace_substring_regex(text, f"[{',' if decimal == '.' else '.'}{_SPACERS}]", "")
+    return _floats(pc.replace_substring(text, ",", ".").cast(pa.float64()))
+
+
+def parse_weights(text: pa.Array, decimal: str | None) -> np.ndarray:
+    """Numbers from text, with NaN for what is none, or is in doubt while the decimal mark is unknown."""
+    try:
+        if decimal in (".", None):
+            return _floats(text.cast(pa.float64()))
+        if not to_mask(pc.match_substring(text, ".")).any() and decimal == ",":
+            return _floats(pc.replace_substring(text, ",", ".").cast(pa.float64()))
+    except pa.ArrowInvalid:
+        pass
+    if decimal in (".", ","):
+        return _spelled(text, decimal)
+    point, comma = _spelled(text, "."), _spelled(text, ",")
+    doubt = to_mask(pc.match_substring_regex(text, rf"\A{_EITHER_WAY.pattern}\z"))
+    if decimal is None:
+        doubt = doubt & to_mask(pc.match_substring(text, ","))
+    return np.where(doubt, np.nan, np.where(np.isnan(point), comma, point))
+
+
+def column_weights(column: pa.Array | pa.ChunkedArray, decimal: str | None) -> np.ndarray:
+    values = unpacked(column)
+    if is_text(values.type):
+        return parse_weights(pc.utf8_trim_whitespace(values), decimal)
+    if types.is_decimal(values.type):
+        values = values.cast(pa.large_string())  # the direct cast can miss the nearest float
+    return _floats(values.cast(pa.float64(), safe=False))
+
+
+def require_weight_type(kind: pa.DataType, column: str, file: str) -> None:
+    kind = value_type(kind)
+    if not (is_number(kind) or is_text(kind) or types.is_null(kind) or types.is_boolean(kind)):
+        raise InputError(f"{file}: the column {column!r} holds {kind}, but weights are numbers. Choose another.")
+
+
+def usable(weights: np.ndarray) -> np.ndarray:
+    return (weights >= 0) & (weights < np.inf)
+
+
+def is_in_doubt(value: object) -> bool:
+    return isinstance(value, str) and bool(_EITHER_WAY.fullmatch(value))
+
+
+def describe_bad_weight(value: object) -> str:
+    if value is None or value == "":
+        return "the weight is null" if value is None else "the weight is missing"
+    if is_in_doubt(value):
+        return f"the weight {shown(value)} may hold decimals or thousands. Pass --decimal point or --decimal comma"
+    if isinstance(value, str) and looks_numeric(value) and not value.startswith("-") and re.search("[.,]", value):
+        return f"the weight {shown(value)} is too large, or has another decimal mark than the rest (see --decimal)"
+    return f"the weight {shown(value)} is not a finite number of 0 or more"
