@@ -1,0 +1,1 @@
+"""Seeded test graphs, most with planted communities."""
