@@ -1,0 +1,59 @@
+"""How far two partitions of the same nodes agree."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from commdet_spark.errors import InputError
+
+Counts = np.ndarray[Any, Any]
+
+
+def nmi(a: ArrayLike, b: ArrayLike) -> float:
+    """Mutual information over the mean of the two entropies: 1 for the same partition, 0 for independent ones."""
+    sizes_a, sizes_b, overlaps = _contingency(a, b)
+    if len(sizes_a) == len(sizes_b) == len(overlaps):
+        return 1.0
+    entropies = _entropy(sizes_a) + _entropy(sizes_b)
+    return max(0.0, 2 * (entropies - _entropy(overlaps)) / entropies)
+
+
+def ari(a: ArrayLike, b: ArrayLike) -> float:
+    """The adjusted Rand index: 1 for the same partition, about 0 by chance."""
+    sizes_a, sizes_b, overlaps = _contingency(a, b)
+    if len(sizes_a) == len(sizes_b) == len(overlaps):
+        return 1.0
+    # Python's integers: the products pass 2^63 from about 100,000 nodes.
+    in_a, in_b, in_both, pairs = map(_pairs, (sizes_a, sizes_b, overlaps, sizes_a.sum(keepdims=True)))
+    return 2 * (in_both * pairs - in_a * in_b) / ((in_a + in_b) * pairs - 2 * in_a * in_b)
+
+
+def _contingency(a: ArrayLike, b: ArrayLike) -> tuple[Counts, Counts, Counts]:
+    """The sizes of the communities of each partition and of their overlaps, without zeros."""
+    first, second = _small_labels(a), _small_labels(b)
+    if len(first) != len(second):
+        raise InputError(f"The partitions label {len(first):,} and {len(second):,} nodes. Give one label a node.")
+    sizes_a, sizes_b = np.bincount(first), np.bincount(second)
+    overlaps = np.unique(first * len(sizes_b) + second, return_counts=True)[1]
+    return sizes_a[sizes_a > 0], sizes_b[sizes_b > 0], overlaps
+
+
+def _small_labels(partition: ArrayLike) -> Counts:
+    """The same partition, with labels from 0 to below the number of nodes."""
+    labels = np.asarray(partition)
+    if labels.ndim != 1 or (labels.size and labels.dtype.kind not in "iub"):
+        raise InputError(f"A partition is a flat array of integer labels, not {labels.dtype} of shape {labels.shape}.")
+    if labels.size and (labels.min() < 0 or labels.max() >= len(labels)):
+        labels = np.unique(labels, return_inverse=True)[1]
+    return labels.astype(np.int64, copy=False)
+
+
+def _entropy(sizes: Counts) -> float:
+    # Sorted, so that the sum does not depend on how the communities are numbered.
+    shares = np.sort(sizes) / sizes.sum()
+    return float(-(shares * np.log(shares)).sum())
+
+
+def _pairs(sizes: Counts) -> int:
+    return int((sizes * (sizes - 1) // 2).sum())
