@@ -23,22 +23,21 @@ class Hold(Protocol):
 
 
 class Claim:
-    def __init__(self, folder: Location, hold: Hold, created: list[Location]) -> None:
+    def __init__(self, folder: Location, hold: Hold, parents_made: int) -> None:
         self.folder = folder
         self._hold = hold
-        self._created = created
+        self.parents_made = parents_made
 
     def held(self) -> bool:
         return self._hold.held()
 
     def contents(self) -> list[Location]:
-        return [entry for entry in self.folder.children() if entry.name != CLAIM_FILE]
+        return [entry for entry in self.folder.children() if not entry.name.startswith(CLAIM_FILE)]
 
     def release(self) -> None:
         """Let go, and remove the folder and the parents made for it, as far as they are empty."""
         self._hold.release()
-        for folder in [self.folder, *self._created]:
-            remove_if_empty(folder)
+        _remove_empty(self.folder, self.parents_made)
 
 
 def claim(folder: Location, mode: int = 0o777, patient: bool = True) -> Claim | None:
@@ -46,34 +45,35 @@ def claim(folder: Location, mode: int = 0o777, patient: bool = True) -> Claim | 
 
     Where there are no file locks it can take a minute to tell a dead holder from a live one, if `patient`.
     """
-    created = _missing_parents(folder)
+    made = _missing_parents(folder)
     hold: Hold | None
     if folder.is_local:
         try:
             hold = _FileLock.take(folder.path, mode)
-            return Claim(folder, hold, created) if hold else None
+            return Claim(folder, hold, made) if hold else None
         except OSError as error:
             if error.errno not in _NO_LOCKS:
-                for made in [folder, *created]:
-                    remove_if_empty(made)
+                _remove_empty(folder, made)
                 raise
     folder.make_folder()
     hold = Lease.take(folder / CLAIM_FILE, patient)
-    return Claim(folder, hold, created) if hold else None
+    return Claim(folder, hold, made) if hold else None
 
 
-def remove_if_empty(folder: Location) -> None:
-    with contextlib.suppress(OSError):
-        if folder.is_local:
-            os.rmdir(folder.path)
-        elif not folder.children():
-            folder.remove()
+def _remove_empty(folder: Location, parents: int) -> None:
+    for _ in range(parents + 1):
+        with contextlib.suppress(OSError):
+            if folder.is_local:
+                os.rmdir(folder.path)
+            elif not folder.children():
+                folder.remove()
+        folder = folder.parent
 
 
-def _missing_parents(folder: Location) -> list[Location]:
-    missing = []
+def _missing_parents(folder: Location) -> int:
+    missing = 0
     while (folder := folder.parent).path.strip("/") and not folder.exists():
-        missing.append(folder)
+        missing += 1
     return missing
 
 

@@ -52,7 +52,13 @@ class Lease:
     def _write(self) -> None:
         pid = os.getpid()
         holder = {"token": self._token, "machine": _machine(), "pid": pid, "born": _birth(pid), "renewed": time.time()}
-        self._file.write_bytes(json.dumps(holder).encode())
+        content = json.dumps(holder).encode()
+        if self._file.is_local:  # unlike an object, a file is empty for a moment while it is rewritten
+            draft = self._file.parent / f"{self._file.name}-{self._token}"
+            draft.write_bytes(content)
+            os.replace(draft.path, self._file.path)
+        else:
+            self._file.write_bytes(content)
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(RENEW_SECONDS):

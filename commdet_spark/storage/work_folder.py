@@ -47,7 +47,7 @@ class WorkFolder:
                 f"{root}: cannot keep work files here ({error.strerror or error}). "
                 "Choose a work folder that the driver and every executor can write."
             ) from error
-        _clear_dead_runs(root, self._claim.folder.name)
+        _clear_dead_runs(root, self._claim)
 
     def close(self, failed: bool) -> None:
         """Remove the files, unless the run failed and was started to be resumed. Further calls do nothing."""
@@ -67,6 +67,7 @@ class WorkFolder:
 
     def _open(self, held: Claim, key: str | None, identity: str | None, resume: bool) -> Location:
         earlier = _read_record(held.folder)
+        held.parents_made = max(held.parents_made, earlier.get("parents_made", 0))
         if resume and earlier.get("identity") and (held.folder / earlier["files"]).is_folder():
             if earlier["identity"] != identity:
                 raise InputError(
@@ -78,7 +79,7 @@ class WorkFolder:
         _empty(held)
         name = f"files-{secrets.token_hex(6)}"  # the executors of a killed run may still be writing to theirs
         (held.folder / name).make_folder()
-        record = {"identity": identity, "files": name, "started": time.time()}
+        record = {"identity": identity, "files": name, "started": time.time(), "parents_made": held.parents_made}
         (held.folder / _RECORD).write_bytes(json.dumps(record).encode())
         return held.folder / name
 
@@ -120,16 +121,17 @@ def _empty(held: Claim) -> None:
         entry.remove()
 
 
-def _clear_dead_runs(root: Location, own_name: str) -> None:
+def _clear_dead_runs(root: Location, own: Claim) -> None:
     try:
         names = os.listdir(root.path) if root.is_local else [entry.name for entry in root.children()]
     except OSError:  # a shared root may be writable and yet not readable
         return
-    for folder in (root / name for name in names if _NAME.fullmatch(name) and name != own_name):
+    for folder in (root / name for name in names if _NAME.fullmatch(name) and name != own.folder.name):
         with contextlib.suppress(OSError):  # not this run's fault, and no reason to stop it
             if _is_own(folder) and not _awaits_resuming(folder) and (held := claim(folder, 0o700, patient=False)):
                 try:
                     if not _awaits_resuming(folder):
+                        own.parents_made = max(own.parents_made, _read_record(folder).get("parents_made", 0))
                         _empty(held)
                 finally:
                     held.release()
