@@ -1,0 +1,11 @@
+"""The entry point for spark-submit. It takes the arguments of `commdet detect`.
+
+spark-submit [Spark's options] jobs/detect.py INPUT --output DIR [--algorithm NAME] ...
+"""
+
+import sys
+
+from commdet_spark.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main(["detect", *sys.argv[1:]]))
