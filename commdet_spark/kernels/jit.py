@@ -14,6 +14,9 @@ from numba.extending import intrinsic
 Array = np.ndarray[Any, Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# In a kernel `int(x)` keeps the type of x, and an unsigned one would wrap round or turn a later sum into a float.
+int64: Callable[[Any], int] = cast(Any, np.int64)
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. The engines supply the threads, so numba's own pools stay unused."""

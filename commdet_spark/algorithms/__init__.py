@@ -1,0 +1,1 @@
+"""The methods, one module each. A module has `run(graph, parameters, start) -> Partition`."""

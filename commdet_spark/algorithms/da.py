@@ -1,0 +1,65 @@
+"""Divide and agglomerate (Liu and Ma, 2019)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from commdet_spark.algorithms.agglomeration import Mergeable
+from commdet_spark.algorithms.parameters import DaParameters
+from commdet_spark.algorithms.partition import Partition
+from commdet_spark.arrays import Array
+from commdet_spark.engines.base import Stored
+from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.collapse import collapse
+from commdet_spark.graph.groups import Groups, inner_degrees
+from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
+from commdet_spark.kernels import merges, rows
+
+
+def run(graph: Graph, parameters: DaParameters, start: None) -> Partition:
+    engine = graph.engine
+    groups = communities = engine.checkpoint("divide", lambda: divide(graph, parameters.similarity))
+    moved = 0
+    if not parameters.divide_only:
+        # A group that is not a community joins the most attractive neighbour that it may, smallest first.
+        state = Mergeable.gather(attractions(graph, groups), groups, engine.memory)
+        with engine.progress.phase("merges"):
+            hosts = merges.da_merges(state.offsets, state.rows, state.sizes, state.internal, state.outgoing)
+        del state
+        communities = groups.merged(Groups.linked(groups.count, [hosts]))
+        moved = int(groups.sizes()[hosts != np.arange(groups.count)].sum())
+
+    # A community is strong if it has more edges inside than out, and weak if only more than to any one other.
+    collapsed = collapse(graph, communities)
+    with engine.progress.phase("measure"):
+        heaviest = np.concatenate(collapsed.engine.map(_heaviest_links, collapsed.blocks))
+    assert collapsed.loops is not None
+    strong = collapsed.loops > collapsed.strengths
+    details = {
+        "groups": groups.count,
+        "moved_share": moved / max(graph.nodes, 1),
+        "strong": int(strong.sum()),
+        "weak": int((~strong & (collapsed.loops > heaviest)).sum()),
+    }
+    return Partition([communities], collapsed, details=details)
+
+
+def divide(graph: Graph, measure: str) -> Groups:
+    """Each node points at its most similar neighbour, the one of highest degree on a tie. Groups are the pieces."""
+    similarity = graph.engine.checkpoint("similarity", lambda: edge_similarity(graph, measure, np.float64))
+    with graph.engine.progress.phase("groups"):
+        partners = most_similar_neighbors(graph, similarity, preference=graph.degrees)
+        graph.engine.drop(similarity)
+        return Groups.linked(graph.nodes, [partners])
+
+
+def attractions(graph: Graph, groups: Groups) -> Graph:
+    """The graph of groups. The extra from C to D, over twice D's internal edges, is the attraction of D for C."""
+    with graph.engine.progress.phase("collapse"):
+        return collapse(graph, groups, node_values=inner_degrees(graph, groups.of_node))
+
+
+def _heaviest_links(stored: Stored[Block]) -> Array:
+    block = stored.load()
+    assert block.weights is not None
+    return rows.row_maxima(block.offsets, block.weights)

@@ -1,0 +1,115 @@
+"""Leiden (Traag, Waltman and van Eck, 2019): local moves, refinement, aggregation."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from commdet_spark.algorithms.parameters import LeidenParameters
+from commdet_spark.algorithms.partition import Partition
+from commdet_spark.arrays import Array
+from commdet_spark.graph.blocks import Graph
+from commdet_spark.graph.collapse import collapse
+from commdet_spark.graph.groups import Groups, connected_pieces
+from commdet_spark.graph.metrics import modularity
+from commdet_spark.graph.propagation import Pricing, derive, propagate, refine
+from commdet_spark.kernels.basics import TOLERANCE
+
+LEAST_GAIN = 1e-3  # of the total weight: after a pass that gains less, aggregating does more good than another pass
+
+
+@dataclass
+class Found:
+    communities: Groups
+    collapsed: Graph
+    pricing: Pricing  # of the collapsed graph
+    passes: list[int] = field(default_factory=list)
+    converged: bool = True
+
+    @property
+    def quality(self) -> float:
+        assert self.collapsed.loops is not None
+        return float(self.collapsed.loops.sum() - self.pricing.price * np.square(self.pricing.sizes).sum() / 2)
+
+
+def run(graph: Graph, parameters: LeidenParameters, start: Array | None) -> Partition:
+    partition, curve, passes = Partition([]), [], []
+    base, sizes = graph, np.ones(graph.nodes) if parameters.objective == "cpm" else graph.volumes
+    for resolution in parameters.resolution or [_density(graph)]:
+        scale = graph.weight_unit if parameters.objective == "cpm" else float(graph.volumes.sum()) or 1.0
+        found = _optimise(base, Pricing(sizes, resolution / scale), start, parameters, f"resolution-{len(curve)}")
+        partition.levels.append(partition.levels[-1].merged(found.communities) if curve else found.communities)
+        partition.collapsed = partition.collapsed or found.collapsed
+        partition.converged &= found.converged
+        # The next resolution groups these communities, so that the levels nest.
+        base, sizes, start = found.collapsed, found.pricing.sizes, None
+        assert base.loops is not None
+        score = modularity(base.loops, base.volumes)
+        curve.append({"resolution": resolution, "communities": base.nodes, "modularity": score})
+        passes += found.passes
+    partition.details = {"levels": curve, "passes": passes}
+    return partition
+
+
+def _density(graph: Graph) -> float:
+    return float(graph.strengths.sum()) / max(graph.nodes * (graph.nodes - 1), 1) * graph.weight_unit
+
+
+def _optimise(graph: Graph, pricing: Pricing, start: Array | None, parameters: LeidenParameters, name: str) -> Found:
+    """Each round starts from the best partition so far, and is kept only if it is better."""
+    best = None
+    if start is not None:
+        pieces = connected_pieces(graph, start)
+        best = Found(pieces, collapse(graph, pieces), Pricing(pieces.total(pricing.sizes), pricing.price))
+    stickiness = (parameters.stickiness or 0.0) if start is not None else 0.0
+    passes, converged = [], True
+    for number in range(parameters.rounds):
+        labels = None if best is None else best.communities.of_node
+        seed = derive(parameters.seed, name, number)
+        found = graph.engine.checkpoint(
+            f"{name}-round-{number}",
+            functools.partial(_round, graph, pricing, labels, seed, parameters.max_iterations, stickiness),
+        )
+        passes, converged = passes + found.passes, converged and found.converged
+        if best is None or exceeds(found.quality, best.quality, graph):
+            best = found
+    assert best is not None
+    return Found(best.communities, best.collapsed, best.pricing, passes, converged)
+
+
+def exceeds(quality: float, other: float, graph: Graph) -> bool:
+    return quality > other + TOLERANCE * float(graph.volumes.sum())
+
+
+def _round(graph: Graph, pricing: Pricing, labels: Array | None, seed: int, limit: int, stickiness: float) -> Found:
+    level, nodes = graph, Groups(np.arange(graph.nodes, dtype=np.int32), graph.nodes)
+    least_gain = LEAST_GAIN * float(graph.volumes.sum()) / 2
+    passes: list[int] = []
+    converged = True
+    while True:
+        # 1. Move nodes to the community where they gain most.
+        hold = stickiness * level.volumes if stickiness else None
+        moved = propagate(
+            level, derive(seed, len(passes)), limit, start=labels, hold=hold, pricing=pricing, least_gain=least_gain
+        )
+        passes.append(moved.passes)
+        converged &= moved.converged
+        communities = Groups.of(moved.labels)
+
+        # 2. Refine each community into connected groups. Should none form, its connected pieces serve.
+        groups = communities
+        if communities.count < level.nodes:
+            groups = Groups.of(refine(level, communities.of_node, pricing, derive(seed, len(passes), "refine")))
+            if groups.count == level.nodes:
+                groups = connected_pieces(level, communities.of_node)
+        if groups.count == level.nodes and level is not graph:
+            return Found(nodes, level, pricing, passes, converged)
+
+        # 3. Aggregate by the groups. Each starts the next level in the community that it was found in.
+        below, level = level, collapse(level, groups)
+        if below is not graph:
+            below.drop()
+        nodes, labels = nodes.merged(groups), groups.common(communities.of_node)
+        pricing = Pricing(groups.total(pricing.sizes), pricing.price)

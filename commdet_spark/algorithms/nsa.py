@@ -1,0 +1,78 @@
+"""Neighbour-similarity agglomeration (Cheng and others, 2019)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from commdet_spark.algorithms.agglomeration import Mergeable
+from commdet_spark.algorithms.parameters import NsaParameters
+from commdet_spark.algorithms.partition import Partition
+from commdet_spark.arrays import Array
+from commdet_spark.graph.blocks import Graph
+from commdet_spark.graph.collapse import collapse
+from commdet_spark.graph.groups import Groups
+from commdet_spark.graph.metrics import modularity
+from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
+from commdet_spark.kernels import merges
+from commdet_spark.kernels.basics import TOLERANCE
+
+CURVE_POINTS = 200
+
+
+def run(graph: Graph, parameters: NsaParameters, start: None) -> Partition:
+    engine = graph.engine
+
+    # 1. By falling degree, each node without a group joins its most similar neighbour.
+    similarity = engine.checkpoint("similarity", lambda: edge_similarity(graph, parameters.similarity, np.float64))
+    with engine.progress.phase("groups"):
+        partners = most_similar_neighbors(graph, similarity, preference=-graph.degrees)
+        by_falling_degree = np.sort(-graph.degrees.astype(np.int64) << 32 | np.arange(graph.nodes)) & 0xFFFFFFFF
+        groups = Groups.of(merges.nsa_groups(by_falling_degree, partners))
+    collapsed = engine.checkpoint("groups", lambda: collapse(graph, groups, edge_values=similarity))
+    engine.drop(similarity)
+
+    # 2. Merge the group of smallest gamma into its most similar neighbour. The order does not depend on delta, so
+    # the merges run to the end once, and delta only says how many of them count.
+    with engine.progress.phase("merges"):
+        state = Mergeable.gather(collapsed, groups, engine.memory)
+        before = modularity(state.internal, collapsed.volumes)
+        absorbed, hosts, gammas, gains = merges.nsa_merges(
+            state.offsets, state.rows, state.sizes, state.internal, state.outgoing
+        )
+    scores = before + np.concatenate([[0.0], np.cumsum(gains)])
+    highest = np.maximum.accumulate(np.concatenate([[0.0], gammas, [np.inf]]))
+    stops = np.flatnonzero(highest[1:] > highest[:-1])  # some delta stops after so many merges
+
+    def delta_for(stop: int) -> float:
+        return _round_number(highest[stop], highest[stop + 1])
+
+    if isinstance(parameters.delta, float):
+        delta, stop = parameters.delta, int(np.searchsorted(highest[1:], parameters.delta))
+    else:
+        stop = int(stops[np.argmax(scores[stops] >= scores[stops].max() - TOLERANCE)])
+        delta = delta_for(stop)
+    partners = np.full(groups.count, -1, np.int32)
+    partners[absorbed[:stop]] = hosts[:stop]
+
+    curve = [
+        {"delta": delta_for(point), "communities": groups.count - point, "modularity": float(scores[point])}
+        for point in _thinned(stops, stop).tolist()
+    ]
+    details = {"groups": groups.count, "delta": delta, "curve": curve}
+    return Partition([groups.merged(Groups.linked(groups.count, [partners]))], details=details)
+
+
+def _round_number(low: float, high: float) -> float:
+    """A number of few digits above `low` and not above `high`."""
+    high = high if math.isfinite(high) else 2 * low or 1.0
+    middle = (low + high) / 2
+    return next((value for digits in range(16) if low < (value := float(f"{middle:.{digits}e}")) <= high), float(high))
+
+
+def _thinned(stops: Array, chosen: int) -> Array:
+    """Some of the stops, ever closer together towards the end, where the curve turns."""
+    if len(stops) <= CURVE_POINTS:
+        return stops
+    return np.union1d(stops[-np.geomspace(1, len(stops), CURVE_POINTS).round().astype(int)], [chosen])

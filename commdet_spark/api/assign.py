@@ -1,0 +1,88 @@
+"""`assign`: place unseen nodes in the communities of an iscd result, from their edges to known nodes."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark import __version__, arrays, checks, reading
+from commdet_spark.api.options import split_options
+from commdet_spark.api.running import running
+from commdet_spark.arrays import Array, offsets_of, take, to_arrow, to_numpy
+from commdet_spark.errors import InputError
+from commdet_spark.graph import description
+from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.results import folder
+from commdet_spark.results.earlier import open_labels
+from commdet_spark.results.parts import parts_of
+from commdet_spark.results.result import Result, load
+from commdet_spark.storage.location import PathLike
+from commdet_spark.storage.publish import publishing
+
+
+def assign(
+    result: Result | PathLike,
+    edges: Any,
+    *,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    format: str = "parquet",
+    **options: Any,
+) -> Result:
+    """Give each node of `edges` that `result` lacks the community with the highest sum of R over its neighbours.
+
+    The new `membership` has those nodes only. One with no neighbour in the model gets null, and `summary` counts them.
+    """
+    run_options, _ = split_options(options)
+    checks.choice("format", format, folder.FORMATS)
+    if run_options.read.weight is not None:
+        raise InputError("iscd has no weighted form, so assign takes no --weight. Leave it out.")
+    earlier = load(result)
+    stored = earlier.arrow(folder.MODEL)
+    if stored is None:
+        raise InputError(f"{result}: this result has no model. Only `detect --algorithm iscd` saves one.")
+    known = open_labels(earlier)
+
+    with contextlib.ExitStack() as stack:
+        staging = None if output is None else stack.enter_context(publishing(output, overwrite, "assignment"))
+        run = stack.enter_context(running(edges, run_options, output))
+        loaded = run.build()
+        with run.engine.progress.phase("assign"):
+            unseen = np.flatnonzero(known.of(loaded.ids) < 0)
+            chosen = description.assign(loaded.graph, _model_over(loaded.graph, loaded.ids, stored, known.names))[
+                unseen
+            ]
+        community = to_arrow(np.append(known.names, 0)[chosen], valid=chosen >= 0)
+        tables = {folder.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
+        unplaced = community.null_count
+        summary = {
+            "format_version": folder.FORMAT_VERSION,
+            "version": __version__,
+            "algorithm": "iscd",
+            "engine": run.engine.name,
+            "input": run.describe_input(),
+            "graph": loaded.counts,
+            "known": loaded.graph.nodes - len(unseen),
+            "assigned": len(unseen) - unplaced,
+            "unassigned": unplaced,
+            "seconds": run.engine.progress.rounded(),
+            "warnings": [f"New nodes with no known neighbour, and so no community: {unplaced:,}."] if unplaced else [],
+            "notes": run.source.notes,
+        }
+        if staging is not None:
+            folder.write_folder(run.engine, tables, summary, staging, format)
+        return Result(tables, summary, run.spark)
+
+
+def _model_over(graph: Graph, ids: pa.Array, stored: pa.Table, names: Array) -> description.Model:
+    """The stored rows of R for the nodes of this graph. A node that the model lacks has an empty row."""
+    nodes = reading.match_ids(stored["id"], ids)
+    present = np.flatnonzero(nodes >= 0)
+    order = present[np.argsort(nodes[present], kind="stable")]
+    offsets = offsets_of(np.bincount(nodes[present], minlength=graph.nodes), np.uint32)
+    communities = np.searchsorted(names, to_numpy(stored["community"])[order]).astype(np.uint32)
+    rows = Block(0, offsets, communities, to_numpy(stored["value"])[order])
+    return description.Model([graph.engine.store.put(rows)], len(names), dense=False)

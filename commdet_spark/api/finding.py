@@ -1,0 +1,160 @@
+"""Running one method on a graph that has been read, and making the result's tables and summary."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from commdet_spark import __version__
+from commdet_spark.algorithms.agglomeration import absorb_small
+from commdet_spark.algorithms.parameters import Parameters, methods_with
+from commdet_spark.algorithms.partition import Partition
+from commdet_spark.api.options import RunOptions
+from commdet_spark.api.running import Run
+from commdet_spark.arrays import Array
+from commdet_spark.errors import InputError
+from commdet_spark.graph.blocks import Graph
+from commdet_spark.graph.build import LoadedGraph
+from commdet_spark.graph.collapse import collapse
+from commdet_spark.graph.groups import Groups
+from commdet_spark.graph.metrics import quality
+from commdet_spark.results import folder, tables
+from commdet_spark.results.earlier import Earlier, Labels
+from commdet_spark.results.parts import ParquetPart, Part, part_name, parts_of, write_tables
+from commdet_spark.results.result import Result
+from commdet_spark.results.tracking import track
+from commdet_spark.storage.location import PathLike, locate
+from commdet_spark.storage.work_folder import WorkFolder
+
+
+@dataclass
+class Outcome:
+    tables: dict[str, list[Part]]
+    summary: dict[str, Any]
+    communities: Groups
+    collapsed: Graph
+
+    def result(self, run: Run, output: PathLike | None) -> Result:
+        """A result that needs the engine no longer. A graph of communities too large for the driver stays in files."""
+        if self.collapsed.engine is run.engine.in_process():
+            return Result(self.tables, self.summary, run.spark)
+        name, release = folder.COMMUNITY_EDGES, None
+        if output is None:
+            kept = WorkFolder(run.work_root, None, None, resume=False)
+            output, release = kept.location, functools.partial(kept.close, False)
+        files: list[Part] = [ParquetPart(locate(output) / name / part_name(i)) for i in range(len(self.tables[name]))]
+        result = Result({**self.tables, name: files}, self.summary, run.spark, release)
+        if release:
+            with run.engine.progress.phase("write"):
+                write_tables(run.engine, {name: self.tables[name]}, locate(output))
+        return result
+
+
+def check_weights(algorithm: str, parameters: Parameters, options: RunOptions) -> None:
+    if options.read.weight is None:
+        return
+    if not parameters.has_weights:
+        raise InputError(
+            f"{algorithm} has no weighted form. Leave out --weight, or use a method that has: {methods_with('has_weights')}."
+        )
+    if getattr(parameters, "similarity", "cosine") != "cosine":
+        raise InputError("Only the cosine similarity has a weighted form. Leave out --weight or --similarity.")
+
+
+def find_communities(
+    run: Run,
+    loaded: LoadedGraph,
+    algorithm: str,
+    parameters: Parameters,
+    min_size: int | None = None,
+    previous: Labels | None = None,
+    warm_start: bool = False,
+) -> Outcome:
+    graph, ids, progress = loaded.graph, loaded.ids, run.engine.progress
+    earlier = start = None
+    if previous is not None:
+        with progress.phase("track"):
+            earlier = Earlier.over(previous, ids)
+            start = _starting_labels(earlier, algorithm) if warm_start else None
+
+    def partition_graph() -> Partition:
+        partition: Partition = import_module(f"commdet_spark.algorithms.{algorithm}").run(graph, parameters, start)
+        if min_size:
+            absorb_small(graph, partition, min_size)
+        return partition
+
+    partition = run.engine.checkpoint(algorithm, partition_graph)
+    groups = partition.finest
+    tracked = None
+    if earlier is not None:
+        with progress.phase("track"):
+            tracked = track(groups, earlier)
+        if graph.nodes and len(earlier.names) and not (earlier.of_node >= 0).any():
+            partition.warnings.append("No node of --previous is in this graph, so every community id is new.")
+    with progress.phase("measure"):
+        collapsed = partition.collapsed or collapse(graph, groups)
+        names = tracked.names if tracked else tables.numbers_by_size(groups)
+        scores = quality(graph, collapsed, groups.sizes())
+        found = {
+            folder.MEMBERSHIP: tables.membership(ids, partition.levels, names),
+            folder.COMMUNITIES: tables.communities(graph, ids, groups, collapsed, names),
+            folder.COMMUNITY_EDGES: tables.edges(collapsed, names),
+            folder.PREVIEW_LINKS: tables.preview_links(groups, collapsed, names),
+        }
+        if preview := tables.preview_edges(graph, ids):
+            found[folder.PREVIEW_EDGES] = preview
+        if partition.exemplars is not None:
+            found[folder.MODEL] = tables.model(graph, ids, groups, names)
+            found[folder.EXEMPLARS] = tables.exemplars(ids, partition.exemplars, groups, names)
+
+    if not partition.converged:
+        partition.warnings.append("The run stopped at --max-iterations before it came to rest. Raise it to go on.")
+    if graph.entries == 0:
+        partition.warnings.append("The graph has no edges.")
+    settings = {
+        **{
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in dataclasses.asdict(parameters).items()
+        },
+        "weight": run.source.columns.get("weight") if graph.weighted else None,
+        "block_edges": run.options.block_edges,
+        "min_size": min_size,
+        "warm_start": warm_start,
+    }
+    summary = {
+        "format_version": folder.FORMAT_VERSION,
+        "version": __version__,
+        "algorithm": algorithm,
+        "parameters": settings,
+        "engine": run.engine.name,
+        "input": run.describe_input(),
+        "graph": loaded.counts,
+        "blocks": len(graph.blocks),
+        "communities": groups.count,
+        **scores,
+        "converged": partition.converged,
+        "seconds": progress.rounded(),
+        "warnings": partition.warnings,
+        "notes": run.source.notes,
+        "next_community_id": tracked.next_id if tracked else groups.count,
+        algorithm: partition.details,
+    }
+    if tracked:
+        found[folder.CHANGES], summary["changes"] = parts_of(tracked.changes), tracked.summary
+    return Outcome(found, summary, groups, collapsed)
+
+
+def _starting_labels(earlier: Earlier, algorithm: str) -> Array:
+    """The earlier communities, with each new node alone; under iscd a new node has no community, which is -1."""
+    labels, new = earlier.of_node.copy(), np.flatnonzero(earlier.of_node < 0)
+    if len(new) == len(labels) > 0:
+        raise InputError("No node of --previous is in this graph, so there is nothing to start from. Check its ids.")
+    if algorithm == "iscd":
+        return labels
+    labels[new] = len(earlier.names) + np.arange(len(new))
+    return Groups.of(labels).of_node

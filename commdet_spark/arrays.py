@@ -1,0 +1,60 @@
+"""Moving flat arrays between Arrow and numpy. Arrow's own converters import pandas, which costs a small run dearly."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+Array = np.ndarray[Any, Any]
+
+
+def one_chunk(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if not isinstance(values, pa.ChunkedArray):
+        return values
+    if values.num_chunks == 1:
+        return values.chunk(0)
+    return pa.concat_arrays(values.chunks) if values.num_chunks else pa.nulls(0, values.type)
+
+
+def to_numpy(values: pa.Array | pa.ChunkedArray) -> Array:
+    """View integers or floats without nulls as a numpy array."""
+    values = one_chunk(values)
+    kind = "f" if pa.types.is_floating(values.type) else "u" if pa.types.is_unsigned_integer(values.type) else "i"
+    dtype = np.dtype(f"{kind}{values.type.bit_width // 8}")
+    if len(values) == 0:
+        return np.empty(0, dtype)
+    return np.frombuffer(values.buffers()[1], dtype, len(values), values.offset * dtype.itemsize)
+
+
+def to_arrow(values: Array, valid: Array | None = None) -> pa.Array:
+    """View a numpy array of numbers as an Arrow array, null where `valid` is false."""
+    validity = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
+
+
+def table(**columns: Array | pa.Array) -> pa.Table:
+    arrays = [to_arrow(column) if isinstance(column, np.ndarray) else column for column in columns.values()]
+    return pa.Table.from_arrays(arrays, list(columns))
+
+
+def text_buffers(values: pa.Array) -> tuple[Array, Array]:
+    """The offsets and the bytes of a large_string or large_binary array."""
+    _, offsets, data = values.buffers()
+    if len(values) == 0:
+        return np.zeros(1, np.int64), np.empty(0, np.uint8)
+    return np.frombuffer(offsets, np.int64, len(values) + 1, values.offset * 8), np.frombuffer(data or b"", np.uint8)
+
+
+def offsets_of(lengths: Array, dtype: type = np.int64) -> Array:
+    """Where each of the consecutive runs of these lengths starts, and where the last one ends."""
+    offsets: Array = np.zeros(len(lengths) + 1, dtype)
+    np.cumsum(lengths, dtype=dtype, out=offsets[1:])
+    return offsets
+
+
+def take(values: pa.Array, positions: Array) -> pa.Array:
+    """The values at some positions. Integers go through numpy, which spares importing Arrow's compute module."""
+    if pa.types.is_integer(values.type):
+        return to_arrow(to_numpy(values).take(positions))
+    return values.take(to_arrow(positions))

@@ -1,0 +1,26 @@
+"""`commdet assign`."""
+
+from __future__ import annotations
+
+import argparse
+
+from commdet_spark.cli import arguments
+from commdet_spark.cli.printing import count, graph_lines, show
+from commdet_spark.cli.read_arguments import add_read_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="the result folder of an iscd run")
+    parser.add_argument("edges", metavar="NEW_EDGES", help="edges between new nodes and known ones")
+    arguments.add_output_arguments(parser)
+    arguments.add_engine_arguments(parser)
+    add_read_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = arguments.given_options(args, "output")
+    from commdet_spark.api.assign import assign
+
+    summary = assign(**options).summary
+    placed = f"Placed {count(summary['assigned'], 'new node')}; {summary['unassigned']:,} had no known neighbour"
+    show(summary, [*graph_lines(summary), placed, f"Wrote {options['output']}"], args.json)

@@ -1,0 +1,52 @@
+"""`commdet evaluate`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from commdet_spark.cli import arguments
+from commdet_spark.cli.printing import count, graph_lines, show
+from commdet_spark.cli.read_arguments import add_read_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="a result folder, or any table of id and community")
+    parser.add_argument("--truth", metavar="FILE", help="a table of id and label, for NMI and ARI")
+    parser.add_argument("--truth-id", metavar="COL", help="the truth's column of ids")
+    parser.add_argument("--truth-label", metavar="COL", help="the truth's column of labels")
+    parser.add_argument("--graph", metavar="INPUT", help="the edge table, for modularity and the like")
+    arguments.add_json(parser)
+    arguments.add_engine_arguments(parser)
+    add_read_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = arguments.given_options(args)
+    from commdet_spark.api.evaluate import evaluate
+
+    scores = evaluate(**options)
+    show(scores, _lines(scores), args.json)
+
+
+def _lines(scores: dict[str, Any]) -> Iterator[str]:
+    yield f"Partition: {count(scores['communities'], 'community')}"
+    if "nmi" in scores:
+        yield f"NMI {scores['nmi']:.4f}, ARI {scores['ari']:.4f} against {count(scores['truth_communities'], 'label')}"
+        yield (
+            f"{count(scores['matched'], 'id')} matched; {scores['only_in_result']:,} only in the result and "
+            f"{scores['only_in_truth']:,} only in the truth were left out"
+        )
+    if "modularity" in scores:
+        yield from graph_lines(scores)
+        yield (
+            f"Modularity {scores['modularity']:.4f}, coverage {scores['coverage']:.4f}, conductance "
+            f"{scores['conductance']:.4f}, code length {scores['code_length']:.4f} bits, "
+            f"{scores['disconnected_communities']:,} disconnected"
+        )
+        if scores["only_in_graph"] or scores["not_in_graph"]:
+            yield (
+                f"{count(scores['only_in_graph'], 'node')} without a label counted as alone; "
+                f"{count(scores['not_in_graph'], 'labelled id')} not in the graph"
+            )

@@ -1,0 +1,46 @@
+"""Summaries that a person can read."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def show(summary: dict[str, Any], lines: Iterable[str], as_json: bool | None) -> None:
+    """Standard output gets the JSON if it was asked for, and then the words go to standard error."""
+    if as_json:
+        print(json.dumps(summary, indent=2))
+    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+    for warning in summary.get("warnings", ()):
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def count(number: int, noun: str) -> str:
+    plural = noun[:-1] + "ies" if noun.endswith("ty") else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
+def graph_lines(summary: dict[str, Any]) -> list[str]:
+    graph = summary["graph"]
+    kinds = {
+        "self_loops": "self-loop",
+        "duplicate_rows": "repeated row",
+        "zero_weight_rows": "zero-weight row",
+        "skipped_rows": "bad row",
+    }
+    dropped = ", ".join(count(graph[key], noun) for key, noun in kinds.items() if graph.get(key))
+    lines = [
+        f"Graph: {count(graph['nodes'], 'node')}, {count(graph['edges'], 'edge')}"
+        + (dropped and f" (besides {dropped})")
+    ]
+    if columns := summary.get("input", {}).get("columns"):
+        lines.append("Columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items()))
+    return lines + [f"Note: {note}" for note in summary.get("notes", ())]
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]

@@ -1,0 +1,134 @@
+"""A graph as CSR blocks of consecutive nodes, and how it is cut."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from commdet_spark.arrays import Array, offsets_of
+from commdet_spark.engines.base import Engine, Stored
+
+T = TypeVar("T")
+
+# Labels depend on the cut, so a change to these changes results.
+SMALLEST_DEFAULT_BLOCK = 1 << 20
+LARGEST_DEFAULT_BLOCK = 1 << 22
+DEFAULT_BLOCKS = 8
+MOST_BLOCKS = 256  # an exchange has a piece for every two blocks, so past this number blocks grow instead
+LARGEST_GROWN_BLOCK = 1 << 25
+
+
+@dataclass
+class Block:
+    """The rows of the nodes from `first` on. An edge has an entry in the row of each of its ends."""
+
+    first: int
+    offsets: Array
+    neighbors: Array
+    weights: Array | None = None
+    extras: Array | None = None  # a second value for each entry, which some methods carry through a collapse
+
+    @property
+    def nodes(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.nodes
+
+    @property
+    def degrees(self) -> Array:
+        return np.diff(self.offsets).astype(np.int32)
+
+    def owners(self) -> Array:
+        """The node in whose row each entry stands."""
+        return np.repeat(np.arange(self.first, self.stop, dtype=np.uint32), self.degrees)
+
+    def rows(self, start: int, stop: int) -> Block:
+        """A view of some of the rows, counted from the block's first."""
+        entries = slice(self.offsets[start], self.offsets[stop])
+        values = (None if column is None else column[entries] for column in (self.weights, self.extras))
+        offsets = self.offsets[start : stop + 1] - self.offsets[start]
+        return Block(self.first + start, offsets, self.neighbors[entries], *values)
+
+
+def join_blocks(blocks: Sequence[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    entries = sum(len(block.neighbors) for block in blocks)
+    offsets = offsets_of(
+        np.concatenate([block.degrees for block in blocks]), np.uint32 if entries < 2**32 else np.int64
+    )
+
+    def joined(column: str) -> Any:
+        return None if getattr(blocks[0], column) is None else np.concatenate([getattr(b, column) for b in blocks])
+
+    return Block(blocks[0].first, offsets, joined("neighbors"), joined("weights"), joined("extras"))
+
+
+class Joined(Generic[T]):
+    """Stored parts that every task needs as one value. They are joined where they are used, once in a process."""
+
+    def __init__(self, parts: Sequence[Stored[T]], join: Callable[[list[T]], T]) -> None:
+        self._parts, self._join = parts, join
+        self._lock = threading.Lock()
+        self._whole: T | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Joined, (self._parts, self._join)
+
+    def load(self) -> T:
+        with self._lock:
+            if self._whole is None:
+                self._whole = self._join([part.load() for part in self._parts])
+            return self._whole
+
+
+@dataclass
+class Graph:
+    """The blocks stay in the engine's store. The calling process holds only these few numbers per node."""
+
+    engine: Engine
+    block_entries: int
+    cuts: Array  # block i has the nodes from cuts[i] up to cuts[i + 1]
+    blocks: list[Stored[Block]]
+    degrees: Array
+    strengths: Array  # the weight of each node's edges to others
+    loops: Array | None = None  # in a collapsed graph: the weight inside each node, every edge counted once
+    weighted: bool = False  # whether the weights stem from the user's, rather than count edges
+    weight_unit: float = 1.0  # the user's weight for a stored weight of 1
+    reused: dict[str, Any] = field(default_factory=dict)  # what one method leaves for the next on the same graph
+
+    @property
+    def nodes(self) -> int:
+        return len(self.degrees)
+
+    @property
+    def entries(self) -> int:
+        return int(self.degrees.sum(dtype=np.int64))
+
+    @property
+    def volumes(self) -> Array:
+        return self.strengths if self.loops is None else self.strengths + 2 * self.loops
+
+    def drop(self) -> None:
+        self.engine.drop(self.blocks)
+
+
+def block_size(entries: int, requested: int | None) -> int:
+    default = min(max(math.ceil(entries / DEFAULT_BLOCKS), SMALLEST_DEFAULT_BLOCK), LARGEST_DEFAULT_BLOCK)
+    return max(requested or default, min(math.ceil(entries / MOST_BLOCKS), LARGEST_GROWN_BLOCK))
+
+
+def cut(degrees: Array, size: int) -> Array:
+    """Cut the nodes into runs of nearly equal numbers of entries, about `size` at most. A row is never split."""
+    offsets = offsets_of(degrees)
+    blocks = max(math.ceil(offsets[-1] / size), 1)
+    inner = np.searchsorted(offsets, np.arange(1, blocks) * offsets[-1] // blocks)
+    inner = np.unique(inner[inner < len(degrees)])
+    return np.concatenate([[0], inner, [len(degrees)]]).astype(np.int64)

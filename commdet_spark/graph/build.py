@@ -1,0 +1,156 @@
+"""From the rows of an edge table to a simple undirected graph in blocks. The edges are exchanged once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.arrays import Array, offsets_of
+from commdet_spark.engines.base import Engine, Store, Stored
+from commdet_spark.errors import InputError
+from commdet_spark.graph.blocks import Block, Graph, block_size, cut, join_blocks
+from commdet_spark.graph.exchange import Buckets, by_receiver, every
+from commdet_spark.graph.numbering import Ends, Numbered, number_nodes
+from commdet_spark.kernels import rows
+from commdet_spark.reading.source import EdgeSource, Split
+
+# Weights are scaled so that the largest is about 1. Below this their squares would vanish.
+SMALLEST_WEIGHT = 1e-150
+
+Entries = tuple[Array, Array | None]  # (node << 32 | neighbour), and the weights
+
+
+@dataclass
+class LoadedGraph:
+    graph: Graph
+    ids: pa.Array  # of the nodes 0..n-1, in the user's own type
+    counts: dict[str, int]
+
+
+@dataclass
+class _Part:
+    ends: Ends
+    weights: Stored[Array] | None = None
+    heaviest: float = 0.0
+    report: Any = None
+
+
+def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> LoadedGraph:
+    phase = engine.progress.phase
+    with phase("read"):
+        parts = engine.map(_read_split, source.splits, engine.store)
+        skipped = source.check([part.report for part in parts])
+        parts = [part for part in parts if part.ends.count]
+        declared = []
+        if source.declared_nodes is not None and len(source.declared_nodes):
+            declared.append(Ends.store([source.declared_nodes], engine.store))
+    with phase("number"):
+        numbering = number_nodes(engine, [*(part.ends for part in parts), *declared], source.name)
+
+    with phase("build"):
+        # A power of two, so that scaling by it is exact.
+        unit = 2.0 ** (math.frexp(max((part.heaviest for part in parts), default=0.0) or 1.0)[1] - 1)
+        piles = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
+        work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
+        sent = engine.map(_send_entries, work, piles, unit, engine.store)
+        engine.drop([*numbering.stored, *(part.weights for part in parts if part.weights)])
+        pieces = by_receiver([entries for entries, _, _ in sent]) or [[]]
+        built = engine.map(_sort_pile, list(zip(pairwise(piles), pieces, strict=True)), source.weighted, engine.store)
+        engine.drop(every(pieces))
+
+        degrees = np.concatenate([degrees for _, degrees, _ in built])
+        strengths = np.concatenate([sums for _, _, sums in built]) if source.weighted else degrees.astype(np.float64)
+        entries = int(degrees.sum(dtype=np.int64))
+        size = block_size(entries, block_edges)
+        cuts = cut(degrees, size)
+        blocks = _recut(engine, [block for block, _, _ in built], piles, cuts)
+    if not math.isfinite(float(strengths.sum()) * unit):
+        raise InputError(f"{source.name}: the weights add up to more than a float can hold. Scale them down.")
+
+    self_loops, weightless = sum(loops for _, loops, _ in sent), sum(zeros for _, _, zeros in sent)
+    rows_read = sum(part.ends.count for part in parts) // 2
+    counts = {
+        "nodes": len(degrees),
+        "edges": entries // 2,
+        "self_loops": self_loops,
+        "duplicate_rows": rows_read - self_loops - weightless - entries // 2,
+    }
+    counts |= {name: count for name, count in (("zero_weight_rows", weightless), ("skipped_rows", skipped)) if count}
+    graph = Graph(engine, size, cuts, blocks, degrees, strengths, weighted=source.weighted, weight_unit=unit)
+    return LoadedGraph(graph, source.restore_ids(numbering.ids), counts)
+
+
+def _read_split(split: Split, store: Store) -> _Part:
+    chunk = split.read()
+    ends = Ends.store([chunk.src, chunk.dst], store)
+    if chunk.weight is None:
+        return _Part(ends, report=chunk.report)
+    return _Part(ends, store.put(chunk.weight), float(chunk.weight.max(initial=0.0)), chunk.report)
+
+
+def _send_entries(
+    part: tuple[Numbered, Stored[Array] | None], piles: Array, unit: float, store: Store
+) -> tuple[list[Stored[Entries]], int, int]:
+    """Send each edge to the piles of both its ends. Also counts the self-loops and the other rows of weight 0."""
+    ends = part[0].take().reshape(2, -1)
+    weights = None if part[1] is None else part[1].take()
+    is_edge = ends[0] != ends[1]
+    links = int(np.count_nonzero(is_edge))
+    if weights is not None:
+        is_edge &= weights > 0
+        weights = np.maximum(weights[is_edge] / unit, SMALLEST_WEIGHT)
+    edges = int(np.count_nonzero(is_edge))
+    ends = (ends if edges == len(is_edge) else ends.compress(is_edge, axis=1)).ravel()
+
+    route = Buckets.by_range(ends, piles)
+    keys, values = np.empty(len(ends), np.int64), np.empty(0 if weights is None else len(ends))
+    rows.scatter_entries(ends, weights, route.of_value, route.starts, keys, values)
+    pieces = [(keys[piece], None if weights is None else values[piece]) for piece in route.slices]
+    return store.put_each(pieces), len(is_edge) - links, links - edges
+
+
+def _sort_pile(
+    pile: tuple[tuple[int, int], list[Stored[Entries]]], weighted: bool, store: Store
+) -> tuple[Stored[Block], Array, Any]:
+    (first, stop), pieces = pile
+    received = [piece.take() for piece in pieces]
+    keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in received)])
+    if weighted:
+        order = np.argsort(keys)
+        keys, repeated = keys[order], np.concatenate([np.empty(0), *(weights for _, weights in received)])[order]
+    else:
+        keys.sort()
+    degrees, neighbors = np.zeros(stop - first, np.int32), np.empty(len(keys), np.uint32)
+    count = rows.distinct_entries(keys, int(first), degrees, neighbors)
+    block = Block(int(first), offsets_of(degrees, np.uint32), neighbors[:count])
+    strengths = None
+    if weighted:
+        block.weights = np.empty(count)
+        rows.add_repeats(keys, repeated, block.weights)
+        strengths = rows.row_sums(block.offsets, block.weights)
+    return store.put(block), degrees, strengths
+
+
+def _recut(engine: Engine, piles: list[Stored[Block]], pile_cuts: Array, cuts: Array) -> list[Stored[Block]]:
+    """Piles were cut before repeats and self-loops were dropped, but the blocks may depend on the graph alone."""
+    if np.array_equal(pile_cuts, cuts):
+        return piles
+    work = [
+        (first, stop, piles[np.searchsorted(pile_cuts, first, "right") - 1 : np.searchsorted(pile_cuts, stop)])
+        for first, stop in pairwise(cuts.tolist())
+    ]
+    blocks = engine.map(_cut_block, work, engine.store)
+    engine.drop(piles)
+    return blocks
+
+
+def _cut_block(work: tuple[int, int, Sequence[Stored[Block]]], store: Store) -> Stored[Block]:
+    first, stop, stored = work
+    piles = [pile.load() for pile in stored]
+    return store.put(join_blocks([p.rows(max(first - p.first, 0), min(stop, p.stop) - p.first) for p in piles]))

@@ -1,0 +1,154 @@
+"""The graph of groups: one node for each, with the weights between them added up."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from commdet_spark.arrays import Array
+from commdet_spark.engines.base import Store, Stored, in_order
+from commdet_spark.errors import CommdetError
+from commdet_spark.graph.blocks import Block, Graph, cut, join_blocks
+from commdet_spark.graph.exchange import by_receiver, every
+from commdet_spark.graph.groups import Groups
+from commdet_spark.kernels import collapse as kernels
+from commdet_spark.kernels import rows
+
+IN_PROCESS_BLOCKS = 4  # a collapsed graph of up to this many blocks' worth leaves the cluster
+IN_PROCESS_ENTRIES = 1 << 24
+GATHERED_BYTES_PER_ENTRY = 40  # the blocks and their joined copy
+GATHERED_BYTES_PER_NODE = 200
+
+
+@dataclass
+class _Fragment:
+    """What one block adds to the rows of some groups."""
+
+    groups: Array
+    rows: Block
+    inner: Array
+
+
+def collapse(
+    graph: Graph,
+    groups: Groups,
+    *,
+    edge_values: Sequence[Stored[Array]] | None = None,
+    node_values: Array | None = None,
+) -> Graph:
+    """Collapse each group to a node.
+
+    The new blocks' `extras` are the sums of `edge_values`, or of the `node_values` at the edges' far ends. Every sum
+    is taken in the order of the blocks and their rows, so it is the same on any engine.
+    """
+    engine = graph.engine
+    with engine.progress.phase("collapse"):
+        engine.progress.detail(f"{graph.nodes:,} nodes to {groups.count:,}")
+        cuts = cut(groups.total(graph.degrees).astype(np.int64), graph.block_entries)
+        dtype = np.float64 if graph.weighted or graph.strengths.sum() >= 2**31 else np.int32
+        values = edge_values or [None] * len(graph.blocks)
+        work = list(zip(range(len(values)), graph.blocks, values, strict=True))
+        sent = in_order(engine.fold(_send_fragments, work, groups, node_values, cuts, dtype, engine.store))
+        received = list(zip(range(len(cuts) - 1), cuts.tolist(), by_receiver(sent), strict=False))
+        built = in_order(engine.fold(_add_fragments, received, groups.count, dtype, engine.store))
+        engine.drop(every(sent))
+
+        blocks, *columns = zip(*built, strict=True)
+        degrees, strengths, inner = (np.concatenate(column) for column in columns)
+        loops = inner / 2 + (0 if graph.loops is None else groups.total(graph.loops))
+        return _settled(
+            dataclasses.replace(
+                graph, cuts=cuts, blocks=list(blocks), degrees=degrees, strengths=strengths, loops=loops, reused={}
+            )
+        )
+
+
+def _add_rows(block: Block, group_of_row: Array, places: Array, dtype: type) -> _Fragment:
+    order = group_of_row.astype(np.int64) << 32 | np.arange(block.nodes)
+    order.sort()
+    room = len(block.neighbors) + 2
+    neighbors, extras = np.empty(room, np.uint32), np.empty(0 if block.extras is None else room)
+    weights: Array = np.empty(room, dtype)
+    groups, offsets, inner = kernels.add_rows(
+        order, block.offsets, block.neighbors, block.weights, block.extras, places, neighbors, weights, extras
+    )
+    added = Block(0, offsets, neighbors, weights, None if block.extras is None else extras)
+    return _Fragment(groups, added.rows(0, len(groups)), inner)
+
+
+def _send_fragments(
+    work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
+    groups: Groups,
+    node_values: Array | None,
+    cuts: Array,
+    dtype: type,
+    store: Store,
+) -> list[tuple[int, list[Stored[_Fragment]]]]:
+    places = np.zeros(groups.count, np.uint32)
+    sent = []
+    for index, stored, edge_values in work:
+        block = stored.load()
+        renamed = dataclasses.replace(block, neighbors=np.empty_like(block.neighbors), extras=None)
+        kernels.look_up(block.neighbors, groups.of_node, renamed.neighbors)
+        if edge_values is not None:
+            renamed.extras = edge_values.load()
+        elif node_values is not None:
+            renamed.extras = np.empty(len(block.neighbors))
+            kernels.look_up(block.neighbors, node_values, renamed.extras)
+        whole = _add_rows(renamed, groups.of_node[block.first : block.stop], places, dtype)
+        fragments = [
+            _Fragment(whole.groups[start:stop], whole.rows.rows(start, stop), whole.inner[start:stop])
+            for start, stop in pairwise(np.searchsorted(whole.groups, cuts).tolist())
+        ]
+        sent.append((index, store.put_each(fragments)))
+    return sent
+
+
+def _add_fragments(
+    work: Iterable[tuple[int, int, list[Stored[_Fragment]]]], count: int, dtype: type, store: Store
+) -> list[tuple[int, tuple[Stored[Block], Array, Array, Array]]]:
+    places = np.zeros(count, np.uint32)
+    built = []
+    for index, first, pieces in work:
+        fragments = [piece.take() for piece in pieces]
+        groups = np.concatenate([fragment.groups for fragment in fragments])
+        inner = np.bincount(groups - first, np.concatenate([fragment.inner for fragment in fragments]))
+        block = join_blocks([fragment.rows for fragment in fragments])
+        if len(fragments) > 1:
+            block = _add_rows(block, groups, places, dtype).rows
+        block.first = first
+        assert block.weights is not None
+        built.append((index, (store.put(block), block.degrees, rows.row_sums(block.offsets, block.weights), inner)))
+    return built
+
+
+def _settled(graph: Graph) -> Graph:
+    """Move a small graph into this process, and make it one block if it is no larger than one."""
+    entries = graph.entries
+    if entries > min(IN_PROCESS_BLOCKS * graph.block_entries, max(IN_PROCESS_ENTRIES, graph.block_entries)):
+        return graph
+    blocks, cuts = [block.load() for block in graph.blocks], graph.cuts
+    graph.drop()
+    if entries <= graph.block_entries:
+        blocks, cuts = [join_blocks(blocks)], cuts[[0, -1]]
+    engine = graph.engine.in_process()
+    return dataclasses.replace(graph, engine=engine, cuts=cuts, blocks=engine.store.put_each(blocks))
+
+
+def gather(graph: Graph, limit: int | None) -> Block:
+    """Take a collapsed graph out of the store as one block, for merges that must run one after another."""
+    needed = graph.entries * GATHERED_BYTES_PER_ENTRY + graph.nodes * GATHERED_BYTES_PER_NODE
+    if limit is not None and needed > limit:
+        raise CommdetError(
+            f"The merges run in one process, and the collapsed graph of {graph.nodes:,} groups and "
+            f"{graph.entries // 2:,} edges needs {needed / 1e9:.3g} GB there, but that process may use "
+            f"{limit / 1e9:.3g} GB. Raise spark.driver.memoryOverhead (or --max-memory, if you gave it), run the "
+            "driver on a larger machine, or use mrlp or leiden, which stay distributed."
+        )
+    whole = join_blocks([block.load() for block in graph.blocks])
+    graph.drop()
+    return whole

@@ -1,0 +1,75 @@
+"""Partitions of the nodes, and splitting labels into connected pieces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from commdet_spark.arrays import Array
+from commdet_spark.engines.base import Stored
+from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.kernels import labels as kernels
+from commdet_spark.kernels import rows
+
+
+@dataclass
+class Groups:
+    """A partition whose groups are numbered from 0 in the order of their smallest nodes."""
+
+    of_node: Array
+    count: int
+
+    @classmethod
+    def of(cls, labels: Array) -> Groups:
+        return cls(*kernels.compact(labels.astype(np.int32, copy=False), int(labels.max(initial=0)) + 1))
+
+    @classmethod
+    def linked(cls, nodes: int, partners: Iterable[Array]) -> Groups:
+        """The connected pieces when each array links every node to a partner, or to none with -1."""
+        parent = np.arange(nodes, dtype=np.int32)
+        for partner in partners:
+            kernels.join_pairs(partner, parent)
+        kernels.flatten(parent)
+        return cls.of(parent)
+
+    def merged(self, of_groups: Groups) -> Groups:
+        """The partition of the nodes after the groups themselves have been grouped."""
+        return Groups(of_groups.of_node.take(self.of_node), of_groups.count)
+
+    def sizes(self) -> Array:
+        return np.bincount(self.of_node, minlength=self.count)
+
+    def total(self, values: Array) -> Array:
+        return np.bincount(self.of_node, values, self.count).astype(np.float64, copy=False)
+
+    def common(self, values: Array) -> Array:
+        """For each group, the value that all its nodes have."""
+        out = np.empty(self.count, values.dtype)
+        out[self.of_node] = values
+        return out
+
+
+def connected_pieces(graph: Graph, labels: Array) -> Groups:
+    with graph.engine.progress.phase("split"):
+        return Groups.linked(graph.nodes, graph.engine.fold(_spanning_forest, graph.blocks, labels))
+
+
+def _spanning_forest(blocks: Iterable[Stored[Block]], labels: Array) -> Array:
+    parent = np.arange(len(labels), dtype=np.int32)
+    for stored in blocks:
+        block = stored.load()
+        kernels.join_equal_labels(block.first, block.offsets, block.neighbors, labels, parent)
+    kernels.flatten(parent)
+    return parent
+
+
+def inner_degrees(graph: Graph, labels: Array) -> Array:
+    """How many of each node's neighbours have its label."""
+    return np.concatenate(graph.engine.map(_inner_degrees, graph.blocks, labels))
+
+
+def _inner_degrees(stored: Stored[Block], labels: Array) -> Array:
+    block = stored.load()
+    return rows.inner_degrees(block.first, block.offsets, block.neighbors, labels)

@@ -1,0 +1,50 @@
+"""How good a partition is, read off the graph of its communities."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from commdet_spark.arrays import Array
+from commdet_spark.graph.blocks import Graph
+
+
+def modularity(internal: Array, volumes: Array) -> float:
+    """From each community's internal weight, every edge counted once, and the sum of its nodes' strengths."""
+    total = volumes.sum()
+    return float(2 * internal.sum() / total - np.square(volumes / total).sum()) if total else 0.0
+
+
+def conductances(communities: Graph) -> Array:
+    """Boundary weight over the smaller of the volumes inside and outside; 0 without a boundary."""
+    boundary, volumes = communities.strengths, communities.volumes
+    smaller = np.maximum(np.minimum(volumes, volumes.sum() - volumes), boundary)
+    return np.divide(boundary, smaller, out=np.zeros(communities.nodes), where=boundary > 0)
+
+
+def code_length(graph: Graph, communities: Graph) -> float:
+    """The two-level map equation of Rosvall and Bergstrom, in bits for a step of a random walk."""
+    total = communities.volumes.sum()
+    if not total:
+        return 0.0
+
+    def entropy(weights: Array) -> float:
+        rates = weights[weights > 0] / total
+        return float(-(rates * np.log2(rates)).sum())
+
+    exits = communities.strengths
+    index = entropy(exits) - entropy(exits.sum(keepdims=True))
+    modules = entropy(exits) + entropy(graph.volumes) - entropy(exits + communities.volumes)
+    return index + modules
+
+
+def quality(graph: Graph, communities: Graph, sizes: Array) -> dict[str, float]:
+    assert communities.loops is not None
+    volumes = communities.volumes
+    total = float(volumes.sum()) or 1.0
+    return {
+        "modularity": modularity(communities.loops, volumes),
+        "largest_share": float(sizes.max(initial=0) / max(graph.nodes, 1)),
+        "coverage": float(2 * communities.loops.sum() / total),
+        "conductance": float((conductances(communities) * sizes).sum() / max(graph.nodes, 1)),
+        "code_length": code_length(graph, communities),
+    }

@@ -1,0 +1,187 @@
+"""Numbering the nodes 0..n-1 in the order of their ids. No id is hashed to a number, so none can collide."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.arrays import Array, offsets_of, take, text_buffers, to_arrow, to_numpy
+from commdet_spark.engines.base import Engine, Store, Stored
+from commdet_spark.errors import InputError
+from commdet_spark.graph.exchange import Buckets, by_receiver, every
+from commdet_spark.kernels import buckets, names
+
+MOST_NODES = 2**31 - 1
+WIDEST_TABLE = 1 << 28
+ENDS_PER_RANGE = 1 << 20  # the distinct ids among this many stay in the cache
+MOST_RANGES = 1024
+SAMPLE = 256
+
+
+@dataclass
+class Ends:
+    """The ids at both ends of some edges, all sources first, and what the caller needs to know of them."""
+
+    ids: Stored[pa.Array]
+    count: int
+    sample: pa.Array
+    bounds: tuple[int, int] | None  # of integer ids
+
+    @classmethod
+    def store(cls, sides: list[pa.Array], store: Store) -> Ends:
+        bounds = None
+        if pa.types.is_integer(sides[0].type) and len(sides[0]):
+            numbers = [to_numpy(side) for side in sides]
+            bounds = min(int(side.min()) for side in numbers), max(int(side.max()) for side in numbers)
+            narrow = bounds[0] >= -(2**31) and bounds[1] < 2**31
+            ids = to_arrow(np.concatenate(numbers, dtype=np.int32 if narrow else np.int64, casting="unsafe"))
+        else:
+            ids = pa.concat_arrays(sides)
+        picks = np.linspace(0, len(ids) - 1, min(SAMPLE, len(ids)), dtype=np.int64)
+        return cls(store.put(ids), len(ids), take(ids, picks), bounds)
+
+
+class Numbered(Protocol):
+    def take(self) -> Array:
+        """The node number of each of the ends, as uint32."""
+
+
+@dataclass
+class Numbering:
+    ids: pa.Array
+    mentions: Array  # how often each node is an end
+    ends: list[Numbered]
+    stored: list[Stored[Any]]  # to drop once the ends have been taken
+
+
+def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
+    total = sum(part.count for part in parts)
+    if all(part.bounds for part in parts):
+        low = min((part.bounds[0] for part in parts if part.bounds), default=0)
+        span = max((part.bounds[1] for part in parts if part.bounds), default=-1) - low + 1
+        if span <= min(max(2 * total, 1 << 20), WIDEST_TABLE):
+            return _number_by_table(engine, parts, low, span)
+    return _number_by_ranges(engine, parts, total, name)
+
+
+# Integers that lie close together: count them in a table.
+
+
+@dataclass
+class _LookedUp:
+    ids: Stored[pa.Array]
+    low: int
+    numbers: Stored[Array] | None  # None if no id is skipped
+
+    def take(self) -> Array:
+        places = _from_lowest(self.ids.take(), self.low)
+        return places if self.numbers is None else self.numbers.load().take(places)
+
+
+def _from_lowest(ids: pa.Array, low: int) -> Array:
+    values = to_numpy(ids)
+    if low == 0 and values.dtype == np.int32:
+        return values.view(np.uint32)
+    return np.subtract(values, low, dtype=np.int64).astype(np.uint32)
+
+
+def _count_mentions(parts: Iterable[Stored[pa.Array]], low: int, span: int) -> Array:
+    counts = np.zeros(span, np.int32)
+    for part in parts:
+        buckets.add_counts(_from_lowest(part.load(), low), counts)
+    return counts
+
+
+def _number_by_table(engine: Engine, parts: Sequence[Ends], low: int, span: int) -> Numbering:
+    stored: list[Stored[Any]] = [part.ids for part in parts]
+    counts = np.zeros(span, np.int64)
+    for share in engine.fold(_count_mentions, stored, low, span):
+        counts += share.view(np.uint32)
+    present = np.flatnonzero(counts)
+    numbers = None
+    if len(present) < span:
+        numbers = engine.store.put(np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1))
+        stored.append(numbers)
+    ends: list[Numbered] = [_LookedUp(part.ids, low, numbers) for part in parts]
+    return Numbering(to_arrow(present + low), counts[present], ends, stored)
+
+
+# Any other ids: send each to the task for its range, which sorts the distinct ones and answers with their ranks.
+
+
+@dataclass
+class _Answered:
+    buckets: Stored[Buckets]
+    ranks: list[Stored[Array]]
+    firsts: Array
+
+    def take(self) -> Array:
+        numbers = [ranks.take() + first for ranks, first in zip(self.ranks, self.firsts, strict=True)]
+        return self.buckets.take().ungroup(np.concatenate(numbers))
+
+
+def _number_by_ranges(engine: Engine, parts: Sequence[Ends], total: int, name: str) -> Numbering:
+    kind = next((part.sample.type for part in parts if not part.bounds), pa.int64())
+    sample = pa.concat_arrays([part.sample.cast(kind) for part in parts]).sort()
+    ranges = min(2 ** math.ceil(math.log2(max(total / ENDS_PER_RANGE, 2))), MOST_RANGES)
+    splitters = take(sample, np.arange(1, ranges) * len(sample) // ranges)
+
+    sent = engine.map(_send_to_ranges, [part.ids for part in parts], splitters, engine.store)
+    engine.drop(part.ids for part in parts)
+    answers = engine.map(_rank_range, by_receiver([pieces for _, pieces in sent]), engine.store)
+    engine.drop(every(pieces for _, pieces in sent))
+
+    ids, mentions, ranks = zip(*answers, strict=True)
+    firsts = offsets_of(np.array([len(distinct) for distinct in ids]))
+    if firsts[-1] > MOST_NODES:
+        raise InputError(f"{name}: {firsts[-1]:,} nodes are more than the limit of {MOST_NODES:,}. Split the graph.")
+    routes = [route for route, _ in sent]
+    ends: list[Numbered] = [
+        _Answered(route, answered, firsts[:-1].astype(np.uint32))
+        for route, answered in zip(routes, by_receiver(ranks), strict=True)
+    ]
+    return Numbering(pa.concat_arrays(ids), np.concatenate(mentions), ends, [*routes, *every(ranks)])
+
+
+def _send_to_ranges(
+    part: Stored[pa.Array], splitters: pa.Array, store: Store
+) -> tuple[Stored[Buckets], list[Stored[pa.Array]]]:
+    ids = part.take().cast(splitters.type)
+    ranges = np.empty(len(ids), np.uint16)
+    if pa.types.is_integer(ids.type):
+        buckets.count_not_above(to_numpy(ids), to_numpy(splitters), ranges)
+    else:
+        _ranges_of_names(ids, splitters, ranges)
+    route = Buckets(ranges, len(splitters) + 1)
+    order = route.group(np.arange(len(ids), dtype=np.uint32))
+    return store.put(route), store.put_each([ids.take(to_arrow(order[piece])) for piece in route.slices])
+
+
+def _ranges_of_names(ids: pa.Array, splitters: pa.Array, out: Array) -> None:
+    prefix = np.frombuffer(bytearray(os.path.commonprefix(splitters.cast(pa.large_binary()).to_pylist())), np.uint8)
+    keys, splitter_keys = np.empty(len(ids), np.int64), np.empty(len(splitters), np.int64)
+    names.sort_keys(*text_buffers(ids), prefix, keys)
+    names.sort_keys(*text_buffers(splitters), prefix, splitter_keys)
+    buckets.count_not_above(keys, splitter_keys, out)
+    names.settle_equal_keys(*text_buffers(ids), keys, *text_buffers(splitters), splitter_keys, out)
+
+
+def _rank_range(pieces: list[Stored[pa.Array]], store: Store) -> tuple[pa.Array, Array, list[Stored[Array]]]:
+    import pyarrow.compute as pc
+
+    received = [piece.take() for piece in pieces]
+    encoded = pa.concat_arrays(received).dictionary_encode()
+    order = to_numpy(pc.sort_indices(encoded.dictionary))
+    rank_of_code = np.empty(len(order), np.uint32)
+    rank_of_code[order] = np.arange(len(order), dtype=np.uint32)
+    ranks = rank_of_code.take(to_numpy(encoded.indices))
+    mentions = np.zeros(len(order), np.int64)
+    buckets.add_counts(ranks, mentions)
+    answers = np.split(ranks, np.cumsum([len(piece) for piece in received[:-1]], dtype=np.int64))
+    return encoded.dictionary.take(to_arrow(order)), mentions, store.put_each(answers)

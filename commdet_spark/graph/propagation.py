@@ -1,0 +1,124 @@
+"""Moving nodes between labels until they come to rest, and Leiden's refinement of the labels."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from commdet_spark.arrays import Array
+from commdet_spark.engines.base import Stored, in_order
+from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.kernels import moves
+
+SWEEPS_IN_A_PASS = 32
+
+
+@dataclass
+class Pricing:
+    """The null model: being together costs two nodes `price` times the product of their sizes."""
+
+    sizes: Array
+    price: float
+
+
+@dataclass
+class Propagation:
+    labels: Array
+    passes: int
+    converged: bool
+
+
+def derive(seed: int, *purpose: Any) -> int:
+    """A seed of its own for each use, the same on every machine."""
+    return int.from_bytes(hashlib.blake2b(repr((seed, *purpose)).encode(), digest_size=7).digest(), "big") | 1 << 56
+
+
+def propagate(
+    graph: Graph,
+    seed: int,
+    max_passes: int,
+    *,
+    start: Array | None = None,
+    votes: Sequence[Stored[Array]] | None = None,
+    hold: Array | None = None,
+    pricing: Pricing | None = None,
+    least_gain: float = 0.0,
+) -> Propagation:
+    """Let every node take its best label, pass after pass, until none wants to move.
+
+    `start` has labels below the number of nodes; without it each node has its own. `votes` stand in for the edge
+    weights. `hold` is each node's extra vote for the label that it has. A pass that gains less than `least_gain` is
+    the last.
+    """
+    engine = graph.engine
+    labels = np.arange(graph.nodes, dtype=np.int32) if start is None else start.astype(np.int32)
+    sizes, price = (pricing.sizes, pricing.price) if pricing else (None, 0.0)
+    totals = np.empty(0) if sizes is None else np.bincount(labels, sizes, graph.nodes).astype(np.float64)
+    work = list(zip(range(len(graph.blocks)), graph.blocks, votes or [None] * len(graph.blocks), strict=True))
+    active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
+    constants = engine.store.put((hold, sizes))
+    passes = 0
+    with engine.progress.phase("propagation"):
+        while (due := [item for item in work if _any_active(active, graph.cuts, item[0])]) and passes < max_passes:
+            passes += 1
+            engine.progress.detail(f"pass {passes} over {graph.nodes:,} nodes")
+            answers = engine.fold(_move_blocks, due, labels, constants, totals, price, active, derive(seed, passes))
+            active = np.bitwise_or.reduce([woken for _, woken in answers])
+            gains = [
+                moves.apply_moves(*moved, labels, sizes, totals, price)
+                for moved in in_order(moved for moved, _ in answers)
+            ]
+            if sum(gains) < least_gain:
+                active[:] = 0
+    engine.drop([constants])
+    return Propagation(labels, passes, converged=not due)
+
+
+def _any_active(active: Array, cuts: Array, block: int) -> bool:
+    return bool(active[cuts[block] // 32 : cuts[block + 1] // 32 + 1].any())
+
+
+def _move_blocks(
+    work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
+    labels: Array,
+    constants: Stored[tuple[Array | None, Array | None]],
+    totals: Array,
+    price: float,
+    active: Array,
+    state: int,
+) -> tuple[list[tuple[int, Any]], Array]:
+    hold, sizes = constants.load()
+    woken, own_totals = np.zeros_like(active), totals.copy()
+    moved = []
+    for index, stored, votes in work:
+        block = stored.load()
+        weights = block.weights if votes is None else votes.load()
+        movers, sources, targets, pulls = moves.move_block(
+            block.first, block.offsets, block.neighbors, weights, labels, hold, sizes, own_totals, price,
+            active, woken, state, SWEEPS_IN_A_PASS,
+        )  # fmt: skip
+        if sizes is not None:  # which block comes next differs between runs, so it must not see this one's moves
+            moves.restore(sources, targets, totals, own_totals)
+        moved.append((index, (movers, sources, targets, pulls)))
+    return moved, woken
+
+
+def refine(graph: Graph, labels: Array, pricing: Pricing, seed: int) -> Array:
+    """Connected groups within the labels, grown from single nodes. Each bears the number of one of its nodes."""
+    with graph.engine.progress.phase("refinement"):
+        groups, single = np.arange(graph.nodes, dtype=np.int32), np.ones(graph.nodes, np.uint8)
+        totals = pricing.sizes.copy()
+        for joins in graph.engine.map(_refine_block, graph.blocks, labels, pricing, seed):
+            moves.apply_joins(*joins, groups, single, totals, pricing.price)
+        return groups
+
+
+def _refine_block(stored: Stored[Block], labels: Array, pricing: Pricing, state: int) -> tuple[Array, Array, Array]:
+    block = stored.load()
+    return moves.refine_block(
+        block.first, block.offsets, block.neighbors, block.weights, labels, pricing.sizes, pricing.price, state
+    )

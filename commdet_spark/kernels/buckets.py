@@ -1,0 +1,60 @@
+"""Counting sorts, and finding the range that a value falls in."""
+
+import numpy as np
+
+from commdet_spark.kernels.jit import Array, int64, kernel
+
+
+@kernel
+def add_counts(values: Array, counts: Array) -> None:
+    for value in values:
+        counts[value] += 1
+
+
+@kernel
+def scatter(values: Array, buckets: Array, starts: Array, out: Array) -> None:
+    """Group the values by bucket, keeping their order within each."""
+    cursor = starts.copy()
+    for index in range(len(values)):
+        out[cursor[buckets[index]]] = values[index]
+        cursor[buckets[index]] += 1
+
+
+@kernel
+def gather(grouped: Array, buckets: Array, starts: Array, out: Array) -> None:
+    """Undo `scatter`."""
+    cursor = starts.copy()
+    for index in range(len(out)):
+        out[index] = grouped[cursor[buckets[index]]]
+        cursor[buckets[index]] += 1
+
+
+@kernel
+def ranges_of(values: Array, cuts: Array, out: Array) -> None:
+    """For each value in 0..cuts[-1] - 1, the i with cuts[i] <= value < cuts[i + 1]. A table gives a close guess."""
+    shift = 0
+    while cuts[-1] >> shift > 4096:
+        shift += 1
+    guesses = np.zeros((cuts[-1] >> shift) + 1, np.uint32)
+    index = 0
+    for slot in range(len(guesses)):
+        while index + 2 < len(cuts) and cuts[index + 1] <= slot << shift:
+            index += 1
+        guesses[slot] = index
+    for position in range(len(values)):
+        value = int64(values[position])
+        index = int64(guesses[value >> shift])
+        while cuts[index + 1] <= value:
+            index += 1
+        out[position] = index
+
+
+@kernel
+def count_not_above(keys: Array, splitters: Array, out: Array) -> None:
+    """For each key, how many of the 2^k - 1 sorted splitters are not above it, by a search without branches."""
+    for position in range(len(keys)):
+        below, step = 0, (len(splitters) + 1) >> 1
+        while step:
+            below += step * (splitters[below + step - 1] <= keys[position])
+            step >>= 1
+        out[position] = below

@@ -1,0 +1,80 @@
+"""Renaming labels, and joining nodes into connected pieces."""
+
+import numpy as np
+
+from commdet_spark.kernels.basics import find, row
+from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+
+
+@kernel
+def compact(labels: Array, limit: int) -> tuple[Array, int]:
+    """Number labels below `limit` from 0 in the order of their smallest nodes. Also returns how many there are."""
+    names = np.full(limit, -1, np.int32)
+    out = np.empty(len(labels), np.int32)
+    count = 0
+    for node in range(len(labels)):
+        if names[labels[node]] < 0:
+            names[labels[node]] = count
+            count += 1
+        out[node] = names[labels[node]]
+    return out, count
+
+
+@inline
+def _join(parent: Array, left: int, right: int) -> None:
+    left, right = find(parent, left), find(parent, right)
+    parent[max(left, right)] = min(left, right)
+
+
+@kernel
+def join_equal_labels(first: int, offsets: Array, neighbors: Array, labels: Array, parent: Array) -> None:
+    """Join the ends of each edge within a label. An edge stands in two rows, so one of them is enough."""
+    fellows = np.empty(len(neighbors) + 1, np.uint32)
+    ends = np.zeros(len(offsets), np.uint32)
+    count = 0
+    for index in range(len(offsets) - 1):
+        node = first + index
+        start, end = row(offsets, index)
+        for entry in range(start, end):
+            prefetch(labels, neighbors[min(entry + 32, len(neighbors) - 1)])
+            other = neighbors[entry]
+            fellows[count] = other
+            # Splitting the edges by parity, rather than by order alone, gives every block the same share.
+            count += (labels[other] == labels[node]) & ((other < node) ^ ((other ^ node) & 1))
+        ends[index + 1] = count
+    for index in range(len(offsets) - 1):
+        start, end = row(ends, index)
+        for fellow in range(start, end):
+            prefetch(parent, fellows[min(fellow + 16, count - 1)])
+            _join(parent, first + index, int64(fellows[fellow]))
+
+
+@kernel
+def join_pairs(partners: Array, parent: Array) -> None:
+    """Join every node with its partner, if that is not negative."""
+    for node in range(len(partners)):
+        if partners[node] >= 0 and partners[node] != node:
+            _join(parent, node, int64(partners[node]))
+
+
+@kernel
+def flatten(parent: Array) -> None:
+    """Point every node at its root."""
+    for node in range(len(parent)):
+        parent[node] = find(parent, node)
+
+
+@kernel
+def top_members(labels: Array, scores: Array, offsets: Array) -> Array:
+    """The members of highest score of each label, as many as `offsets` leaves room for. Ties go to the smallest."""
+    members = np.full(offsets[-1], -1, np.int32)
+    kept = np.full(offsets[-1], -1.0)
+    for node in range(len(labels)):
+        start, at = offsets[labels[node]], offsets[labels[node] + 1] - 1
+        if scores[node] <= kept[at]:
+            continue
+        while at > start and scores[node] > kept[at - 1]:
+            members[at], kept[at] = members[at - 1], kept[at - 1]
+            at -= 1
+        members[at], kept[at] = node, scores[node]
+    return members

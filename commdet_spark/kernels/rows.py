@@ -1,0 +1,109 @@
+"""Making CSR rows from edges, and reading simple facts off them."""
+
+import math
+
+import numpy as np
+
+from commdet_spark.kernels.basics import exceeds, row
+from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
+
+
+@kernel
+def scatter_entries(ends: Array, weights: Array | None, buckets: Array, starts: Array, keys: Array, out: Array) -> None:
+    """Write each edge at both its ends, as (node << 32 | neighbour), grouped by the bucket of the node.
+
+    `ends` holds all the sources, then all the targets.
+    """
+    cursor = starts.copy()
+    edges = len(ends) // 2
+    for edge in range(edges):
+        for here, there in ((edge, edge + edges), (edge + edges, edge)):
+            at = cursor[buckets[here]]
+            cursor[buckets[here]] = at + 1
+            keys[at] = int64(ends[here]) << 32 | int64(ends[there])
+            if weights is not None:
+                out[at] = weights[edge]
+
+
+@kernel
+def distinct_entries(keys: Array, first: int, degrees: Array, neighbors: Array) -> int:
+    """Turn sorted keys into rows, without the repeats. Returns the number of entries."""
+    count, previous = 0, -1
+    for key in keys:
+        if key != previous:
+            neighbors[count] = key & 0xFFFFFFFF
+            degrees[(key >> 32) - first] += 1
+            count += 1
+        previous = key
+    return count
+
+
+@kernel
+def add_repeats(keys: Array, weights: Array, out: Array) -> None:
+    """The total weight of each run of equal keys. It is summed in fixed point, so the order of rows is no matter."""
+    start = 0
+    for entry in range(len(out)):
+        end, largest = start + 1, weights[start]
+        while end < len(keys) and keys[end] == keys[start]:
+            largest = max(largest, weights[end])
+            end += 1
+        if end == start + 1:
+            out[entry] = largest
+        else:
+            shift = 62 - math.frexp(largest)[1] - math.frexp(float(end - start))[1]
+            total = 0
+            for index in range(start, end):
+                total += int64(math.ldexp(weights[index], shift) + 0.5)
+            out[entry] = math.ldexp(float(total), -shift)
+        start = end
+
+
+@kernel
+def row_sums(offsets: Array, values: Array) -> Array:
+    sums = np.zeros(len(offsets) - 1)
+    for index in range(len(sums)):
+        start, end = row(offsets, index)
+        for entry in range(start, end):
+            sums[index] += values[entry]
+    return sums
+
+
+@kernel
+def inner_degrees(first: int, offsets: Array, neighbors: Array, labels: Array) -> Array:
+    """How many of each node's neighbours have its label."""
+    inner = np.zeros(len(offsets) - 1, np.int32)
+    for index in range(len(inner)):
+        start, end = row(offsets, index)
+        label, count = labels[first + index], 0
+        for entry in range(start, end):
+            prefetch(labels, neighbors[min(entry + 32, len(neighbors) - 1)])
+            count += labels[neighbors[entry]] == label
+        inner[index] = count
+    return inner
+
+
+@kernel
+def best_neighbors(offsets: Array, neighbors: Array, values: Array, preference: Array) -> Array:
+    """Each node's neighbour of highest value, or -1. Ties go to the highest preference, then the smallest id."""
+    choices = np.full(len(offsets) - 1, -1, np.int32)
+    for index in range(len(choices)):
+        start, end = row(offsets, index)
+        top, best = 0.0, -1
+        for entry in range(start, end):
+            top = max(top, values[entry])
+        for entry in range(start, end):
+            neighbor = int64(neighbors[entry])
+            if not exceeds(top, values[entry]) and (best < 0 or preference[neighbor] > preference[best]):
+                best = neighbor
+        choices[index] = best
+    return choices
+
+
+@kernel
+def row_maxima(offsets: Array, values: Array) -> Array:
+    maxima = np.zeros(len(offsets) - 1)
+    for index in range(len(maxima)):
+        start, end = row(offsets, index)
+        for entry in range(start, end):
+            maxima[index] = max(maxima[index], values[entry])
+    return maxima

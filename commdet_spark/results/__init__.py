@@ -1,0 +1,1 @@
+"""The result folder: making its tables, writing them, and opening them again."""

@@ -1,0 +1,68 @@
+"""The layout of a result folder, and its run.json."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from commdet_spark.engines.base import Engine
+from commdet_spark.errors import InputError
+from commdet_spark.results.parts import Part, Tables, stored_parts, whole, write_tables
+from commdet_spark.storage.location import Location
+from commdet_spark.storage.ownership import SUMMARY
+
+FORMAT_VERSION = 1
+FORMATS = ("parquet", "csv")
+
+MEMBERSHIP = "membership"
+COMMUNITIES = "communities"
+COMMUNITY_EDGES = "community_edges"
+CHANGES = "changes"
+MODEL = "model/representativeness"
+EXEMPLARS = "model/exemplars"
+PREVIEW_EDGES = "preview/edges"  # src, dst, weight: the whole graph, if it is small
+PREVIEW_LINKS = "preview/links"  # the rows of community_edges among the largest communities
+TABLES = (MEMBERSHIP, COMMUNITIES, COMMUNITY_EDGES, CHANGES, MODEL, EXEMPLARS, PREVIEW_EDGES, PREVIEW_LINKS)
+MEMBERSHIP_CSV = "membership.csv"
+REPORT = "report.html"
+
+
+def write_folder(engine: Engine, tables: Tables, summary: dict[str, Any], folder: Location, format: str) -> None:
+    with engine.progress.phase("write"):
+        write_tables(engine, tables, folder)
+        if format == "csv":
+            from commdet_spark.results.spreadsheet import write_csv
+
+            write_csv(whole(tables[MEMBERSHIP]), folder / MEMBERSHIP_CSV)
+    summary["seconds"]["write"] = round(engine.progress.seconds["write"], 3)
+    summary["parts"] = {name: len(parts) for name, parts in tables.items()}
+    (folder / SUMMARY).write_bytes(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def is_result(folder: Location) -> bool:
+    return folder.is_folder() and (folder / SUMMARY).exists()
+
+
+def read_summary(folder: Location) -> dict[str, Any]:
+    if not is_result(folder):
+        cause = f"it has no {SUMMARY}" if folder.exists() else "there is no such folder"
+        raise InputError(f"{folder}: not a result, as {cause}. Give the folder that `commdet detect` wrote.")
+    try:
+        summary = dict(json.loads((folder / SUMMARY).read_bytes()))
+        version = int(summary["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY}: damaged, or not written by commdet. Run detect again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{folder}: its format {version} is newer than this release reads. Upgrade commdet-spark.")
+    return summary
+
+
+def read_tables(folder: Location, summary: dict[str, Any]) -> dict[str, list[Part]]:
+    tables = {name: stored_parts(folder / name) for name in TABLES if name in summary.get("parts", TABLES)}
+    for name, count in summary.get("parts", {}).items():
+        if name in tables and len(tables[name]) != count:
+            raise InputError(
+                f"{folder / name}: has {len(tables[name])} Parquet files where {count} were written. "
+                "Copy the result again, or run detect again."
+            )
+    return {name: parts for name, parts in tables.items() if parts}

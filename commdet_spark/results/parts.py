@@ -1,0 +1,121 @@
+"""A table as parts that any task can produce, and writing the parts as Parquet."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from commdet_spark import arrays
+from commdet_spark.arrays import Array
+from commdet_spark.engines.base import Engine, Stored
+from commdet_spark.errors import InputError
+from commdet_spark.graph.blocks import Block
+from commdet_spark.storage.location import Location
+
+ROWS_IN_A_PART = 1 << 20
+MOSTLY_DISTINCT = ("id", "src", "dst", "value")  # a dictionary would only cost time
+
+
+class Part(Protocol):
+    def table(self) -> pa.Table: ...
+
+
+Tables = Mapping[str, Sequence[Part]]  # by folder
+
+
+@dataclass
+class Rows:
+    rows: pa.Table
+
+    def table(self) -> pa.Table:
+        return self.rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The pickle of a slice would hold the whole table that it was cut from.
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, self.rows.schema) as writer:
+            writer.write_table(self.rows)
+        return _read_rows, (sink.getvalue(),)
+
+
+def _read_rows(stream: pa.Buffer) -> Rows:
+    return Rows(pa.ipc.open_stream(stream).read_all())
+
+
+def parts_of(table: pa.Table) -> list[Part]:
+    return [Rows(table.slice(start, ROWS_IN_A_PART)) for start in range(0, max(len(table), 1), ROWS_IN_A_PART)]
+
+
+@dataclass
+class ParquetPart:
+    file: Location
+
+    def table(self) -> pa.Table:
+        try:
+            with self.file.open_read() as stream:
+                return pq.ParquetFile(stream).read()
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{self.file}: cannot read this part of a result ({error}). Run detect again.") from None
+
+
+@dataclass
+class BlockEdges:
+    """The edges of one block, each once, with the smaller name first."""
+
+    block: Stored[Block]
+    names: Array  # of the nodes
+    weight_unit: float
+
+    def table(self) -> pa.Table:
+        block = self.block.load()
+        src, dst = np.repeat(self.names[block.first : block.stop], block.degrees), self.names.take(block.neighbors)
+        kept = np.flatnonzero(src < dst)
+        weights = np.ones(len(kept)) if block.weights is None else block.weights.take(kept) * self.weight_unit
+        return arrays.table(src=src.take(kept), dst=dst.take(kept), weight=weights)
+
+
+def whole(parts: Sequence[Part]) -> pa.Table:
+    return pa.concat_tables([part.table() for part in parts])
+
+
+def part_name(index: int) -> str:
+    return f"part-{index:05}.parquet"
+
+
+def stored_parts(folder: Location) -> list[Part]:
+    files = folder.children() if folder.is_folder() else []
+    return [ParquetPart(file) for file in files if file.name.startswith("part-") and file.name.endswith(".parquet")]
+
+
+def write_tables(engine: Engine, tables: Tables, folder: Location) -> None:
+    work = []
+    for name, parts in tables.items():
+        (folder / name).make_folder()
+        work += [(part, folder / name / part_name(index)) for index, part in enumerate(parts)]
+    engine.map(_write_part, work)
+    # The draft of a task that was killed, and the work of executors that do not share the folder, would go unnoticed.
+    for name, parts in tables.items():
+        files = (folder / name).children()
+        for draft in (file for file in files if file.name.startswith(".")):
+            draft.remove()
+        if sum(not file.name.startswith(".") for file in files) != len(parts):
+            raise InputError(f"{folder}: the executors' files are not here. Choose an output that all machines share.")
+
+
+def _write_part(work: tuple[Part, Location]) -> None:
+    part, file = work
+    table = part.table()
+    # Two attempts of a task may run at once. An object appears whole; a file must be renamed into place.
+    draft = file.parent / f".{uuid.uuid4().hex}" if file.is_local else file
+    with draft.open_write() as stream:
+        pq.write_table(
+            table, stream, use_dictionary=[name for name in table.column_names if name not in MOSTLY_DISTINCT]
+        )
+    if file.is_local:
+        file.filesystem.move(draft.path, file.path)

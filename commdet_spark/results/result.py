@@ -1,0 +1,120 @@
+"""What `detect` returns, and what `load` makes of a result folder."""
+
+from __future__ import annotations
+
+import contextlib
+import weakref
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from commdet_spark import checks
+from commdet_spark.engines.local import LocalEngine
+from commdet_spark.errors import CommdetError
+from commdet_spark.results import folder
+from commdet_spark.results.parts import Tables, whole
+from commdet_spark.storage.location import PathLike, locate
+from commdet_spark.storage.publish import publishing
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+class Result:
+    """Communities and what is known of them. Tables are Spark DataFrames if Spark did the work, else Arrow tables.
+
+    `summary` is the content of run.json.
+    """
+
+    def __init__(
+        self,
+        tables: Tables,
+        summary: dict[str, Any],
+        spark: SparkSession | None = None,
+        release: Callable[[], None] | None = None,
+    ) -> None:
+        self.summary = summary
+        self._tables = tables
+        self._spark = spark
+        self._release = weakref.finalize(self, release) if release else None
+        self._opened: dict[str, Any] = {}
+
+    @property
+    def membership(self) -> Any:
+        """`id`, `community`, and with several resolutions `levels`."""
+        return self._open(folder.MEMBERSHIP)
+
+    @property
+    def communities(self) -> Any:
+        """`community`, `size`, `internal_weight`, `boundary_weight`, `conductance`, `top_members`."""
+        return self._open(folder.COMMUNITIES)
+
+    @property
+    def community_edges(self) -> Any:
+        """`src`, `dst`, `weight`: the graph of communities."""
+        return self._open(folder.COMMUNITY_EDGES)
+
+    @property
+    def changes(self) -> Any:
+        """What became of each community since `previous`; None without one."""
+        return self._open(folder.CHANGES)
+
+    def arrow(self, name: str) -> pa.Table | None:
+        """The table of a folder, such as "membership" or "model/exemplars", in this process. None if there is none."""
+        return whole(self._parts(name)) if name in self._tables else None
+
+    def write(self, path: PathLike, overwrite: bool = False, format: str = "parquet") -> None:
+        """Write the result folder, whole or not at all."""
+        checks.choice("format", format, folder.FORMATS)
+        tables = {name: self._parts(name) for name in self._tables}
+        kind = "assignment" if "assigned" in self.summary else "result"
+        with publishing(path, overwrite, kind) as staging, contextlib.closing(LocalEngine()) as engine:
+            folder.write_folder(engine, tables, self.summary, staging, format)
+
+    def close(self) -> None:
+        """Remove the files in which a Spark run without an output keeps a large graph of communities.
+
+        That also happens when the result is garbage-collected, and at exit.
+        """
+        if self._release:
+            self._release()
+
+    def __enter__(self) -> Result:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        shown = {
+            name: self.summary[name] for name in ("algorithm", "communities", "modularity") if name in self.summary
+        }
+        return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    def _parts(self, name: str) -> Any:
+        if name == folder.COMMUNITY_EDGES and self._release and not self._release.alive:
+            raise CommdetError("This result is closed, and its graph of communities is gone. Use it before close().")
+        return self._tables[name]
+
+    def _open(self, name: str) -> Any:
+        if name in self._tables and name not in self._opened:
+            if self._spark is None:
+                self._opened[name] = self.arrow(name)
+            else:
+                from commdet_spark.engines.spark.frames import to_frame
+
+                frame = to_frame(self._spark, self._parts(name))
+                # A DataFrame may outlive this object, and with it the files.
+                borrowed = name == folder.COMMUNITY_EDGES and self._release
+                self._opened[name] = frame.localCheckpoint() if borrowed else frame
+        return self._opened.get(name)
+
+
+def load(result: Result | PathLike) -> Result:
+    """Open a result folder. Its tables are read when they are first used."""
+    if isinstance(result, Result):
+        return result
+    location = locate(result)
+    summary = folder.read_summary(location)
+    return Result(folder.read_tables(location, summary), summary)

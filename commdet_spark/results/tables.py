@@ -1,0 +1,106 @@
+"""From a method's partition to the tables of a result."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark import arrays
+from commdet_spark.arrays import Array, offsets_of, take, to_arrow
+from commdet_spark.engines.base import Stored
+from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.description import describe
+from commdet_spark.graph.groups import Groups
+from commdet_spark.graph.metrics import conductances
+from commdet_spark.kernels.labels import top_members
+from commdet_spark.results.parts import BlockEdges, Part, parts_of, whole
+
+TOP_MEMBERS = 5
+PREVIEW_EDGES = 100_000
+PREVIEW_COMMUNITIES = 200
+
+
+def numbers_by_size(groups: Groups) -> Array:
+    """Each group's number when they are counted by falling size. Ties keep their order, that of the smallest member."""
+    numbers = np.empty(groups.count, np.int64)
+    numbers[np.argsort(-groups.sizes(), kind="stable")] = np.arange(groups.count)
+    return numbers
+
+
+def membership(ids: pa.Array, levels: list[Groups], names: Array) -> list[Part]:
+    community = names.take(levels[0].of_node)
+    if len(levels) == 1:
+        return parts_of(arrays.table(id=ids, community=community))
+    nested = np.column_stack([community, *(numbers_by_size(level).take(level.of_node) for level in levels[1:])])
+    lists = _lists(np.arange(len(ids) + 1) * len(levels), to_arrow(nested.ravel()))
+    return parts_of(arrays.table(id=ids, community=community, levels=lists))
+
+
+def communities(graph: Graph, ids: pa.Array, groups: Groups, collapsed: Graph, names: Array) -> list[Part]:
+    """One row a community, the largest first."""
+    assert collapsed.loops is not None
+    numbers = numbers_by_size(groups)
+    order = np.argsort(numbers)
+    sizes = groups.sizes()[order]
+    offsets = offsets_of(np.minimum(sizes, TOP_MEMBERS))
+    members = top_members(numbers.astype(np.int32).take(groups.of_node), graph.strengths, offsets)
+    table = arrays.table(
+        community=names[order],
+        size=sizes.astype(np.int64),
+        internal_weight=collapsed.loops[order] * graph.weight_unit,
+        boundary_weight=collapsed.strengths[order] * graph.weight_unit,
+        conductance=conductances(collapsed)[order],
+        top_members=_lists(offsets, take(ids, members)),
+    )
+    return parts_of(table)
+
+
+def _lists(offsets: Array, values: pa.Array) -> pa.Array:
+    if offsets[-1] < 2**31:
+        return pa.ListArray.from_arrays(to_arrow(offsets.astype(np.int32)), values)
+    return pa.LargeListArray.from_arrays(to_arrow(offsets), values)
+
+
+def edges(graph: Graph, names: Array) -> list[Part]:
+    return [BlockEdges(block, names, graph.weight_unit) for block in graph.blocks]
+
+
+def preview_edges(graph: Graph, ids: pa.Array) -> list[Part] | None:
+    if graph.entries > 2 * PREVIEW_EDGES:
+        return None
+    numbered = whole(edges(graph, np.arange(graph.nodes)))
+    ends = {name: take(ids, arrays.to_numpy(numbered[name])) for name in ("src", "dst")}
+    return parts_of(arrays.table(**ends, weight=numbered["weight"]))
+
+
+def preview_links(groups: Groups, collapsed: Graph, names: Array) -> list[Part]:
+    shown = np.where(numbers_by_size(groups) < PREVIEW_COMMUNITIES, names, -1)
+    found = collapsed.engine.map(_links_among, collapsed.blocks, shown)
+    src, dst, weights = (np.concatenate(column) for column in zip(*found, strict=True))
+    return parts_of(arrays.table(src=src, dst=dst, weight=weights * collapsed.weight_unit))
+
+
+def _links_among(stored: Stored[Block], names: Array) -> tuple[Array, Array, Array]:
+    block = stored.load()
+    assert block.weights is not None
+    entries = np.flatnonzero(np.repeat(names[block.first : block.stop] >= 0, block.degrees))
+    src = names[block.first + np.searchsorted(block.offsets, entries, "right") - 1]
+    dst = names[block.neighbors[entries]]
+    return src[src < dst], dst[src < dst], block.weights[entries][src < dst]
+
+
+def model(graph: Graph, ids: pa.Array, groups: Groups, names: Array) -> list[Part]:
+    """R of the final communities: a row for each node and each community that holds a neighbour of it."""
+    described = describe(graph, groups.of_node, groups.count, sparse=True)
+    parts = []
+    for stored in described.parts:
+        rows = stored.load()
+        table = arrays.table(id=take(ids, rows.owners()), community=names.take(rows.neighbors), value=rows.weights)
+        parts += parts_of(table)
+    graph.engine.drop(described.parts)
+    return parts
+
+
+def exemplars(ids: pa.Array, nodes: Array, groups: Groups, names: Array) -> list[Part]:
+    """In the order of their choice, each with the community in which it ended."""
+    return parts_of(arrays.table(id=take(ids, nodes), community=names[groups.of_node[nodes]]))

@@ -1,0 +1,2 @@
+def check_fits_locally(source, methods, memory):
+    pass
