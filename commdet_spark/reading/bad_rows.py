@@ -32,6 +32,15 @@ class Findings:
                 self.first, self.cause = place, describe(row)
             self.bad += count
 
+    def extend(self, later: Findings) -> None:
+        """Take in the stretch that follows this one."""
+        if later.fatal:
+            self.stop(self.length + later.first, later.cause)
+        elif later.bad and not self.bad and not self.fatal:
+            self.first, self.cause = self.length + later.first, later.cause
+        self.bad += later.bad
+        self.length += later.length
+
     def stop(self, place: int, cause: str) -> None:
         if not self.fatal:
             self.first, self.cause, self.fatal = place, cause, True

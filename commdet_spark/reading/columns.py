@@ -20,12 +20,14 @@ _END_WORDS = [
         "follower/followee follower/followed caller/callee citing/cited parent/child subject/object left/right out/in"
     ).split()
 ]
+_SURE_PAIRS = 11  # the later ones are also words that a graph of words would hold
 _FILLER = re.compile(r"n?ids?|nodes?|vertex|name|key|index|idx")
 _LETTER_PAIRS = [("u", "v"), ("i", "j"), ("a", "b"), ("x", "y"), ("row", "col"), ("row", "column")]
 _TWIN_ENDINGS = [("1", "2"), ("a", "b"), ("0", "1"), ("i", "j"), ("u", "v"), ("x", "y"), ("one", "two")]
 _NODE_STEMS = ("node", "nodeid", "vertex", "id", "n", "v")
 _WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "count", "strength", "score", "combinedscore")
 _IDS = ("id", "nodeid", "node", "vertexid", "vertex", "nodes", "ids", "nodename", "name", "member", "userid", "user")
+_SURE_IDS = 8
 _LABELS = (
     *("community", "communityid", "cluster", "clusterid", "modularityclass", "truth", "groundtruth", "partition"),
     *("module", "membership", "class", "group", "groupid", "club", "category", "component", "label", "labels"),
@@ -52,7 +54,13 @@ class Roles(Protocol):
     def least_columns(self) -> int: ...
 
     def recognises(self, names: Sequence[str]) -> bool:
-        """Whether these cells read as a header."""
+        """Whether these cells would do as a header."""
+
+    def is_sure_of(self, names: Sequence[str]) -> bool:
+        """Whether they are a header whatever follows, unlike "a,b" or "user1,user2"."""
+
+    @property
+    def header_remedy(self) -> str: ...
 
     def by_name(self, names: Sequence[str], file: str) -> Choice: ...
 
@@ -149,11 +157,18 @@ def _end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
 class EdgeRoles:
     options: ReadOptions
     least_columns = 2
+    header_remedy = "Pass --header or --no-header."
 
     def recognises(self, names: Sequence[str]) -> bool:
+        return self.is_sure_of(names) or bool(_end_pairs(names))
+
+    def is_sure_of(self, names: Sequence[str]) -> bool:
         given = (self.options.src, self.options.dst, self.options.weight)
         named = [name for name in given if isinstance(name, str) and _position(name) is None]
-        return bool(named and all(_matches(names, name) for name in named)) or bool(_end_pairs(names))
+        if named and all(_matches(names, name) for name in named):
+            return True
+        words = {_FILLER.sub("", word) for word in map(plain_name, names) if word not in ("start", "end")}
+        return any(left in words and right in words for left, right in _END_WORDS[:_SURE_PAIRS])
 
     def by_name(self, names: Sequence[str], file: str) -> Choice:
         given = {
@@ -224,10 +239,17 @@ class NodeRoles:
     labelled: bool = False
     id_column: str | int | None = None
     label_column: str | int | None = None
+    header_remedy = "Give the file a header in which the column of nodes is named 'id'."
 
     @property
     def least_columns(self) -> int:
         return 2 if self.labelled else 1
+
+    def is_sure_of(self, names: Sequence[str]) -> bool:
+        if isinstance(self.id_column, str) or isinstance(self.label_column, str):
+            return self.recognises(names)
+        has_id = _first_named(names, _IDS[:_SURE_IDS]) is not None and not any(name.isdigit() for name in names)
+        return has_id or (_first_named(names, _IDS) is not None and _first_named(names, _LABELS) is not None)
 
     def recognises(self, names: Sequence[str]) -> bool:
         given = [name for name in (self.id_column, self.label_column) if isinstance(name, str) and not name.isdigit()]
@@ -273,3 +295,12 @@ class NodeRoles:
 def choose_columns(names: Sequence[str], options: ReadOptions, name: str) -> dict[str, str]:
     """Map "src", "dst" and, if it was asked for, "weight" to a column among `names`. `name` is for messages."""
     return EdgeRoles(options).by_name(names, name).columns
+
+
+def require_same_columns(file: str, choice: Choice, first_file: str, first: Choice) -> None:
+    used, expected = ([column.casefold() for column in one.columns.values()] for one in (choice, first))
+    if used != expected:
+        raise InputError(
+            f"{file}: its columns {', '.join(map(repr, used))} are not those of {first_file}, so the two are not "
+            "parts of one table. Name one file, or choose the parts with a pattern such as 'part-*'."
+        )

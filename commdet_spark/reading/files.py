@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import fnmatch
 import hashlib
+import io
 import os
 import posixpath
 import re
@@ -59,6 +60,9 @@ class Spool:
             self._folder = locate(tempfile.mkdtemp(prefix="commdet-input-"))
             weakref.finalize(self, shutil.rmtree, self._folder.path, ignore_errors=True)
         return self._folder / f"input-{uuid.uuid4().hex}"
+
+    def save(self, content: bytes, name: str) -> InputFile:
+        return self.copy(io.BytesIO(content), name)
 
     def copy(self, stream: BinaryIO, name: str) -> InputFile:
         copy = self.new_file()

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.buffers import strings, to_arrow
-from commdet_spark.reading.columns import Choice, Roles
+from commdet_spark.reading.columns import Choice, Roles, require_same_columns
 from commdet_spark.reading.files import InputFile, for_each, reading
 from commdet_spark.reading.ids import (
     INT64_END,
@@ -115,7 +115,7 @@ def plan_parquet(files: Sequence[InputFile], roles: Roles, decimal: str | None, 
     }
     pieces = []
     for at, (file, footer) in enumerate(zip(files, footers, strict=True)):
-        require_same_columns(file, footer.choice, files[0], choice)
+        require_same_columns(str(file), footer.choice, str(files[0]), choice)
         constants = {
             role: values.take(to_arrow(np.array([at])))
             for role, values in in_folders.items()
@@ -132,12 +132,3 @@ def plan_parquet(files: Sequence[InputFile], roles: Roles, decimal: str | None, 
     if any(is_text(value_type(kind)) for kind in kinds) and not all(is_text(value_type(kind)) for kind in kinds):
         choice.notes.append("some ids are numbers and some are text, so all were read as text")
     return Plan(pieces, choice, IdType.common(kinds, any(footer.past_int64 for footer in footers)))
-
-
-def require_same_columns(file: InputFile, choice: Choice, first_file: InputFile, first: Choice) -> None:
-    used, expected = ([column.casefold() for column in one.columns.values()] for one in (choice, first))
-    if used != expected:
-        raise InputError(
-            f"{file}: its columns {', '.join(map(repr, used))} are not those of {first_file}, so the two are not "
-            "parts of one table. Name one file, or choose the parts with a pattern such as 'part-*'."
-        )

@@ -1,0 +1,144 @@
+"""Whether a text file has a header, and where."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.bad_rows import shown
+from commdet_spark.reading.columns import Roles
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.text.sample import Row, usual_width
+from commdet_spark.reading.weights import looks_numeric
+
+_TITLE_ROWS = 30
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "inf", "\\n"}
+_HEADER_WORDS = set(
+    "id ids name names node nodes vertex user person friend account customer product item page author actor gene "
+    "protein sender receiver recipient source target src dst from to weight type label group member follower "
+    "community cluster origin destination first second col column key value employee manager".split()
+)
+
+
+@dataclass
+class Header:
+    row: Row
+    names: list[str]
+    sure: bool  # so a later row that repeats it is no edge
+    notes: list[str] = field(default_factory=list)
+
+
+def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) -> Header | None:
+    if options.header is False:
+        return None
+    plain = [row for row in rows if not row.marked or options.comments is False]
+    for at, row in enumerate(plain[:_TITLE_ROWS]):
+        if row.fine and row.filled >= roles.least_columns and roles.is_sure_of(row.cells):
+            if at + 1 < len(plain) and _is_prose(row, plain[at + 1 :], roles):
+                continue
+            if not _are_titles(plain[:at], plain[at + 1 :], roles):
+                raise InputError(
+                    f"{file}, line {row.line + 1}: this looks like the header, but rows stand above it. Move it to "
+                    f"the top, or pass --skip-lines {row.line} to ignore them or --no-header to read it as a row."
+                )
+            return _header(row, plain[:at], plain[at + 1 :], sure=True)
+    if commented := _behind_mark(rows, plain, roles, options):
+        return commented
+    titles = next(
+        (at for at, row in enumerate(plain[:_TITLE_ROWS]) if sum(map(bool, row.cells)) >= roles.least_columns), 0
+    )
+    if not plain or not plain[titles].fine:
+        return None
+    row, body = plain[titles], plain[titles + 1 :]
+    if options.header or _reads_as_header(row, body, roles, file):
+        header = _header(row, plain[:titles], body, sure=False)
+        if not options.header and not roles.recognises(row.cells):
+            header.notes.append(f"line {row.line + 1} was read as the header; if it is data, pass --no-header")
+        return header
+    return None
+
+
+def _is_prose(row: Row, below: list[Row], roles: Roles) -> bool:
+    """Whether this is a title such as "Calls from Ann to Bo", cut at its spaces."""
+    return len(row.cells) != usual_width(below) and any(
+        roles.is_sure_of(other.cells) and other.cells != row.cells for other in below[:_TITLE_ROWS]
+    )
+
+
+def _are_titles(above: list[Row], below: list[Row], roles: Roles) -> bool:
+    seen = {cell for row in below for cell in row.cells[:2]}
+    width = usual_width(below)
+    return not any(
+        len(row.cells) == width
+        and row.filled >= roles.least_columns
+        and (row.cells[0] in seen or all(map(looks_numeric, row.cells[:2])))
+        for row in above
+    )
+
+
+def _header(row: Row, titles: list[Row], body: list[Row], sure: bool) -> Header:
+    names = [name.strip() for name in row.cells]
+    # R leaves the column of its quoted row numbers out of the header.
+    numbered = all(one.opening[:1] == b'"' and one.cells[0].isdigit() for one in body)
+    if body and row.opening[:1] == b'"' and numbered and all(len(one.cells) == len(names) + 1 for one in body):
+        names.insert(0, "")
+    notes = [f"the text above the header on line {row.line + 1} was skipped as a title"] if titles else []
+    return Header(row, names, sure and len(names) == len(row.cells), notes)
+
+
+def _behind_mark(rows: list[Row], plain: list[Row], roles: Roles, options: ReadOptions) -> Header | None:
+    """The header among the opening comments, as in "# FromNodeId  ToNodeId"."""
+    opening = [row for row in rows if row.marked and (not plain or row.line < plain[0].line)]
+    width = usual_width(plain)
+    for row in reversed(opening[-_TITLE_ROWS:] if options.comments is not False else []):
+        cells = [row.cells[0].lstrip("#% \t"), *row.cells[1:]]
+        for names in (cells, cells[1:] if not cells[0] else cells, re.split(r"[\s,]+", " ".join(cells).strip())):
+            if (
+                len(names) != (width or len(names))
+                or len(names) < roles.least_columns
+                or any(map(looks_numeric, names))
+            ):
+                continue
+            recurs = any(set(names[:2]) & set(other.cells[:2]) for other in plain)
+            tags = all(cell[:1] in "#%" for cell in row.cells[:2]) and len(row.cells) > 1
+            if roles.is_sure_of(names) or (roles.recognises(names) and not recurs and not tags):
+                return Header(row, names, sure=names == cells)
+    return None
+
+
+def _shape(cell: str) -> str:
+    return "letter" if len(cell) == 1 and cell.isalpha() else re.sub(r"\d+", "0", cell)
+
+
+def _reads_as_header(row: Row, body: list[Row], roles: Roles, file: str) -> bool:
+    cells = row.cells[: row.filled]
+    counted = [str(number) for number in range(len(body))]
+    if not cells[0] and body and [one.cells[0] for one in body] == counted and cells[1:3] in (["0"], ["0", "1"]):
+        return True  # pandas' names for columns that have none
+    below = {cell for one in body if one.cells != row.cells for cell in one.cells}
+    if any(cell in below for cell in cells[:2] if cell) or any(map(looks_numeric, cells)):
+        return False
+    for at, cell in enumerate(cells):
+        values = [one.cells[at] for one in body if at < len(one.cells) and one.cells != row.cells]
+        values = [value for value in values if value.lower() not in _MISSING]
+        if values and cell.lower() not in _MISSING and sum(map(looks_numeric, values)) > 0.9 * len(values):
+            return True
+    like_the_rest = {_shape(cell) for cell in cells[:2]} <= {_shape(cell) for cell in below}
+    if not body:
+        return [cell.lower() for cell in cells[:2]] == ["node1", "node2"] or all(map(_is_header_word, cells))
+    if like_the_rest and [cell.lower() for cell in cells[:2]] not in (["u", "v"], ["i", "j"]):
+        return False
+    if not like_the_rest and (roles.recognises(cells) or all(_is_header_word(cell) for cell in cells if cell)):
+        return True
+    if like_the_rest or any(map(_is_header_word, cells[:2])):
+        raise InputError(
+            f"{file}, line {row.line + 1}: {shown(', '.join(cells))} may be the header or a row. " + roles.header_remedy
+        )
+    return False
+
+
+def _is_header_word(cell: str) -> bool:
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell)).lower())
+    return bool(words) and (words[-1] in ("id", "name") or all(word in _HEADER_WORDS for word in words))

@@ -1,0 +1,157 @@
+"""Everything that is decided about a text file before its rows are read."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.columns import Choice, Roles
+from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.rows import ID_ROLES
+from commdet_spark.reading.text.cells import Dialect
+from commdet_spark.reading.text.dialect import find_dialect
+from commdet_spark.reading.text.header import Header, find_header
+from commdet_spark.reading.text.sample import Row, Sample, usual_width
+from commdet_spark.reading.weights import find_decimal, looks_numeric
+
+# What a line such as "#a,b" is, which has the shape of a row. "never" also covers "# a remark".
+Marked = Literal["comment", "data", "doubt", "never"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str
+    dialect: Dialect
+    positions: dict[str, int]
+    named: bool  # whether a header names the columns
+    fewest_cells: int
+    most_cells: int
+    repeated_header: tuple[str, ...]  # by role; empty unless such a row is surely no data
+    marked: dict[str, Marked]  # for # and for %
+    decimal: str | None
+    multiline: bool
+    body_start: int  # bytes of UTF-8 before the rows
+    body_line: int
+
+
+@dataclass
+class Judgement:
+    layout: Layout
+    choice: Choice
+    empty: bool
+
+
+def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: Judgement | None = None) -> Judgement:
+    """Decide a file's layout. Where it is silent, it follows `first`, an earlier part of the same table."""
+    dialect = find_dialect(sample, roles, options, file, first.layout.dialect.delimiter if first else None)
+    rows = sample.rows(dialect, options.comments is not False)
+    header = _header_of_part(rows, roles, options, file, first) if first else find_header(rows, roles, options, file)
+    body = [row for row in rows if header is None or row.line > header.row.line]
+    plain = [row for row in body if row.fine and (not row.marked or options.comments is False)]
+    judged = plain or [row for row in body if row.may_be_data]
+    empty = not judged and sample.complete and all(row.marked for row in body)
+    width = len(header.names) if header else usual_width(judged)
+    named = header is not None
+    if header:
+        choice = roles.by_name(header.names, file)
+        choice.notes += header.notes
+    elif first and first.layout.named and (width == len(first.choice.names) or empty):
+        choice, named, width = first.choice, True, len(first.choice.names)
+    else:
+        choice = roles.by_position(width if judged else 1 << 6, file)
+        choice.notes = _judge_unnamed(choice, plain, options, file) if judged else []
+        width = width if judged else max(choice.positions.values()) + 1
+    needed = max(at for role, at in choice.positions.items() if role != "label") + 1
+    if sample.encoding == GUESSED and options.encoding is None:
+        choice.notes.append(GUESS_NOTE)
+    start, line = sample.after(header.row, dialect) if header else (sample.start, sample.line)
+    repeats = header is not None and header.sure and roles.least_columns > 1
+    layout = Layout(
+        encoding=sample.encoding,
+        dialect=dialect,
+        positions=choice.positions,
+        named=named,
+        # Writers drop empty cells from the end of a row; without a header, a short row is more likely a broken one.
+        fewest_cells=needed if named else max(needed, min(width, max((row.filled for row in judged), default=0))),
+        most_cells=width,
+        repeated_header=tuple(header.row.cells[at] for at in choice.positions.values()) if header and repeats else (),
+        marked={mark: _judge_mark(mark, body, choice, options, first) for mark in "#%"},
+        decimal=options.decimal or _judge_decimal(plain, choice, dialect, first),
+        multiline=options.multiline or any("\n" in cell or "\r" in cell for row in plain for cell in row.cells),
+        body_start=start,
+        body_line=line,
+    )
+    return Judgement(layout, choice, empty)
+
+
+def _header_of_part(rows: list[Row], roles: Roles, options: ReadOptions, file: str, first: Judgement) -> Header | None:
+    """A later part has a header only if it repeats the first one's, or shows a sure one of its own."""
+    for row in rows[:30] if options.header is not False else []:
+        names = [row.cells[0].lstrip("#% ") if row.marked else row.cells[0], *row.cells[1:]]
+        if first.layout.named and sorted(map(str.strip, names)) == sorted(first.choice.names):
+            if all(other.marked or other.filled < roles.least_columns for other in rows if other.line < row.line):
+                return Header(row, list(map(str.strip, names)), bool(first.layout.repeated_header))
+        elif roles.is_sure_of(names):
+            return find_header(rows, roles, options, file)
+    if first.layout.named and not any(map(looks_numeric, rows[0].cells if rows else [])):
+        return find_header(rows, roles, options, file) if _numbers_below(rows) else None
+    return None
+
+
+def _numbers_below(rows: list[Row]) -> bool:
+    return len(rows) > 1 and all(any(map(looks_numeric, row.cells)) for row in rows[1:])
+
+
+def _judge_unnamed(choice: Choice, rows: list[Row], options: ReadOptions, file: str) -> list[str]:
+    """Refuse a table without a header whose first two columns are plainly not the ends of edges."""
+    if "src" not in choice.positions or not rows:
+        return choice.notes
+    width = len(choice.names)
+    columns = [[row.cells[at] for row in rows if len(row.cells) == width] for at in range(min(width, 4))]
+    if width > 2 and options.src is None and options.dst is None and len(columns[0]) > 2:
+        one, two, three = map(set, columns[:3])
+        numbers = [all(map(looks_numeric, column)) for column in columns]
+        # As in "ann knows bo", a row number before two names, or an adjacency matrix.
+        related = not numbers[2] and len(one & three) > 1 and not two & (one | three)
+        numbered = numbers[0] and not numbers[1] and not numbers[2] and bool(two & three)
+        matrix = (
+            width == len(rows) > 3
+            and all(numbers)
+            and all(row.cells[at : at + 1] in (["0"], ["0.0"]) for at, row in enumerate(rows))
+        )
+        if related or numbered or matrix:
+            raise InputError(
+                f"{file}: it has no header, and the first two of its {width} columns do not look like the ends of "
+                "an edge. Give their positions, as in --src 1 --dst 3. A matrix must first be made a list of edges."
+            )
+    first = rows[0].cells[:2]
+    alone = not any(cell in other.cells[:2] for cell in first for other in rows[1:])
+    if options.header is None and alone and len(rows) > 1 and not any(re.search(r"\d", cell) for cell in first):
+        return [*choice.notes, f"line {rows[0].line + 1} was read as an edge; if it is a header, pass --header"]
+    return choice.notes
+
+
+def _judge_mark(mark: str, body: list[Row], choice: Choice, options: ReadOptions, first: Judgement | None) -> Marked:
+    if options.comments is not None:
+        return "comment" if options.comments else "never"
+    ids = [at for role, at in choice.positions.items() if role in ID_ROLES and at]
+    rows = [row for row in body if not row.marked or (row.may_be_data and len(row.cells) == len(choice.names))]
+    if any(
+        re.match(rf"{mark}(?!N/A|[A-Z/0]+[!?])\S", row.cells[at]) for row in rows for at in ids if at < len(row.cells)
+    ):
+        return "data"
+    if first and first.layout.marked[mark] == "data":
+        return "data"
+    openings = [row.cells[0] for row in body if not row.marked]
+    return "comment" if sum(map(looks_numeric, openings)) > 0.9 * len(openings) else "doubt"
+
+
+def _judge_decimal(rows: list[Row], choice: Choice, dialect: Dialect, first: Judgement | None) -> str | None:
+    if "weight" not in choice.positions:
+        return None
+    at = choice.positions["weight"]
+    decimal = find_decimal([row.cells[at] for row in rows if at < len(row.cells)], dialect.delimiter)
+    return first.layout.decimal or decimal if first and decimal in (None, "?") else decimal

@@ -1,0 +1,172 @@
+"""From cut text to good rows, with an account of the bad ones."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from commdet_spark.kernels import text
+from commdet_spark.kernels.text import CELLS, FILLED, LINE, START, STATE
+from commdet_spark.reading.bad_rows import Findings, shown
+from commdet_spark.reading.buffers import blank_out, keep, text_array, to_arrow, to_mask
+from commdet_spark.reading.rows import ID_ROLES, Rows
+from commdet_spark.reading.text.cells import TOO_LONG, Cut
+from commdet_spark.reading.text.layout import Layout
+from commdet_spark.reading.weights import describe_bad_weight, is_in_doubt, parse_weights, usable
+
+_SHEET_ERROR = r"#(N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!)"
+_LOOSE = np.frombuffer(b" \t\r\n#%", np.uint8)  # after # or %, these make a plain remark
+
+
+def parse(found: Cut, layout: Layout, file: str, file_ends: bool) -> Rows:
+    findings = Findings(file, "line", found.lines)
+    found = _without_comments(_without_headers(found, layout), layout, findings)
+    found = _well_formed(found, layout, findings, file_ends)
+    slots = {role: slot for slot, role in enumerate(layout.positions)}
+    columns: dict[str, pa.Array] = {}
+    good = np.ones(found.rows.shape[1], bool)
+    if "weight" in slots:
+        weights = _weights(found, slots["weight"], layout, findings)
+        good = usable(weights)
+        found, columns["weight"] = found.only(good), to_arrow(weights[good])
+    elif "label" in slots:
+        found = found.only(np.not_equal(*found.spans(slots["label"])))
+    ids = {role: slot for role, slot in slots.items() if role in ID_ROLES or role == "label"}
+    integers = _integers(found, ids)
+    if integers is None:
+        names, good = _names(found, ids, findings)
+        columns = {role: keep(values, good) for role, values in (columns | names).items()}
+        # A skipped row must not turn the other ids into text.
+        integers = None if good.all() else _integers(found.only(good), ids)
+    return Rows(columns | (integers or {}), [findings])
+
+
+def _without_headers(found: Cut, layout: Layout) -> Cut:
+    """Drop the headers of parts that were joined end to end."""
+    if not layout.repeated_header:
+        return found
+    equal = np.ones(found.rows.shape[1], bool)
+    for slot, name in enumerate(layout.repeated_header):
+        text.keep_equal(found.data, *found.spans(slot), np.frombuffer(name.encode(), np.uint8), equal)
+    return found.only(~equal)
+
+
+def _without_comments(found: Cut, layout: Layout, findings: Findings) -> Cut:
+    starts = found.rows[START]
+    openings = found.data.take(starts)
+    if layout.marked["#"] == "never" or not ((openings >= text.QUOTE) & (openings <= text.PERCENT)).any():
+        return found
+    second, third = (found.data.take(starts + step, mode="clip") for step in (1, 2))
+    filled = found.rows[FILLED]
+    shaped = ~np.isin(second, _LOOSE) & (found.rows[CELLS] >= layout.fewest_cells) & (filled <= layout.most_cells)
+    shaped &= filled >= min(layout.fewest_cells, 2)
+    comment = np.zeros(len(starts), bool)
+    for mark, meaning in layout.marked.items():
+        marked = openings == ord(mark)
+        if meaning != "data":
+            for row in np.flatnonzero(marked & shaped & (second >= ord("D")) & (second <= ord("V"))):
+                marked[row] = not re.match(_SHEET_ERROR.encode(), found.line(row))
+        if meaning == "doubt" and (marked & shaped).any():
+            row = int(np.argmax(marked & shaped))
+            findings.stop(
+                int(found.rows[LINE, row]),
+                f"{shown(found.line(row))} may be a comment, or a row whose first value starts with {mark}. "
+                "Pass --comments or --no-comments",
+            )
+        comment |= marked & ~shaped if meaning == "data" else marked
+        comment |= (openings == text.QUOTE) & (second == ord(mark)) & (third == text.SPACE) & (filled == 1)
+    return found.only(~comment)
+
+
+def _well_formed(found: Cut, layout: Layout, findings: Findings, file_ends: bool) -> Cut:
+    rows = found.rows
+    wrong = (rows[STATE] != text.FINE) | (rows[CELLS] < layout.fewest_cells) | (rows[FILLED] > layout.most_cells)
+    if not wrong.any():
+        return found
+    if (long := rows[STATE] == text.TOO_LONG).any():
+        findings.stop(int(rows[LINE, np.argmax(long)]), TOO_LONG)
+    if not file_ends and (left_open := rows[STATE] == text.OPEN_QUOTE).any():
+        cause = "a quote is not closed. If quoted values hold line breaks, pass --multiline; else correct the line"
+        findings.stop(int(rows[LINE, np.argmax(left_open)]), cause)
+
+    def describe(row: int) -> str:
+        line = shown(found.line(row))
+        if rows[STATE, row] != text.FINE:
+            return f"a quote in {line} is not closed at the end of its value (if quotes are part of names, pass --no-quotes)"
+        count = rows[CELLS, row]
+        usual = "the header has" if layout.named else "other rows have"
+        return f"{line} has {count} value{'s' * int(count != 1)}, but {usual} {layout.most_cells}"
+
+    findings.add(wrong, describe, rows[LINE])
+    return found.only(~wrong)
+
+
+def _text(found: Cut, slot: int) -> tuple[pa.Array, np.ndarray]:
+    """A column as bytes, and which of its cells are text."""
+    offsets, content = found.cells(slot)
+    is_text = np.ones(len(offsets) - 1, bool)
+    if content.view(np.int8).min(initial=127) < text.SPACE:  # a control character, or a byte past ASCII
+        text.mark_text(offsets, content, is_text)
+    return text_array(offsets, content, pa.large_binary()), is_text
+
+
+def _weights(found: Cut, slot: int, layout: Layout, findings: Findings) -> np.ndarray:
+    raw, is_text = _text(found, slot)
+    cells = blank_out(raw, is_text).view(pa.large_string())
+    if layout.dialect.delimiter == " " and to_mask(pc.starts_with(cells, "{")).any():
+        cells = pc.replace_substring_regex(cells, r"""^\{.*['"]weight['"]: (?:np\.\w+\()?([^,})]+).*$""", r"\1")
+    weights = parse_weights(cells, layout.decimal)
+    wrong = ~usable(weights)
+    if wrong.any():
+        # A number in doubt is no bad row: dropping it would hide a misjudged decimal mark.
+        doubts = wrong & to_mask(pc.match_substring_regex(cells, r"\A\+?[1-9][0-9]{0,2}[.,][0-9]{3}\z"))
+        if doubts.any() and is_in_doubt(value := cells[int(np.argmax(doubts))].as_py()):
+            findings.stop(int(found.rows[LINE, np.argmax(doubts)]), describe_bad_weight(value))
+        findings.add(
+            wrong, lambda row: describe_bad_weight(raw[row].as_py().decode("utf-8", "replace")), found.rows[LINE]
+        )
+    return weights
+
+
+def _integers(found: Cut, slots: dict[str, int]) -> dict[str, pa.Array] | None:
+    columns = {}
+    for role, slot in slots.items():
+        if (values := found.integers(slot)) is None:
+            return None
+        columns[role] = to_arrow(values)
+    return columns
+
+
+def _names(found: Cut, slots: dict[str, int], findings: Findings) -> tuple[dict[str, pa.Array], np.ndarray]:
+    good, lines, columns = np.ones(found.rows.shape[1], bool), found.rows[LINE], {}
+    for role, slot in slots.items():
+        raw, is_text = _text(found, slot)
+        starts, ends = found.spans(slot)
+        fine = is_text & (starts != ends)
+        if (found.data.take(starts, mode="clip") == text.HASH).any():
+            fine &= ~to_mask(pc.match_substring_regex(raw, rf"\A{_SHEET_ERROR}\z"))
+
+        def describe(row: int, raw: pa.Array = raw) -> str:
+            return _describe_bad_name(raw[row].as_py(), found.line(row))
+
+        findings.add(good & ~fine, describe, lines)
+        good &= fine
+        columns[role] = raw.view(pa.large_string())
+    for role, slot in slots.items():
+        # Labels and their ids are typed apart, unlike the two ends of an edge.
+        if "label" in slots and (values := found.integers(slot)) is not None:
+            columns[role] = to_arrow(values)
+    return columns, good
+
+
+def _describe_bad_name(name: bytes, line: bytes) -> str:
+    if not name:
+        return f"an id is missing in {shown(line)}"
+    if re.fullmatch(_SHEET_ERROR.encode(), name):
+        return f"{shown(name)} is a spreadsheet's error, not an id"
+    if re.search(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", name):
+        return f"{shown(name)} holds a control character"
+    return f"{shown(name)} is not text in the file's encoding (save it as UTF-8, or name its code page with --encoding)"
