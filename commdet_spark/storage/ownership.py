@@ -14,7 +14,9 @@ SUMMARY = "run.json"
 MARKER = "_commdet.json"  # Spark and Arrow skip names that start with an underscore
 INNER_DESK = "_commdet-publishing"
 
-_RESULT_FILE = re.compile(r"run\.json|(membership|communities|community_edges|changes|model|preview)/(.+/)?part-[^/]*\.parquet")
+_RESULT_FILE = re.compile(
+    r"run\.json|(membership|communities|community_edges|changes|model|preview)/(.+/)?part-[^/]*\.parquet"
+)
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db")
 
 

@@ -4,16 +4,31 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import hashlib
 import os
 import sys
 from collections.abc import Callable
+from typing import Any
 
 from pyarrow import fs
 
 _S3A = "spark.hadoop.fs.s3a."
+_CLIENTS: dict[str, Client] = {}
 
 
-def open_bucket(bucket: str) -> fs.S3FileSystem:
+class Client(fs.S3FileSystem):
+    """A process has one for each set of options, however often it is unpickled, and so keeps its connections."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        # The SDK's limits of 1 and 3 seconds are too short for a busy executor.
+        super().__init__(**options, connect_timeout=10, request_timeout=120)
+        self.options = options
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _connect, (self.options,)
+
+
+def open_bucket(bucket: str) -> Client:
     """Spark's settings come first, then the variables, then the AWS SDK's own chain (profiles and roles).
 
     What is found here is given to Arrow explicitly, so it travels with a pickled Location to the executors.
@@ -35,30 +50,38 @@ def open_bucket(bucket: str) -> fs.S3FileSystem:
     if endpoint and "://" in endpoint:
         scheme, endpoint = endpoint.rstrip("/").split("://", 1)
     region = s3a("endpoint.region") or _variable("AWS_REGION", "AWS_DEFAULT_REGION")
-    return _connect(*keys, anonymous, scheme, endpoint, region or ("us-east-1" if endpoint else _region_of(bucket)))
+    options = {
+        **dict(zip(("access_key", "secret_key", "session_token"), keys, strict=True)),
+        "anonymous": anonymous,
+        "scheme": scheme,
+        "endpoint_override": endpoint,
+        "region": region or ("us-east-1" if endpoint else _region_of(bucket)),
+    }
+    return _connect(options)
 
 
-@functools.lru_cache(maxsize=16)
-def _connect(
-    access_key: str | None,
-    secret_key: str | None,
-    session_token: str | None,
-    anonymous: bool,
-    scheme: str,
-    endpoint: str | None,
-    region: str,
-) -> fs.S3FileSystem:
-    return fs.S3FileSystem(
-        access_key=access_key,
-        secret_key=secret_key,
-        session_token=session_token,
-        anonymous=anonymous,
-        scheme=scheme,
-        endpoint_override=endpoint,
-        region=region,
-        connect_timeout=10,  # the SDK's 1 and 3 seconds are too short for a busy executor
-        request_timeout=120,
-    )
+def open_clients() -> list[Client]:
+    return list(_CLIENTS.values())
+
+
+def reduce_without_keys(client: Client) -> tuple[Any, ...]:
+    """For pickles that are stored. Only a process that already has the client can open them."""
+    return _known_client, (_digest(client.options),)
+
+
+def _known_client(digest: str) -> Client:
+    return _CLIENTS[digest]
+
+
+def _connect(options: dict[str, Any]) -> Client:
+    digest = _digest(options)
+    if digest not in _CLIENTS:
+        _CLIENTS[digest] = Client(options)
+    return _CLIENTS[digest]
+
+
+def _digest(options: dict[str, Any]) -> str:
+    return hashlib.sha256(repr(options).encode()).hexdigest()
 
 
 @functools.cache

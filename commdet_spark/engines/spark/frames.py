@@ -19,23 +19,25 @@ if TYPE_CHECKING:
 ROWS_IN_A_GROUP = 1 << 20
 
 
-def _column(name: str) -> str:
+def quoted(name: str) -> str:
     """A name that Spark takes as it is, dots and all."""
     return "`" + name.replace("`", "``") + "`"
 
 
 def stage(frame: DataFrame, columns: Sequence[str], folder: Location) -> list[Location]:
-    """Evaluate a DataFrame, once, into Parquet files. Only the files of the attempts that Spark accepts are returned."""
+    """Evaluate a DataFrame, once, into Parquet files. Only those of the attempts that Spark accepts are returned."""
     from pyspark.sql.pandas.types import to_arrow_schema
 
     def write(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         while group := _next_group(batches):
+            if not folder.exists():
+                raise FileNotFoundError(f"an executor cannot see {folder}. Give a --work-dir that all machines share")
             name = f"{uuid.uuid4().hex}.parquet"
             with (folder / name).open_write() as stream:
                 pq.write_table(pa.Table.from_batches(group), stream, use_dictionary=False)
             yield pa.RecordBatch.from_pydict({"name": [name]})
 
-    frame = frame.select(*map(_column, dict.fromkeys(columns)))
+    frame = frame.select(*map(quoted, dict.fromkeys(columns)))
     with described(frame.sparkSession, "commdet: read the input"):
         names = [row[0] for row in frame.mapInArrow(write, "name string").collect()]
     if not names:

@@ -9,16 +9,23 @@ import shutil
 import sys
 import uuid
 import warnings
+import weakref
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from commdet_spark import checks
 from commdet_spark.errors import CommdetError, InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-CONNECT_TASKS = 16  # a Connect client cannot ask how many cores there are
 TASKS_SETTING = "spark.commdet.tasks"
+_CONNECT_CORES: weakref.WeakKeyDictionary[SparkSession, int] = weakref.WeakKeyDictionary()
+_REMEDIES = {
+    r"No module named": "The executors lack this package or a dependency. Ship them as docs/cluster.md describes.",
+    r"No space left on device|Disk quota exceeded": "Free some space, or choose another --work-dir or output.",
+    r"worker exited unexpectedly": "It may have run out of memory: `commdet estimate` says what an executor needs.",
+}
 
 
 def under_spark_submit() -> bool:
@@ -39,58 +46,108 @@ def get_session(master: str | None = None, threads: int | None = None) -> SparkS
     builder = SparkSession.builder
     if master and master.startswith("sc://"):
         return builder.remote(master).getOrCreate()
-    if (active := SparkSession.getActiveSession()) is not None:
-        return active
-    if under_spark_submit() or (master is None and "SPARK_REMOTE" in os.environ):
-        return builder.getOrCreate()
+    spark = SparkSession.getActiveSession()
+    if spark is None and (under_spark_submit() or (master is None and "SPARK_REMOTE" in os.environ)):
+        spark = builder.getOrCreate()
+    if spark is not None:
+        if master and master != (actual := spark.conf.get("spark.master", None)):
+            raise InputError(
+                f"--master is {master}, but Spark is already running on {actual}. Leave it out, or give it to "
+                "spark-submit, before the name of the job."
+            )
+        return spark
     if not shutil.which("java") and "JAVA_HOME" not in os.environ:
         raise InputError("The Spark engine needs Java 17 or later. Install it or set JAVA_HOME, or use --engine local.")
     master = master or f"local[{threads or '*'}]"
     if master.startswith("local"):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-    return builder.master(master).appName("commdet").config("spark.ui.showConsoleProgress", "false").getOrCreate()
+    builder = builder.master(master).appName("commdet").config("spark.ui.showConsoleProgress", "false")
+    with _explained("Spark did not start"):
+        return builder.getOrCreate()
 
 
 def task_slots(spark: SparkSession) -> int:
     """How many tasks a job has: one a core, since each carries a fixed cost and scratch space for all nodes."""
-    if chosen := spark.conf.get(TASKS_SETTING, None):
-        return max(int(chosen), 1)
-    return CONNECT_TASKS if is_connect(spark) else spark.sparkContext.defaultParallelism
+    with _explained("Spark does not answer"):
+        if chosen := spark.conf.get(TASKS_SETTING, None):
+            return checks.whole(TASKS_SETTING, chosen)
+        if not is_connect(spark):
+            return spark.sparkContext.defaultParallelism
+        if spark not in _CONNECT_CORES:  # a client cannot ask, but a range has one partition for each core
+            last = spark.range(1 << 16).selectExpr("max(spark_partition_id())").collect()[0][0]
+            _CONNECT_CORES[spark] = last + 1
+        return _CONNECT_CORES[spark]
 
 
 @contextlib.contextmanager
 def described(spark: SparkSession, description: str) -> Iterator[None]:
     """Name the jobs started inside in the UI, cancel them on an interrupt, and turn their failure into a message."""
-    from py4j.protocol import Py4JError
+    naming = _tagged if is_connect(spark) else _titled
+    with _explained(f"A Spark job failed ({description})"), naming(spark, description), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # we pass it only Arrow
+        yield
+
+
+@contextlib.contextmanager
+def _titled(spark: SparkSession, description: str) -> Iterator[None]:
+    context: Any = spark.sparkContext
+    tag = f"commdet-{uuid.uuid4().hex}"
+    before = context.getLocalProperty("spark.job.description")
+    context.setJobDescription(description)
+    context.addJobTag(tag)
+    finished = False
+    try:
+        yield
+        finished = True
+    finally:
+        with contextlib.suppress(Exception):  # the JVM may be gone, and that error is the one to show
+            if not finished:
+                context.cancelJobsWithTag(tag)
+            context.removeJobTag(tag)
+            context.setLocalProperty("spark.job.description", before)
+
+
+@contextlib.contextmanager
+def _tagged(spark: SparkSession, description: str) -> Iterator[None]:
+    """A Connect client cannot describe its jobs, but the server shows their tags."""
+    tag = f"{description.replace(',', '')} #{uuid.uuid4().hex[:8]}"
+    spark.addTag(tag)
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, Exception):  # an interrupt; after a failure the server has stopped, or is gone
+            with contextlib.suppress(Exception):
+                spark.interruptTag(tag)
+        raise
+    finally:
+        spark.removeTag(tag)
+
+
+@contextlib.contextmanager
+def _explained(what: str) -> Iterator[None]:
     from pyspark.errors import PySparkException
 
-    context: Any = None if is_connect(spark) else spark.sparkContext
-    tag = f"commdet-{uuid.uuid4().hex}"
-    if context:
-        before = context.getLocalProperty("spark.job.description")
-        context.setJobDescription(description)
-        context.addJobTag(tag)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # we pass it only Arrow
-            yield
-    except (Py4JError, PySparkException) as error:
-        raise CommdetError(f"A Spark job failed ({description}): {_cause(error)}") from error
-    finally:
-        if context:
-            with contextlib.suppress(Exception):  # the JVM may be gone, and that error is the one to show
-                if sys.exc_info()[0] is not None:
-                    context.cancelJobsWithTag(tag)
-                context.removeJobTag(tag)
-                context.setLocalProperty("spark.job.description", before)
+        yield
+    except Exception as error:
+        # By name, as a client of Connect may have no py4j. A JVM that dies can also show as a broken socket.
+        from_jvm = type(error).__module__.startswith("py4j") or isinstance(error, ConnectionError | EOFError)
+        if not from_jvm and not isinstance(error, PySparkException):
+            raise
+        cause = _cause(error).rstrip(".")
+        remedy = next((f" {remedy}" for sign, remedy in _REMEDIES.items() if re.search(sign, cause)), "")
+        raise CommdetError(f"{what}: {cause}.{remedy}") from error
 
 
 def _cause(error: Exception) -> str:
     """The line of a JVM or worker traceback that says what went wrong."""
-    text = str(error)
-    found = re.findall(r"^(?:Caused by: |: )?[\w.]*(?:Error|Exception): .*$", text, re.MULTILINE)
-    return str(found[-1]) if found else text.strip().partition("\n")[0]
+    try:
+        text = str(error)
+    except Exception:  # py4j asks the JVM for the text
+        text = ""
+    found = re.findall(r"^(?:Caused by: |: )?([\w.]*(?:Error|Exception): .*)$", text, re.MULTILINE)
+    return str(found[-1]) if found else text.strip().partition("\n")[0] or "the connection to the JVM was lost"
 
 
 def is_on_this_machine(spark: SparkSession) -> bool:

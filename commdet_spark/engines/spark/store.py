@@ -6,6 +6,8 @@ is never decoded, and the workers of one machine share a single copy through the
 
 from __future__ import annotations
 
+import copyreg
+import io
 import mmap
 import pickle
 import uuid
@@ -15,6 +17,7 @@ from typing import Any, Generic, TypeVar
 
 from commdet_spark.engines.base import Stored
 from commdet_spark.errors import CommdetError
+from commdet_spark.storage import s3
 from commdet_spark.storage.location import Location
 
 T = TypeVar("T")
@@ -30,8 +33,12 @@ class WorkFileError(CommdetError):
 def serialize(value: Any) -> list[memoryview]:
     """The pickle of a value, followed by the memory of its arrays."""
     buffers: list[pickle.PickleBuffer] = []
-    head = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
-    return [memoryview(head), *(buffer.raw() for buffer in buffers)]
+    head = io.BytesIO()
+    pickler = pickle.Pickler(head, protocol=5, buffer_callback=buffers.append)
+    # Others may be able to read the work folder. S3 keys travel with the job instead.
+    pickler.dispatch_table = {**copyreg.dispatch_table, s3.Client: s3.reduce_without_keys}
+    pickler.dump(value)
+    return [head.getbuffer(), *(buffer.raw() for buffer in buffers)]
 
 
 def _padded(size: int) -> int:

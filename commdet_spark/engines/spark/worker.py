@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import pyarrow as pa
 from commdet_spark.arrays import to_numpy
 from commdet_spark.engines.spark.store import FileStore, InFile, serialize
 from commdet_spark.errors import CommdetError
+from commdet_spark.storage import s3
 
 ANSWER_SCHEMA = "answer binary"
 INLINE_BYTES = 1 << 20  # a larger answer goes through the work folder, clear of spark.driver.maxResultSize
@@ -30,6 +31,7 @@ class Job:
     call: Any  # a parcel of the task and its shared arguments
     shares: Sequence[Any]  # a parcel of items for each Spark task
     store: FileStore
+    clients: list[s3.Client] = field(default_factory=s3.open_clients)  # work files name them, without their keys
 
     def run(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
