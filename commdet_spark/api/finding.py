@@ -42,13 +42,13 @@ class Outcome:
     def result(self, run: Run, output: PathLike | None) -> Result:
         """A result that needs the engine no longer. A graph of communities too large for the driver stays in files."""
         if self.collapsed.engine is run.engine.in_process():
-            return Result(self.tables, self.summary, run.spark)
+            return Result(self.tables, self.summary, run.spark, graphframe=run.graphframe)
         name, release = folder.COMMUNITY_EDGES, None
         if output is None:
             kept = WorkFolder(run.work_root, None, None, resume=False)
             output, release = kept.location, functools.partial(kept.close, False)
         files: list[Part] = [ParquetPart(locate(output) / name / part_name(i)) for i in range(len(self.tables[name]))]
-        result = Result({**self.tables, name: files}, self.summary, run.spark, release)
+        result = Result({**self.tables, name: files}, self.summary, run.spark, release, run.graphframe)
         if release:
             with run.engine.progress.phase("write"):
                 write_tables(run.engine, {name: self.tables[name]}, locate(output))

@@ -39,6 +39,7 @@ class Run:
     options: RunOptions
     spark: SparkSession | None
     work_root: Location
+    graphframe: Any = None  # the input, if it is one
 
     def build(self, methods: tuple[str, ...] = ()) -> LoadedGraph:
         """Read the graph. `methods` are those that will run on it, for the check that it fits."""
@@ -95,7 +96,8 @@ def running(
             engine = LocalEngine(options.threads, progress)
         engine.memory = options.max_memory or usable_memory()
         stack.push(lambda failure, *_: engine.close(failed=failure is not None))
-        yield Run(engine, source, options, spark() if on_spark else None, work_root())
+        graphframe = edges if _is_graphframe(edges) else None
+        yield Run(engine, source, options, spark() if on_spark else None, work_root(), graphframe)
 
 
 def _is_frame(value: Any) -> bool:
@@ -151,17 +153,21 @@ def _open(
             if spark is None or not isinstance(edges, str | os.PathLike):
                 raise
 
+    from commdet_spark.engines.spark import sources
     from commdet_spark.engines.spark.frames import stage
 
     if not _is_frame(edges):
         assert spark is not None
         name = os.fspath(edges)
-        with session.described(spark(), f"commdet: open {name}"):
-            edges = spark().table(name.removeprefix(TABLE_PREFIX)) if _is_table(name) else spark().read.parquet(name)
+        if _is_table(name):
+            edges = sources.open_table(spark(), name.removeprefix(TABLE_PREFIX))
+        else:
+            edges = sources.open_uri(spark(), name, spool())
     name = name or "the DataFrame"
-    columns: dict[str, Any] = reading.choose_columns(edges.columns, read, name)
-    files = stage(edges, list(columns.values()), spool())
-    source = reading.open_edges(files, dataclasses.replace(read, **columns), nodes, name, spool)
+    if _is_frame(edges):
+        columns: dict[str, Any] = reading.choose_columns(edges.columns, read, name)
+        edges, read = stage(edges, list(columns.values()), spool()), dataclasses.replace(read, **columns)
+    source = reading.open_edges(edges, read, nodes, name, spool)
     source.fingerprint = None
     return source
 

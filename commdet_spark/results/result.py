@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from commdet_spark import checks
 from commdet_spark.engines.local import LocalEngine
-from commdet_spark.errors import CommdetError
+from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.results import folder
 from commdet_spark.results.parts import Tables, whole
 from commdet_spark.storage.location import PathLike, locate
@@ -33,10 +33,12 @@ class Result:
         summary: dict[str, Any],
         spark: SparkSession | None = None,
         release: Callable[[], None] | None = None,
+        graphframe: Any = None,
     ) -> None:
         self.summary = summary
         self._tables = tables
         self._spark = spark
+        self._graphframe = graphframe
         self._release = weakref.finalize(self, release) if release else None
         self._opened: dict[str, Any] = {}
 
@@ -59,6 +61,24 @@ class Result:
     def changes(self) -> Any:
         """What became of each community since `previous`; None without one."""
         return self._open(folder.CHANGES)
+
+    @property
+    def graphframe(self) -> Any:
+        """The GraphFrame that was the input, with `community` beside the attributes of its vertices."""
+        from commdet_spark.engines.spark.graphframes import with_communities
+
+        if self._graphframe is None:
+            raise InputError("The input was not a GraphFrame. Pass one to detect, or join `membership` to your nodes.")
+        return with_communities(self._graphframe, self._frame(folder.MEMBERSHIP))
+
+    @property
+    def community_graphframe(self) -> Any:
+        """The graph of communities. Its vertices are `communities`, with `community` renamed to `id`."""
+        from commdet_spark.engines.spark.graphframes import of_communities
+
+        if folder.COMMUNITIES not in self._tables:
+            raise InputError("An assignment has no graph of communities. Use the result of detect.")
+        return of_communities(self._frame(folder.COMMUNITIES), self._frame(folder.COMMUNITY_EDGES))
 
     def arrow(self, name: str) -> pa.Table | None:
         """The table of a folder, such as "membership" or "model/exemplars", in this process. None if there is none."""
@@ -96,6 +116,15 @@ class Result:
         if name == folder.COMMUNITY_EDGES and self._release and not self._release.alive:
             raise CommdetError("This result is closed, and its graph of communities is gone. Use it before close().")
         return self._tables[name]
+
+    def _frame(self, name: str) -> Any:
+        """A table as a DataFrame, even if Spark did not do the work."""
+        from commdet_spark.engines.spark import frames, session
+
+        if self._spark is not None:
+            return self._open(name)
+        spark = session.get_session() if self._graphframe is None else self._graphframe.edges.sparkSession
+        return frames.to_frame(spark, self._parts(name))
 
     def _open(self, name: str) -> Any:
         if name in self._tables and name not in self._opened:
