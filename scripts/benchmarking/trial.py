@@ -1,0 +1,129 @@
+"""One run of one contestant: its command, and the reading of its clock."""
+
+import dataclasses
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarking.contestants import NOT_THE_ALGORITHM, PEERS, Contestant
+from benchmarking.process import run_measured
+from benchmarking.worker import WARM_MARK, Job
+
+_COMPILING = "compiling kernels"
+_LOG_LINES = 8
+# Flags that name a file or a column of the real graph, which the tiny one does not have.
+_TIED_TO_THE_INPUT = ("--src", "--dst", "--weight", "--nodes", "--input-format", "--delimiter", "--encoding")
+
+
+@dataclass
+class Setting:
+    tiny: str  # the edges for warming up
+    src: str
+    dst: str
+    heap: str
+    timeout: float | None
+
+
+def run_trial(contestant: Contestant, setting: Setting, folder: Path, *, tiny: bool = False) -> dict[str, Any]:
+    """Run in a fresh process that writes to `folder`/output. The answer has `seconds`, or else `failure`."""
+    folder.mkdir(parents=True)
+    jobs = [_job(contestant, setting, folder, "output", tiny)]
+    if contestant.clock != "whole" and not tiny:
+        jobs.insert(0, _job(contestant, setting, folder, "warm-up", contestant.name != "report"))
+    usage = run_measured(_command(contestant, jobs), _environment(setting, folder), folder / "log", setting.timeout)
+    log = (folder / "log").read_text(errors="replace")
+
+    trial: dict[str, Any] = {"memory_bytes": usage.tree_bytes}
+    if "pyspark" in contestant.packages:
+        trial["driver_bytes"] = usage.root_bytes
+    if usage.timed_out:
+        return trial | {"failure": f"stopped after {setting.timeout:g} s"}
+    if usage.status:
+        return trial | {"failure": f"exit status {usage.status}", "log": "\n".join(log.splitlines()[-_LOG_LINES:])}
+    record = _read(folder / "output" / "run.json") | _read(folder / "record.json")
+    trial |= {key: record[key] for key in ("communities", "modularity") if key in record}
+    trial |= {"phases": record.get("seconds", {}), "compiled": _COMPILING in log.rpartition(WARM_MARK)[2]}
+    return trial | _read_clock(contestant.clock, usage.seconds, record)
+
+
+def _read_clock(clock: str, process_seconds: float, record: dict[str, Any]) -> dict[str, Any]:
+    if clock == "whole":
+        return {"seconds": process_seconds}
+    if clock == "warm":
+        return {"seconds": record["job_seconds"]}
+    phases = record["seconds"]
+    if clock == "algorithm":
+        return {"seconds": sum(seconds for phase, seconds in phases.items() if phase not in NOT_THE_ALGORITHM)}
+    details = record[record["algorithm"]]
+    if record["algorithm"] == "iscd":
+        seconds = phases.get("iterations", 0.0)
+        count = sum(tried["iterations"] for tried in details.get("candidates") or [details])
+    else:
+        seconds, count = phases.get("propagation", 0.0), sum(details["passes"])
+    return {"seconds": seconds / count, "iterations": count} if count else {"failure": "it made no iteration"}
+
+
+def _job(contestant: Contestant, setting: Setting, folder: Path, output: str, tiny: bool) -> Job:
+    graph, src, dst = (setting.tiny, "src", "dst") if tiny else (contestant.input, setting.src, setting.dst)
+    job = Job("commdet", graph, str(folder / output), str(folder), src, dst, contestant.threads)
+    if contestant.name in PEERS:
+        job.runner, job.options = PEERS[contestant.name].runner, dict(contestant.options)
+        if tiny and "rounds" in job.options:
+            job.options["rounds"] = 2
+    elif contestant.name != "imports":
+        started = contestant.engine == "spark" and contestant.clock != "whole"
+        job.options = {"start_spark": started, "arguments": _arguments(contestant, job, tiny, started)}
+    return job
+
+
+def _arguments(contestant: Contestant, job: Job, tiny: bool, spark_started: bool) -> list[str]:
+    if contestant.name == "report":
+        return ["report", job.input, "--output", f"{job.output}.html", *contestant.flags]
+    words = ["compare", job.input] if contestant.name == "compare" else ["detect", job.input]
+    words += ["--output", job.output, "--engine", str(contestant.engine)]
+    if contestant.name != "compare":
+        words += ["--algorithm", contestant.name]
+    if contestant.engine == "local":
+        words += ["--threads", str(job.threads)]
+    elif not spark_started:
+        words += ["--master", f"local[{job.threads}]"]
+    if (job.src, job.dst) != ("src", "dst"):
+        words += ["--src", job.src, "--dst", job.dst]
+    return words + (_for_the_tiny_graph(contestant.flags) if tiny else contestant.flags)
+
+
+def _for_the_tiny_graph(flags: list[str]) -> list[str]:
+    return [
+        word
+        for before, word in zip(["", *flags], flags, strict=False)
+        if before not in _TIED_TO_THE_INPUT and word.partition("=")[0] not in _TIED_TO_THE_INPUT
+    ]
+
+
+def _command(contestant: Contestant, jobs: list[Job]) -> list[str]:
+    if contestant.name == "imports":
+        return [sys.executable, "-c", "import numba, pyarrow.parquet"]
+    if contestant.name not in PEERS and contestant.clock == "whole":
+        return [sys.executable, "-m", "commdet_spark", *jobs[-1].options["arguments"]]
+    return [sys.executable, "-m", "benchmarking.worker", json.dumps([dataclasses.asdict(job) for job in jobs])]
+
+
+def _environment(setting: Setting, folder: Path) -> dict[str, str]:
+    scripts = str(Path(__file__).resolve().parent.parent)
+    return {
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(filter(None, [scripts, os.environ.get("PYTHONPATH")])),
+        "PYSPARK_PYTHON": sys.executable,
+        "PYSPARK_SUBMIT_ARGS": f"--driver-memory {setting.heap} pyspark-shell",
+        # What a contestant leaves when it is stopped goes away with its folder.
+        "SPARK_LOCAL_DIRS": str(folder),
+        "TMPDIR": str(folder),
+    }
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return dict(json.loads(path.read_text())) if path.is_file() else {}
