@@ -8,6 +8,7 @@ from commdet_spark.errors import CommdetError, InputError
 if TYPE_CHECKING:
     from commdet_spark.api.assign import assign as assign
     from commdet_spark.api.compare import compare as compare
+    from commdet_spark.api.convert import convert as convert
     from commdet_spark.api.detect import detect as detect
     from commdet_spark.api.estimate import estimate as estimate
     from commdet_spark.api.evaluate import evaluate as evaluate
@@ -22,6 +23,7 @@ _MODULES = {
     "Result": "results.result",
     "assign": "api.assign",
     "compare": "api.compare",
+    "convert": "api.convert",
     "detect": "api.detect",
     "estimate": "api.estimate",
     "evaluate": "api.evaluate",

@@ -23,6 +23,7 @@ COMMANDS = {
     "evaluate": "score a partition against a truth or on its graph",
     "assign": "place new nodes in the communities of an iscd result",
     "estimate": "say how much memory a run needs, and suggest Spark settings",
+    "convert": "write any graph as a clean Parquet edge table and a node table",
     "generate": "write a graph whose communities are known",
 }
 

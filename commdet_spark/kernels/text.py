@@ -75,7 +75,7 @@ def cut_rows(
                     while delimiter != SPACE and _is_blank(data[after], delimiter):
                         after += 1
                     byte = data[after]
-                    quoted = byte == delimiter or byte == other or byte == LF or byte == CR
+                    quoted = np.int64(byte) in (delimiter, other, LF, CR)
                     if quoted:
                         start, at, line = start + 1, after, line + breaks
             if not quoted:
@@ -185,7 +185,7 @@ def mark_text(offsets: Array, content: Array, is_text: Array) -> None:
             lead = content[at]
             extra = 0 if lead < 0x80 else 1 if lead < 0xE0 else 2 if lead < 0xF0 else 3
             if lead < SPACE:
-                fine = lead == TAB or lead == LF or lead == CR
+                fine = np.int64(lead) in (TAB, LF, CR)
             elif extra:
                 low = 0xA0 if lead == 0xE0 else 0x90 if lead == 0xF0 else 0x80
                 high = 0x9F if lead == 0xED else 0x8F if lead == 0xF4 else 0xBF

@@ -14,11 +14,32 @@ from commdet_spark.reading.options import ReadOptions
 # Earlier pairs win. A word may stand alone or with a filler: from, from_id, FromNodeId, :START_ID.
 _END_WORDS = [
     pair.split("/")
-    for pair in (
-        "src/dst source/target from/to source/destination src/dest source/dest src/tgt src/trg src/target "
-        "source/dst start/end origin/destination origin/dest sender/receiver sender/recipient head/tail "
-        "follower/followee follower/followed caller/callee citing/cited parent/child subject/object left/right out/in"
-    ).split()
+    for pair in [
+        "src/dst",
+        "source/target",
+        "from/to",
+        "source/destination",
+        "src/dest",
+        "source/dest",
+        "src/tgt",
+        "src/trg",
+        "src/target",
+        "source/dst",
+        "start/end",
+        "origin/destination",
+        "origin/dest",
+        "sender/receiver",
+        "sender/recipient",
+        "head/tail",
+        "follower/followee",
+        "follower/followed",
+        "caller/callee",
+        "citing/cited",
+        "parent/child",
+        "subject/object",
+        "left/right",
+        "out/in",
+    ]
 ]
 _SURE_PAIRS = 11  # the later ones are also words that a graph of words would hold
 _FILLER = re.compile(r"n?ids?|nodes?|vertex|name|key|index|idx")

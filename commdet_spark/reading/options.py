@@ -27,6 +27,7 @@ class ReadOptions:
     quotes: bool = True
     multiline: bool = False  # quoted values hold line breaks, so a big file cannot be cut at any line
     skip_lines: int = 0
+    node_names: str | None = None  # "id" or "label", for the formats whose nodes have both
 
     def __post_init__(self) -> None:
         for name in ("src", "dst", "weight"):
@@ -37,6 +38,7 @@ class ReadOptions:
             self._expect(name, isinstance(getattr(self, name), str | None), "text")
         self._expect("skip_lines", type(self.skip_lines) is int and self.skip_lines >= 0, "a whole number from 0")
         self._expect("input_format", self.input_format in (None, *INPUT_FORMATS), f"one of {', '.join(INPUT_FORMATS)}")
+        self._expect("node_names", self.node_names in (None, "id", "label"), "id or label")
         if self.delimiter is not None:
             mark = _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
             usable = len(mark) == 1 and mark.isascii() and not mark.isalnum() and mark not in '"\r\n\0'
@@ -46,7 +48,7 @@ class ReadOptions:
             self._expect("decimal", self.decimal.lower() in _DECIMALS, "point or comma")
             object.__setattr__(self, "decimal", _DECIMALS[self.decimal.lower()])
         if self.encoding is not None:
-            self._expect("encoding", _is_text_encoding(self.encoding), "an encoding such as utf-8, cp1252 or shift_jis")
+            self._expect("encoding", is_text_encoding(self.encoding), "an encoding such as utf-8, cp1252 or shift_jis")
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
 
     def _expect(self, name: str, holds: bool, what: str) -> None:
@@ -54,7 +56,7 @@ class ReadOptions:
             raise InputError(f"--{name.replace('_', '-')} must be {what}, not {getattr(self, name)!r}.")
 
 
-def _is_text_encoding(name: str) -> bool:
+def is_text_encoding(name: str) -> bool:
     try:
         "a".encode(name).decode(name, "replace")
     except (LookupError, ValueError):

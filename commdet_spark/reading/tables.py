@@ -132,7 +132,7 @@ def python_values(values: Any, name: str) -> pa.Array | pa.ChunkedArray:
             continue
         return array
     values = list(values)
-    missing = [value is None or str(value) in ("nan", "<NA>") and not isinstance(value, str) for value in values]
+    missing = [value is None or (str(value) in ("nan", "<NA>") and not isinstance(value, str)) for value in values]
     present = {value for value, absent in zip(map(_hashable, values), missing, strict=True) if not absent}
     if odd := {type(value).__name__ for value in present if not isinstance(value, str | int | float | np.number)}:
         raise InputError(f"{name}: it holds values of type {min(odd)}. Use whole numbers or text.")

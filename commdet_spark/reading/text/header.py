@@ -16,9 +16,54 @@ from commdet_spark.reading.weights import looks_numeric
 _TITLE_ROWS = 30
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "inf", "\\n"}
 _HEADER_WORDS = set(
-    "id ids name names node nodes vertex user person friend account customer product item page author actor gene "
-    "protein sender receiver recipient source target src dst from to weight type label group member follower "
-    "community cluster origin destination first second col column key value employee manager".split()
+    [
+        "id",
+        "ids",
+        "name",
+        "names",
+        "node",
+        "nodes",
+        "vertex",
+        "user",
+        "person",
+        "friend",
+        "account",
+        "customer",
+        "product",
+        "item",
+        "page",
+        "author",
+        "actor",
+        "gene",
+        "protein",
+        "sender",
+        "receiver",
+        "recipient",
+        "source",
+        "target",
+        "src",
+        "dst",
+        "from",
+        "to",
+        "weight",
+        "type",
+        "label",
+        "group",
+        "member",
+        "follower",
+        "community",
+        "cluster",
+        "origin",
+        "destination",
+        "first",
+        "second",
+        "col",
+        "column",
+        "key",
+        "value",
+        "employee",
+        "manager",
+    ]
 )
 
 

@@ -95,7 +95,7 @@ def _well_formed(found: Cut, layout: Layout, findings: Findings, file_ends: bool
     def describe(row: int) -> str:
         line = shown(found.line(row))
         if rows[STATE, row] != text.FINE:
-            return f"a quote in {line} is not closed at the end of its value (if quotes are part of names, pass --no-quotes)"
+            return f"a quote in {line} is not closed where its value ends (if quotes belong to names, pass --no-quotes)"
         count = rows[CELLS, row]
         usual = "the header has" if layout.named else "other rows have"
         return f"{line} has {count} value{'s' * int(count != 1)}, but {usual} {layout.most_cells}"

@@ -1,0 +1,138 @@
+"""What the readers of whole graphs share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.bad_rows import Findings
+from commdet_spark.reading.buffers import to_arrow
+from commdet_spark.reading.columns import Choice
+from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
+from commdet_spark.reading.ids import IdType, plain_integers
+from commdet_spark.reading.matching import match_ids
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.rows import Plan
+from commdet_spark.reading.tables import plan_columns
+from commdet_spark.reading.weights import column_weights, describe_bad_weight, require_weight_type, usable
+
+MOST_NODES = 50_000_000  # that a file may declare by a mere count
+
+
+@dataclass
+class WholeGraph:
+    nodes: pa.Array
+    src: np.ndarray  # indices into `nodes`; a negative one marks a bad edge
+    dst: np.ndarray
+    weights: pa.Array | None = None  # numbers or text
+    weight_name: str = "weight"
+    lines: np.ndarray | None = None  # of each edge, from 0
+    notes: list[str] = field(default_factory=list)
+
+
+def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
+    found = Findings(name, "edge" if graph.lines is None else "line", 0)
+    good = (graph.src >= 0) & (graph.dst >= 0)
+    found.add(~good, lambda _: "an end of the edge is missing, or is not among the nodes", graph.lines)
+    columns, given = {}, graph.weights
+    if options.weight is not None:
+        if given is None and len(good):
+            raise InputError(f"{name}: its edges have no weights. Leave out --weight.")
+        given = pa.nulls(0) if given is None else given
+        require_weight_type(given.type, graph.weight_name, name)
+        weights = column_weights(given, options.decimal)
+        found.add(good & ~usable(weights), lambda row: describe_bad_weight(given[row].as_py()), graph.lines)
+        good &= usable(weights)
+        columns["weight"] = to_arrow(weights[good])
+    elif given is not None:
+        graph.notes.append(f"the weights were left unused; to use them, pass --weight {graph.weight_name}")
+    columns |= {end: graph.nodes.take(to_arrow(nodes[good])) for end, nodes in (("src", graph.src), ("dst", graph.dst))}
+    positions = {role: at for at, role in enumerate(("src", "dst", "weight")) if role in columns}
+    plan = plan_columns(columns, Choice(positions, ["source", "target", graph.weight_name], graph.notes), None, name)
+    plan.declared_nodes, plan.findings = graph.nodes, [found]
+    plan.id_type = IdType(pa.string()) if graph.nodes.type == pa.large_string() else plan.id_type
+    return plan
+
+
+def refuse_columns(options: ReadOptions, name: str) -> None:
+    if options.src is not None or options.dst is not None:
+        raise InputError(f"{name}: this is a graph, not a table, so it has no columns. Leave out --src and --dst.")
+
+
+def library(module: str, name: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise InputError(f"{name}: reading it needs {package}. Install commdet-spark[graphs].") from error
+
+
+def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
+    """The text as valid UTF-8, with LF alone at the end of every line."""
+    found = find_encoding(content, encoding)
+    if found == GUESSED and encoding is None:
+        notes.append(GUESS_NOTE)
+    content = Recoder(found).recode(content, final=True).removeprefix(b"\xef\xbb\xbf").removesuffix(b"\x1a")
+    content = re.sub(rb"\r*\n|\r", b"\n", content) if b"\r" in content else content
+    try:
+        if not content.isascii():
+            content.decode()
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{name}, line {line}: this is not {found} text. Name its encoding with --encoding.") from None
+    return content if content.endswith(b"\n") else content + b"\n"
+
+
+def numbered_nodes(count: int, name: str, first: int = 1) -> pa.Array:
+    if count > MOST_NODES:
+        raise InputError(
+            f"{name}: it declares {count:,} nodes, and the limit for this format is {MOST_NODES:,}. "
+            "Export the graph as an edge table in Parquet or CSV."
+        )
+    return to_arrow(np.arange(first, first + count, dtype=np.int64))
+
+
+def typed(names: pa.Array) -> pa.Array:
+    """Ids that were written as text are integers only if all are plain ones."""
+    integers = plain_integers(names)
+    return names if integers.null_count else integers
+
+
+def name_nodes(ids: pa.Array, labels: pa.Array, options: ReadOptions, name: str, notes: list[str]) -> pa.Array:
+    """The labels, if every node has its own and the user did not ask for the ids."""
+    distinct = not labels.null_count and np.array_equal(match_ids(labels, labels), np.arange(len(labels)))
+    if options.node_names == "label" and not distinct:
+        raise InputError(f"{name}: not every node has a label of its own. Leave out --node-names.")
+    if options.node_names == "id" or labels.null_count == len(labels):
+        return ids
+    if not distinct:
+        notes.append("nodes go by their ids, since not every node has a label of its own")
+        return ids
+    if options.node_names is None and not typed(labels).equals(ids):
+        notes.append("nodes go by their labels; for their ids, pass --node-names id")
+    return typed(labels)
+
+
+def weight_attribute(present: Collection[str], options: ReadOptions, name: str) -> str | None:
+    """The attribute of edges that --weight means, or without it the one that looks like weights."""
+    wanted = "weight" if options.weight is None else str(options.weight)
+    usual: Sequence[str] = (wanted, "value") if wanted.casefold() == "weight" else (wanted,)
+    if wanted in present:
+        return wanted
+    found = next((key for word in usual for key in sorted(present) if key.casefold() == word.casefold()), None)
+    if found is None and options.weight is not None:
+        listed = ", ".join(map(repr, sorted(present)[:30])) or "none"
+        raise InputError(f"{name}: its edges have no attribute {wanted!r} for --weight. They have {listed}.")
+    return found
+
+
+def check_sole_weight(options: ReadOptions, name: str) -> None:
+    if str(options.weight).casefold() not in ("none", "weight", "value", "3"):
+        raise InputError(f"{name}: its weights have no name such as {options.weight!r}. Pass --weight weight.")

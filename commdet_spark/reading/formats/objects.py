@@ -1,0 +1,70 @@
+"""Graphs that are Python objects: those of networkx, and scipy's sparse matrices."""
+
+from __future__ import annotations
+
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.errors import InputError
+from commdet_spark.reading.buffers import to_arrow
+from commdet_spark.reading.formats.graph import (
+    WholeGraph,
+    check_sole_weight,
+    numbered_nodes,
+    plan_graph,
+    refuse_columns,
+    weight_attribute,
+)
+from commdet_spark.reading.ids import require_id_type, unpacked
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.rows import Plan
+from commdet_spark.reading.tables import python_values
+
+
+def plan_object(graph: Any, options: ReadOptions, name: str) -> Plan:
+    packages = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
+    if "networkx" in packages and hasattr(graph, "is_multigraph"):
+        whole = from_networkx(graph, options, name)
+    elif "scipy" in packages and hasattr(graph, "tocoo"):
+        whole = _from_matrix(graph, options, name)
+    else:
+        raise InputError(
+            f"Cannot read edges from {type(graph).__name__}. Give a path, an Arrow or pandas table, a Spark "
+            "DataFrame, a networkx graph or a scipy sparse matrix."
+        )
+    refuse_columns(options, name)
+    return plan_graph(whole, options, name)
+
+
+def from_networkx(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
+    nodes = unpacked(python_values(list(graph), name))
+    require_id_type(nodes.type, "nodes", name)
+    edges = list(graph.edges(data=True))
+    index = dict(zip(graph, range(len(nodes)), strict=True))
+    src, dst = (np.fromiter(map(index.get, map(itemgetter(end), edges)), np.int64, len(edges)) for end in (0, 1))
+    if nodes.null_count:
+        raise InputError(f"{name}: a node is NaN. Remove it, or give it an id.")
+    whole = WholeGraph(nodes if len(nodes) else nodes.cast(pa.int64()), src, dst)
+    present = {key for key in set().union(*map(itemgetter(2), edges)) if isinstance(key, str)}
+    if edges and (weight := weight_attribute(present, options, name)):
+        wanted = [] if options.weight is None else [attributes.get(weight) for _, _, attributes in edges]
+        whole.weights, whole.weight_name = python_values(wanted, name), weight
+    return whole
+
+
+def _from_matrix(matrix: Any, options: ReadOptions, name: str) -> WholeGraph:
+    """Nodes are the row numbers from 0. A symmetric matrix gives each edge once, so its weight is not doubled."""
+    check_sole_weight(options, name)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":
+        raise InputError(f"{name}: an adjacency matrix is square and real, not {matrix.shape} of {matrix.dtype}.")
+    nodes = numbered_nodes(matrix.shape[0], name, first=0)
+    rows = matrix.astype(np.float64).tocsr()
+    entries = rows.tocoo()
+    kept = entries.data != 0
+    if (rows != rows.T).nnz == 0:
+        kept &= entries.row <= entries.col
+    weights = None if options.weight is None and (entries.data[kept] == 1).all() else to_arrow(entries.data[kept])
+    return WholeGraph(nodes, entries.row[kept], entries.col[kept], weights)
