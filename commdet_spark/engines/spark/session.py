@@ -75,8 +75,8 @@ def task_slots(spark: SparkSession) -> int:
         if not is_connect(spark):
             return spark.sparkContext.defaultParallelism
         if spark not in _CONNECT_CORES:  # a client cannot ask, but a range has one partition for each core
-            last = spark.range(1 << 16).selectExpr("max(spark_partition_id())").collect()[0][0]
-            _CONNECT_CORES[spark] = last + 1
+            partitions = spark.range(1 << 16).selectExpr("spark_partition_id() as partition")
+            _CONNECT_CORES[spark] = partitions.selectExpr("max(partition) + 1").collect()[0][0]
         return _CONNECT_CORES[spark]
 
 

@@ -1,0 +1,60 @@
+"""A work file that is removed or cut short is an error or is rebuilt, never a wrong answer."""
+
+import os
+
+import pytest
+from deployment_support import BLOCK_EDGES, labels_in, local_labels, planted, write_parts
+
+import commdet_spark
+from commdet_spark.engines.spark.engine import SparkEngine
+from commdet_spark.results import folder
+
+pytestmark = [pytest.mark.slow, pytest.mark.spark, pytest.mark.usefixtures("spark")]
+
+DAMAGES = {"removed": os.unlink, "cut short": lambda file: os.truncate(file, file.stat().st_size // 2)}
+
+
+def detect(tmp_path, **options):
+    places = {"output": tmp_path / "out", "work_dir": tmp_path / "work"}
+    commdet_spark.detect(tmp_path / "edges", engine="spark", block_edges=BLOCK_EDGES, **places, **options)
+
+
+def work_files(tmp_path):
+    return sorted(tmp_path.glob("work/*/files-*/*"), key=lambda file: file.stat().st_size)
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize("job", [2, 4, 8, 16])
+def test_damage_during_a_run_is_an_error(tmp_path, monkeypatch, damage, job):
+    write_parts(planted(), tmp_path / "edges")
+    real_fold, calls = SparkEngine.fold, []
+
+    def fold(*arguments):
+        calls.append(None)
+        if len(calls) == job:
+            for file in work_files(tmp_path):
+                DAMAGES[damage](file)
+        return real_fold(*arguments)
+
+    monkeypatch.setattr(SparkEngine, "fold", fold)
+    with pytest.raises(commdet_spark.CommdetError, match="this work file is"):
+        detect(tmp_path)
+    assert os.listdir(tmp_path) == ["edges"]
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize("victim", ["blocks", "phase-graph", "phase-mrlp"])
+def test_damage_before_resuming_is_rebuilt(tmp_path, monkeypatch, damage, victim):
+    edges = write_parts(planted(), tmp_path / "edges")
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(folder, "write_folder", interrupt)
+        detect(tmp_path, resume=True)
+    by_kind = {file.name if file.name.startswith("phase-") else "blocks": file for file in work_files(tmp_path)}
+    DAMAGES[damage](by_kind[victim])
+    detect(tmp_path, resume=True)
+    assert labels_in(tmp_path / "out") == local_labels(edges)
+    assert sorted(os.listdir(tmp_path)) == ["edges", "out"]
