@@ -27,5 +27,6 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--multiline", action="store_true", default=None, help="quoted values of a big file hold line breaks"
     )
+    group.add_argument("--numeric-ids", action="store_true", default=None, help="read 7.0 and 007 in text as the id 7")
     group.add_argument("--node-names", choices=("id", "label"), help="what nodes go by in GML, GraphML and Pajek")
     group.add_argument("--skip-lines", type=int, metavar="N", help="ignore the first N lines of each text file")

@@ -12,35 +12,13 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.options import ReadOptions
 
 # Earlier pairs win. A word may stand alone or with a filler: from, from_id, FromNodeId, :START_ID.
-_END_WORDS = [
-    pair.split("/")
-    for pair in [
-        "src/dst",
-        "source/target",
-        "from/to",
-        "source/destination",
-        "src/dest",
-        "source/dest",
-        "src/tgt",
-        "src/trg",
-        "src/target",
-        "source/dst",
-        "start/end",
-        "origin/destination",
-        "origin/dest",
-        "sender/receiver",
-        "sender/recipient",
-        "head/tail",
-        "follower/followee",
-        "follower/followed",
-        "caller/callee",
-        "citing/cited",
-        "parent/child",
-        "subject/object",
-        "left/right",
-        "out/in",
-    ]
-]
+_END_WORDS = re.findall(
+    r"(\w+)/(\w+)",
+    "src/dst source/target from/to source/destination src/dest source/dest src/tgt src/trg src/target source/dst "
+    "start/end origin/destination origin/dest sender/receiver sender/recipient head/tail follower/followee "
+    "follower/followed caller/callee citing/cited parent/child subject/object left/right out/in",
+)
+_TIME_WORDS = ("start", "out")  # start_date and check_out name no end of an edge
 _SURE_PAIRS = 11  # the later ones are also words that a graph of words would hold
 _FILLER = re.compile(r"n?ids?|nodes?|vertex|name|key|index|idx")
 _LETTER_PAIRS = [("u", "v"), ("i", "j"), ("a", "b"), ("x", "y"), ("row", "col"), ("row", "column")]
@@ -151,11 +129,9 @@ def _end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
         return found
     with_id = [_FILLER.sub("", word) if "id" in word else "" for word in plain]
     bare = [_FILLER.sub("", word) for word in plain]
-    # start and end are often times, so they yield to every other usual pair unless they say "id" or "node".
     for words in (plain, with_id, bare):
         for left, right in _END_WORDS:
-            times = words is plain and left == "start"
-            if not times and (found := pairs(words, left, right)) and plain[found[0][0]] != "start":
+            if (found := pairs(words, left, right)) and plain[found[0][0]] != "start":
                 return found
     twins = [
         pair
@@ -168,9 +144,11 @@ def _end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
         return found
     for left, right in _END_WORDS:  # from_account and to_account; airport_origin and airport_destination
         for word in dict.fromkeys(plain):
-            if word.startswith(left) or word.endswith(left):
+            if (word.startswith(left) or word.endswith(left)) and left not in _TIME_WORDS:
                 twin = right + word[len(left) :] if word.startswith(left) else word[: -len(left)] + right
                 found += pairs(plain, word, twin)
+    if not found and (len(names) < 4 or "_start" in names):  # too few columns for these to be an edge's times
+        found = pairs(plain, "start", "end")
     return found or next((found for left, right in _LETTER_PAIRS if (found := pairs(plain, left, right))), [])
 
 

@@ -155,7 +155,12 @@ class IdType:
             else:
                 wider, nodes = IdType.common([self.own, pa.string()]), nodes.cast(pa.large_string())
         else:
-            wider = IdType.common([self.own, nodes.type]) if len(nodes) else self
+            kind = pa.string() if is_text(nodes.type) else pa.binary() if is_bytes(nodes.type) else self.own
+            wider = IdType.common([self.own, kind]) if len(nodes) else self
+            if is_bytes(self.own) and len(nodes):
+                widths = pc.min_max(pc.binary_length(nodes)).as_py().values()
+                fits = not types.is_fixed_size_binary(self.own) or set(widths) == {self.own.byte_width}
+                wider = self if fits else wider
         return wider, wider.convert(nodes) if len(nodes) else pa.nulls(0, wider.working)
 
 

@@ -24,9 +24,9 @@ from commdet_spark.storage.location import Location
 _SUFFIXES = {"parquet": "parquet", "gml": "gml", "graphml": "graphml", "graph": "metis", "metis": "metis", "mtx": "mtx"}
 _OPENINGS = {
     "mtx": r"(?i)\s*%%?MatrixMarket",
-    "pajek": r"(?i)(\s*[%#].*\n)*\s*\*(vertices[ \t]+\d|network\b)",
+    "pajek": r"(?i)\*(vertices[ \t]+\d|network\b)",
     "graphml": r"(?s)\s*(?=<[?!]|<(\w+:)?graphml).*?<(\w+:)?graphml[\s>]",
-    "gml": r"(\s*(#|Creator\b|Version\b|creator\b).*\n)*\s*graph\s*\[",
+    "gml": r"graph\s*\[",
 }
 _UNSUPPORTED = {
     r"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -52,10 +52,10 @@ def find_format(file: InputFile) -> str:
     start = read_start(file, 1 << 16)
     if re.match(rb"PAR1[\x00-\x1f]", start) and not re.match(rb"PAR1[\t\r\n]", start):
         return "parquet"
-    text = re.sub(r"\s*[\r\n]\s*", "\n", " ".join(re.split(r"[ \t]+", start.decode(find_encoding(start), "replace"))))
-    body = re.sub(r"\A(?:\n| |(?:[%#]|[Cc]reator |Version ).*)*+", "", text.lstrip("\ufeff"))
+    text = start.decode(find_encoding(start), "replace").lstrip("\ufeff")
+    body = re.sub(r"\A(?:\s|(?:[%#]|[Cc]reator\s|Version\s)[^\r\n]*+)*+", "", text)
     for name, opening in _OPENINGS.items():
-        if re.match(opening, text.lstrip("\ufeff") if name == "mtx" else body):
+        if re.match(opening, text if name == "mtx" else body):
             return name
     for opening, what in _UNSUPPORTED.items():
         if re.match(opening, start[:1024].decode("latin-1")):
@@ -67,6 +67,9 @@ def find_format(file: InputFile) -> str:
 def plan_files(
     files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool, name: str | None = None
 ) -> Plan:
+    for file in files:
+        if not file.size and (COMPRESSED_SUFFIX.search(str(file)) or str(file).lower().endswith(".parquet")):
+            raise InputError(f"{file}: it has no bytes, so its writer failed or is not done. Write it again.")
     files = [file for file in files if file.size] or files[:1]
     formats = [options.input_format] * len(files) if options.input_format else for_each(find_format, files)
     for file, kind in zip(files, formats, strict=True):

@@ -27,12 +27,13 @@ class ReadOptions:
     quotes: bool = True
     multiline: bool = False  # quoted values hold line breaks, so a big file cannot be cut at any line
     skip_lines: int = 0
+    numeric_ids: bool = False  # in text, read 7.0, 7E+00 and 007 as the integer 7
     node_names: str | None = None  # "id" or "label", for the formats whose nodes have both
 
     def __post_init__(self) -> None:
         for name in ("src", "dst", "weight"):
             self._expect(name, type(getattr(self, name)) in (str, int, type(None)), "a column's name or position")
-        for name in ("skip_bad_rows", "quotes", "multiline", "header", "comments"):
+        for name in ("skip_bad_rows", "quotes", "multiline", "numeric_ids", "header", "comments"):
             self._expect(name, isinstance(getattr(self, name), bool | None), "true or false")
         for name in ("input_format", "delimiter", "encoding", "decimal"):
             self._expect(name, isinstance(getattr(self, name), str | None), "text")

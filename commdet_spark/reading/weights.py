@@ -36,8 +36,9 @@ def find_decimal(cells: Sequence[str], delimiter: str) -> str | None:
     only_point, only_comma = len(points - commas), len(commas - points)
     if only_point or only_comma:
         return "." if only_point >= only_comma else ","
-    # Semicolons come from places where 1.234 beside 987 is a count in thousands.
-    return "?" if delimiter == ";" and any(cell.isdigit() for cell in cells) else None
+    # Beside 987, 1.234 may be thousands where semicolons are used, and 1.500 anywhere: decimals would drop its zeros.
+    suspect = delimiter == ";" or any("." in cell and cell.endswith("0") for cell in points)
+    return "?" if suspect and any(cell.isdigit() for cell in cells) else None
 
 
 def _floats(numbers: pa.Array) -> np.ndarray:

@@ -65,9 +65,16 @@ def _has_header(rows: list[Row], roles: Roles) -> bool:
 def _choose(rows: dict[str, list[Row]], roles: Roles, file: str) -> str:
     marks = [mark for mark in _NAMES if mark in rows]
     if headed := [mark for mark in marks if _has_header(rows[mark], roles)]:
-        return "\t" if "\t" in headed and not _is_aligned(rows) else " " if "\t" in headed else headed[0]
+        return " " if headed[0] == "\t" and _is_aligned(rows) else headed[0]
+    for at, row in enumerate(rows[" "][:30]):
+        below = rows[" "][at + 1 :]
+        if (
+            roles.is_sure_of(row.cells)
+            and sum(len(one.cells) == len(row.cells) for one in below) > 0.9 * len(below) > 0
+        ):
+            return " "
     shares = {mark: _share(rows[mark]) for mark in marks}
-    if "," in marks and any(_only_in_values(rows[other]) for other in rows if other != ","):
+    if "," in marks and any(_only_in_values(rows[other], other) for other in rows if other != ","):
         del shares[","]
     best = max(shares.values())
     if best < 0.5:
@@ -89,11 +96,11 @@ def _choose(rows: dict[str, list[Row]], roles: Roles, file: str) -> str:
     return rivals[0]
 
 
-def _only_in_values(rows: list[Row]) -> bool:
-    """Whether, so cut, commas appear only past the ends of an edge: as decimal marks, or in networkx's attributes."""
+def _only_in_values(rows: list[Row], delimiter: str) -> bool:
+    """Whether, so cut, commas appear only within quotes, as decimal marks, or in networkx's attributes."""
     rows = rows[1:] if len(rows) > 1 and "," not in "".join(rows[0].cells) else rows
     return _share(rows) > 0.9 and all(
-        "," not in cell or (at > 1 and (looks_numeric(cell) or cell[0] == "{"))
+        "," not in cell or delimiter in cell or (at > 1 and (looks_numeric(cell) or cell[0] == "{"))
         for row in rows
         for at, cell in enumerate(row.cells)
     )

@@ -15,55 +15,10 @@ from commdet_spark.reading.weights import looks_numeric
 
 _TITLE_ROWS = 30
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "inf", "\\n"}
-_HEADER_WORDS = set(
-    [
-        "id",
-        "ids",
-        "name",
-        "names",
-        "node",
-        "nodes",
-        "vertex",
-        "user",
-        "person",
-        "friend",
-        "account",
-        "customer",
-        "product",
-        "item",
-        "page",
-        "author",
-        "actor",
-        "gene",
-        "protein",
-        "sender",
-        "receiver",
-        "recipient",
-        "source",
-        "target",
-        "src",
-        "dst",
-        "from",
-        "to",
-        "weight",
-        "type",
-        "label",
-        "group",
-        "member",
-        "follower",
-        "community",
-        "cluster",
-        "origin",
-        "destination",
-        "first",
-        "second",
-        "col",
-        "column",
-        "key",
-        "value",
-        "employee",
-        "manager",
-    ]
+_HEADER_WORD = re.compile(
+    r"ids?|names?|nodes?|vertex|user|person|friend|account|customer|product|item|page|author|actor|gene|protein|"
+    r"sender|receiver|recipient|source|target|src|dst|from|to|weight|type|label|group|member|follower|community|"
+    r"cluster|origin|destination|first|second|col|column|key|value|employee|manager"
 )
 
 
@@ -91,8 +46,8 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
             return _header(row, plain[:at], plain[at + 1 :], sure=True)
     if commented := _behind_mark(rows, plain, roles, options):
         return commented
-    titles = next(
-        (at for at, row in enumerate(plain[:_TITLE_ROWS]) if sum(map(bool, row.cells)) >= roles.least_columns), 0
+    titles = count_titles(plain, roles) or next(
+        (at for at, row in enumerate(plain[:2]) if options.header and row.filled >= roles.least_columns), 0
     )
     if not plain or not plain[titles].fine:
         return None
@@ -103,6 +58,26 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
             header.notes.append(f"line {row.line + 1} was read as the header; if it is data, pass --no-header")
         return header
     return None
+
+
+def count_titles(rows: list[Row], roles: Roles) -> int:
+    """How many opening rows are words that cannot be rows: set apart by a blank line, or above numbers."""
+    width = usual_width(rows[1:])
+    count = 0
+    while count < min(_TITLE_ROWS, len(rows) - 1) and not looks_numeric(rows[count].cells[0]):
+        if len(rows[count].cells) == width and rows[count].filled >= roles.least_columns:
+            break
+        count += 1
+    if not count:
+        return 0
+    below = rows[count + 1 :] or rows[count:]
+    numbers = sum(looks_numeric(row.cells[0]) for row in below) > 0.9 * len(below)
+    apart = rows[count].line > rows[count - 1].line + 1 or roles.recognises(rows[count].cells)
+    return (
+        count
+        if (numbers or apart) and not any(row.cells[0] in other.cells for row in rows[:count] for other in below)
+        else 0
+    )
 
 
 def _is_prose(row: Row, below: list[Row], roles: Roles) -> bool:
@@ -139,7 +114,9 @@ def _behind_mark(rows: list[Row], plain: list[Row], roles: Roles, options: ReadO
     width = usual_width(plain)
     for row in reversed(opening[-_TITLE_ROWS:] if options.comments is not False else []):
         cells = [row.cells[0].lstrip("#% \t"), *row.cells[1:]]
-        for names in (cells, cells[1:] if not cells[0] else cells, re.split(r"[\s,]+", " ".join(cells).strip())):
+        if row.opening[1:2] == b" " and not cells[0]:
+            cells = cells[1:]
+        for names in (cells, cells[1:] if cells[:1] == [""] else cells, re.split(r"[\s,]+", " ".join(cells).strip())):
             if (
                 len(names) != (width or len(names))
                 or len(names) < roles.least_columns
@@ -186,4 +163,4 @@ def _reads_as_header(row: Row, body: list[Row], roles: Roles, file: str) -> bool
 
 def _is_header_word(cell: str) -> bool:
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell)).lower())
-    return bool(words) and (words[-1] in ("id", "name") or all(word in _HEADER_WORDS for word in words))
+    return bool(words) and (words[-1] in ("id", "name") or all(map(_HEADER_WORD.fullmatch, words)))

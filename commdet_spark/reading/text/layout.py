@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 from commdet_spark.errors import InputError
+from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.columns import Choice, Roles
 from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import ID_ROLES
 from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.dialect import find_dialect
-from commdet_spark.reading.text.header import Header, find_header
+from commdet_spark.reading.text.header import Header, count_titles, find_header
 from commdet_spark.reading.text.sample import Row, Sample, usual_width
 from commdet_spark.reading.weights import find_decimal, looks_numeric
+
+_WHOLE = re.compile(r".*([.,]0+|[eE]\+?\d+)|\+\d+|\d{1,3}(\D\d{3})+")
 
 # What a line such as "#a,b" is, which has the shape of a row. "never" also covers "# a remark".
 Marked = Literal["comment", "data", "doubt", "never"]
@@ -32,6 +35,7 @@ class Layout:
     repeated_header: tuple[str, ...]  # by role; empty unless such a row is surely no data
     marked: dict[str, Marked]  # for # and for %
     decimal: str | None
+    id_decimal: str | None  # with --numeric-ids, the decimal mark of ids; "?" if it is unknown
     multiline: bool
     body_start: int  # bytes of UTF-8 before the rows
     body_line: int
@@ -49,7 +53,11 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
     dialect = find_dialect(sample, roles, options, file, first.layout.dialect.delimiter if first else None)
     rows = sample.rows(dialect, options.comments is not False)
     header = _header_of_part(rows, roles, options, file, first) if first else find_header(rows, roles, options, file)
-    body = [row for row in rows if header is None or row.line > header.row.line]
+    above = header.row if header else None
+    unmarked = [row for row in rows if not row.marked]
+    if header is None and first is None and options.header is None and (titles := count_titles(unmarked, roles)):
+        above = unmarked[titles - 1]
+    body = [row for row in rows if above is None or row.line > above.line]
     plain = [row for row in body if row.fine and (not row.marked or options.comments is False)]
     judged = plain or [row for row in body if row.may_be_data]
     empty = not judged and sample.complete and all(row.marked for row in body)
@@ -67,7 +75,11 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
     needed = max(at for role, at in choice.positions.items() if role != "label") + 1
     if sample.encoding == GUESSED and options.encoding is None:
         choice.notes.append(GUESS_NOTE)
-    start, line = sample.after(header.row, dialect) if header else (sample.start, sample.line)
+    if above and not header:
+        choice.notes.append(f"the text down to line {above.line + 1} was skipped as a title")
+    if not options.numeric_ids:
+        choice.notes += _note_spelled_numbers(plain, choice)
+    start, line = sample.after(above, dialect) if above else (sample.start, sample.line)
     repeats = header is not None and header.sure and roles.least_columns > 1
     layout = Layout(
         encoding=sample.encoding,
@@ -80,6 +92,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
         repeated_header=tuple(header.row.cells[at] for at in choice.positions.values()) if header and repeats else (),
         marked={mark: _judge_mark(mark, body, choice, options, first) for mark in "#%"},
         decimal=options.decimal or _judge_decimal(plain, choice, dialect, first),
+        id_decimal=(options.decimal or "?") if options.numeric_ids else None,
         multiline=options.multiline or any("\n" in cell or "\r" in cell for row in plain for cell in row.cells),
         body_start=start,
         body_line=line,
@@ -132,6 +145,21 @@ def _judge_unnamed(choice: Choice, rows: list[Row], options: ReadOptions, file: 
     if options.header is None and alone and len(rows) > 1 and not any(re.search(r"\d", cell) for cell in first):
         return [*choice.notes, f"line {rows[0].line + 1} was read as an edge; if it is a header, pass --header"]
     return choice.notes
+
+
+def _note_spelled_numbers(rows: list[Row], choice: Choice) -> list[str]:
+    """Say so if ids are text only for a few values, such as pandas' 7.0 or a NULL among numbers."""
+    columns = [at for role, at in choice.positions.items() if role in ID_ROLES]
+    ids = [row.cells[at] for row in rows for at in columns if at < len(row.cells) and row.cells[at]]
+    others = [cell for cell in ids if not re.fullmatch(r"-?[0-9]+", cell)]
+    if others and all(looks_numeric(cell) and _WHOLE.fullmatch(cell) for cell in others):
+        return [
+            f"ids such as {shown(others[0])} are not plain integers, so all ids were read as text, and each spelling "
+            "is a node of its own; to read them as numbers, pass --numeric-ids"
+        ]
+    if others and len(others) <= len(ids) / 10:
+        return [f"nearly all ids are integers, but {shown(others[0])} is not, so all were read as text"]
+    return []
 
 
 def _judge_mark(mark: str, body: list[Row], choice: Choice, options: ReadOptions, first: Judgement | None) -> Marked:

@@ -12,6 +12,7 @@ from commdet_spark.kernels import text
 from commdet_spark.kernels.text import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.buffers import blank_out, keep, text_array, to_arrow, to_mask
+from commdet_spark.reading.ids import IdType, plain_integers
 from commdet_spark.reading.rows import ID_ROLES, Rows
 from commdet_spark.reading.text.cells import TOO_LONG, Cut
 from commdet_spark.reading.text.layout import Layout
@@ -38,6 +39,8 @@ def parse(found: Cut, layout: Layout, file: str, file_ends: bool) -> Rows:
     integers = _integers(found, ids)
     if integers is None:
         names, good = _names(found, ids, findings)
+        if layout.id_decimal is not None:
+            names, good = _as_numbers(names, good, layout.id_decimal, findings, found.rows[LINE])
         columns = {role: keep(values, good) for role, values in (columns | names).items()}
         # A skipped row must not turn the other ids into text.
         integers = None if good.all() else _integers(found.only(good), ids)
@@ -159,6 +162,24 @@ def _names(found: Cut, slots: dict[str, int], findings: Findings) -> tuple[dict[
         # Labels and their ids are typed apart, unlike the two ends of an edge.
         if "label" in slots and (values := found.integers(slot)) is not None:
             columns[role] = to_arrow(values)
+    return columns, good
+
+
+def _as_numbers(
+    columns: dict[str, pa.Array], good: np.ndarray, decimal: str, findings: Findings, lines: np.ndarray
+) -> tuple[dict[str, pa.Array], np.ndarray]:
+    for role in [role for role in ID_ROLES if role in columns and columns[role].type != pa.int64()]:
+        cells = blank_out(columns[role], good)
+        exact = plain_integers(pc.replace_substring_regex(cells, r"^\+?0*(\d+)([.,]0{0,2})?$", r"\1"))
+        columns[role] = pc.coalesce(exact, IdType(pa.int64()).convert(to_arrow(parse_weights(cells, decimal))))
+        fine = to_mask(columns[role].is_valid())
+
+        def describe(row: int, cells: pa.Array = cells) -> str:
+            advice = " (--decimal says how to read it)" if is_in_doubt(cells[row].as_py()) else ""
+            return f"the id {shown(cells[row].as_py())} is not surely a whole number of 64 bits{advice}"
+
+        findings.add(good & ~fine, describe, lines)
+        good = good & fine
     return columns, good
 
 

@@ -19,6 +19,7 @@ from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, 
 SAMPLE_BYTES = 4 << 20
 _SAMPLE_ROWS = 300
 _MOST_COLUMNS = 4096
+_CONTROL = re.compile(rb"[\x00\x02-\x08\x0e-\x19]")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
 _REMARKS = re.compile(rb"(?:(?:\xef\xbb\xbf)?[ \t]*+(?:[#%][^\r\n]*+)?(?:\r\n|\r|\n))*+")
 _SEPARATOR_LINE = re.compile(rb'(?:\xef\xbb\xbf)?"?sep=([,;|\t ])"?[,;]*(?:\r\n|\r|\n)')
@@ -108,7 +109,7 @@ def take_sample(file: InputFile, options: ReadOptions, size: int, usual_encoding
     if encoding == "utf-8" and usual_encoding == "cp1252" and start.isascii():
         encoding = usual_encoding
     content = Recoder(encoding).recode(start, complete)
-    if b"\0" in content[:512]:
+    if len(_CONTROL.findall(content[:1024])) > max(min(len(content), 1024) / 20, 2):
         raise InputError(
             f"{file}: this is neither text nor Parquet. Check that it is whole; for text in an unusual encoding, "
             "pass --encoding."

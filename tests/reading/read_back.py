@@ -1,0 +1,48 @@
+"""Reading a source to its end, as an engine would."""
+
+import pickle
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from commdet_spark.reading import EdgeSource, ReadOptions, open_edges
+
+
+@dataclass
+class ReadBack:
+    rows: list
+    nodes: list | None
+    id_type: pa.DataType
+    skipped: int
+    source: EdgeSource
+
+    @property
+    def notes(self):
+        return "; ".join(self.source.notes)
+
+
+def read_back(edges, nodes=None, **options):
+    source = open_edges(edges, ReadOptions(**options), nodes)
+    chunks = [pickle.loads(pickle.dumps(split)).read() for split in source.splits]
+    skipped = source.check([pickle.loads(pickle.dumps(chunk.report)) for chunk in chunks])
+    declared = [] if source.declared_nodes is None else [source.declared_nodes]
+    kinds = {ids.type for ids in [*(chunk.src for chunk in chunks), *declared]}
+    kind = kinds.pop() if len(kinds) == 1 else pa.large_string()
+
+    def own(ids):
+        return source.restore_ids(ids.cast(kind))
+
+    rows = []
+    for chunk in chunks:
+        assert chunk.src.type == chunk.dst.type in (pa.int64(), pa.large_string(), pa.large_binary())
+        weights = [] if chunk.weight is None else [chunk.weight.tolist()]
+        rows += zip(own(chunk.src).to_pylist(), own(chunk.dst).to_pylist(), *weights, strict=True)
+    nodes = own(declared[0]).to_pylist() if declared else None
+    return ReadBack(rows, nodes, own(chunks[0].src).type, skipped, source)
+
+
+def saved(folder, content, name="edges.txt"):
+    path = folder / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
