@@ -9,12 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
+from commdet_spark.arrays import to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings, settle
-from commdet_spark.reading.buffers import to_numpy
 from commdet_spark.reading.columns import EdgeRoles, NodeRoles
 from commdet_spark.reading.files import InputFile, Spool, fingerprint, list_files, subfolder
 from commdet_spark.reading.ids import IdType, is_bytes, is_text, passes_int64, plain_integers, unpacked
@@ -33,7 +32,7 @@ class _Split:
 
     def read(self) -> EdgeChunk:
         rows = join_rows([piece.read(self.id_type) for piece in self.pieces])
-        weight = to_numpy(rows.columns["weight"], np.float64) if "weight" in rows.columns else None
+        weight = to_numpy(rows.columns["weight"]) if "weight" in rows.columns else None
         return EdgeChunk(rows.columns["src"], rows.columns["dst"], weight, rows.findings)
 
 

@@ -35,7 +35,8 @@ def find_encoding(start: bytes, given: str | None = None) -> str:
 
 def _is_western(start: bytes) -> bool:
     """Whether the bytes past ASCII are no UTF-8, and read as the odd accent within Latin words."""
-    as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    # A long start may end within a character.
+    as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(start, final=len(start) < 1 << 16)
     if "\ufffd" not in as_utf8 or not as_utf8.replace("\ufffd", "").isascii():
         return False
     text = start.decode(GUESSED, "replace")

@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from commdet_spark.arrays import one_chunk, to_arrow, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.buffers import blank_out, to_arrow, to_mask, to_numpy, whole
+from commdet_spark.reading.buffers import blank_out, to_mask
 
 INT64_END = 2**63
 _SIGN = np.uint64(INT64_END)
@@ -47,7 +48,7 @@ def unpacked(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """One plain array, with 64-bit offsets if it holds text."""
     if isinstance(column, pa.ChunkedArray):
         chunks = column.chunks or [pa.nulls(0, value_type(column.type))]
-        return whole(pa.chunked_array([unpacked(chunk) for chunk in chunks]))
+        return one_chunk(pa.chunked_array([unpacked(chunk) for chunk in chunks]))
     if isinstance(column, pa.ExtensionArray):
         return unpacked(column.storage)
     if types.is_dictionary(column.type):
@@ -75,7 +76,7 @@ def _whole_numbers(numbers: pa.Array, target: pa.DataType) -> pa.Array:
         # From here on a float stands for several integers, so ids may already have been merged.
         exact_below = 2.0 ** {16: 11, 32: 24, 64: 53}[numbers.type.bit_width]
         numbers = numbers.cast(pa.float64())
-        values = to_numpy(numbers, np.float64)
+        values = to_numpy(numbers)
         with np.errstate(invalid="ignore"):
             numbers = blank_out(numbers, (np.abs(values) < exact_below) & (values == np.floor(values)))
         numbers = numbers.cast(pa.int64())
@@ -123,7 +124,7 @@ class IdType:
             return pa.nulls(len(ids), self.working)
         if self.shifted:
             ids = _whole_numbers(ids, pa.uint64())
-            flipped = to_arrow((to_numpy(ids, np.uint64) ^ _SIGN).view(np.int64))
+            flipped = to_arrow((to_numpy(ids) ^ _SIGN).view(np.int64))
             return blank_out(flipped, to_mask(ids.is_valid()))
         if is_number(ids.type):
             if self.working == pa.int64() or not types.is_integer(ids.type):
@@ -133,9 +134,9 @@ class IdType:
         return ids.cast(self.working)
 
     def restore(self, ids: pa.Array) -> pa.Array:
-        ids = whole(ids)
+        ids = one_chunk(ids)
         if self.shifted:
-            return to_arrow(to_numpy(ids, np.uint64) ^ _SIGN)
+            return to_arrow(to_numpy(ids).view(np.uint64) ^ _SIGN)
         too_long = self.working != pa.int64() and ids.nbytes >= 2**31  # for 32-bit offsets
         return ids if too_long else ids.cast(self.own)
 

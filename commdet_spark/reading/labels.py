@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.buffers import keep, to_arrow, to_mask
+from commdet_spark.reading.buffers import keep, to_mask
 from commdet_spark.reading.columns import NodeRoles
 from commdet_spark.reading.files import subfolder
 from commdet_spark.reading.inputs import is_path, read_whole

@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.reading.buffers import to_mask, to_numpy
+from commdet_spark.arrays import to_numpy
+from commdet_spark.reading.buffers import to_mask
 from commdet_spark.reading.ids import IdType, passes_int64, unpacked
 
 
@@ -18,4 +19,4 @@ def match_ids(ids: pa.Array | pa.ChunkedArray, known: pa.Array | pa.ChunkedArray
         kinds.append(pa.string())  # only text holds both these and negative numbers
     common = IdType.common(kinds)
     found = pc.index_in(common.convert(ids), value_set=common.convert(known), skip_nulls=True)
-    return np.where(to_mask(found.is_valid()), to_numpy(found, np.int32), -1).astype(np.int64)
+    return np.where(to_mask(found.is_valid()), to_numpy(found), -1).astype(np.int64)

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
-from commdet_spark.reading.buffers import strings, to_arrow
+from commdet_spark.reading.buffers import strings
 from commdet_spark.reading.columns import Choice, Roles, require_same_columns
 from commdet_spark.reading.files import InputFile, for_each, reading
 from commdet_spark.reading.ids import (
@@ -37,6 +38,7 @@ class ParquetPiece:
     names: dict[str, str]
     constants: dict[str, pa.Array]  # by role, the one value of a column that the folders are named after
     decimal: str | None
+    name: str  # for messages about rows
 
     def read(self, id_type: IdType | None) -> Rows:
         assert id_type is not None
@@ -55,7 +57,7 @@ class ParquetPiece:
                 else table.column(name)
                 for role, name in self.names.items()
             }
-            return typed_rows(columns, self.names, id_type, self.decimal, str(self.file))
+            return typed_rows(columns, self.names, id_type, self.decimal, self.name)
 
 
 @dataclass
@@ -123,7 +125,9 @@ def plan_parquet(files: Sequence[InputFile], roles: Roles, decimal: str | None, 
         }
         for groups in batched(range(len(footer.group_rows)), footer.group_rows) or [[]]:
             count = sum(footer.group_rows[group] for group in groups)
-            pieces.append(ParquetPiece(file, groups, count, footer.choice.columns, constants, decimal))
+            pieces.append(
+                ParquetPiece(file, groups, count, footer.choice.columns, constants, decimal, name or str(file))
+            )
     # The types of an empty part are often a guess of its writer.
     filled = [footer for footer in footers if sum(footer.group_rows)] or footers
     kinds = [kind for footer in filled for role, kind in footer.kinds.items() if role in ID_ROLES]

@@ -36,19 +36,24 @@ def _compression(start: bytes) -> str | None:
 
 @contextlib.contextmanager
 def unpacked_stream(file: InputFile) -> Iterator[Any]:
-    with reading(file), file.location.open_read() as stream:
-        compression = _compression(stream.read(10))
-        stream.seek(0)
-        try:
-            if compression == "zip":
-                yield _only_member(zipfile.ZipFile(stream), file)
-            elif compression == "xz":
-                with lzma.open(stream) as unpacked:
-                    yield unpacked
-            else:
-                yield stream if compression is None else pa.CompressedInputStream(stream, compression)
-        except (lzma.LZMAError, zipfile.BadZipFile) as error:
-            raise OSError(str(error)) from error
+    with reading(file), file.location.open_read() as stored, _unpacking(stored, file) as stream:
+        yield stream
+
+
+@contextlib.contextmanager
+def _unpacking(stream: pa.NativeFile, file: InputFile) -> Iterator[Any]:
+    compression = _compression(stream.read(10))
+    stream.seek(0)
+    try:
+        if compression == "zip":
+            yield _only_member(zipfile.ZipFile(stream), file)
+        elif compression == "xz":
+            with lzma.open(stream) as unpacked:
+                yield unpacked
+        else:
+            yield stream if compression is None else pa.CompressedInputStream(stream, compression)
+    except (lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise OSError(str(error)) from error
 
 
 def _only_member(archive: zipfile.ZipFile, file: InputFile) -> Any:
@@ -63,6 +68,12 @@ def _only_member(archive: zipfile.ZipFile, file: InputFile) -> Any:
         raise OSError(str(error)) from error
 
 
+def measure_start(file: InputFile, size: int) -> tuple[bytes, float]:
+    """The first `size` bytes, unpacked, and about what share of the file they are."""
+    with reading(file), file.location.open_read() as stored, _unpacking(stored, file) as stream:
+        start = bytes(stream.read(size))
+        return start, 1.0 if len(start) < size else max(stored.tell(), 1) / max(file.size, 1)
+
+
 def read_start(file: InputFile, size: int) -> bytes:
-    with unpacked_stream(file) as stream:
-        return bytes(stream.read(size))
+    return measure_start(file, size)[0]

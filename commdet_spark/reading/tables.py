@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
+from commdet_spark.arrays import to_arrow, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading import rows
 from commdet_spark.reading.bad_rows import Findings
-from commdet_spark.reading.buffers import keep, to_arrow, to_mask, to_numpy
+from commdet_spark.reading.buffers import keep, to_mask
 from commdet_spark.reading.columns import Choice, Roles
 from commdet_spark.reading.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
@@ -49,7 +50,7 @@ def typed_rows(columns: Columns, names: dict[str, str], id_type: IdType, decimal
 def _has_label(labels: pa.Array) -> np.ndarray:
     present = to_mask(labels.is_valid())
     if types.is_floating(labels.type):  # pandas' missing value
-        return present & ~np.isnan(to_numpy(labels.cast(pa.float64()), np.float64))
+        return present & ~np.isnan(to_numpy(labels.cast(pa.float64())))
     return present
 
 

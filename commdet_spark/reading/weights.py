@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from commdet_spark.arrays import to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.buffers import blank_out, to_mask, to_numpy
+from commdet_spark.reading.buffers import blank_out, to_mask
 from commdet_spark.reading.ids import is_number, is_text, unpacked, value_type
 
 _SPACERS = " '\u00a0\u202f\u2019"  # between thousands, whatever the decimal mark
@@ -42,7 +43,7 @@ def find_decimal(cells: Sequence[str], delimiter: str) -> str | None:
 
 
 def _floats(numbers: pa.Array) -> np.ndarray:
-    values = to_numpy(numbers, np.float64)
+    values = to_numpy(numbers)
     return np.where(to_mask(numbers.is_valid()), values, np.nan) if numbers.null_count else values
 
 

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv, types
 
-from commdet_spark.reading.buffers import strings, text_array, to_numpy
+from commdet_spark.arrays import to_numpy
+from commdet_spark.reading.buffers import strings, text_array
 from commdet_spark.reading.ids import is_bytes, is_text, unpacked
 from commdet_spark.storage.location import Location
 
@@ -46,7 +47,7 @@ def _defused(text: pa.Array) -> pa.Array:
 
 def _in_hex(values: pa.Array) -> pa.Array:
     values = pa.concat_arrays([values])  # so that its buffers start at its first value
-    offsets = np.append(0, np.cumsum(to_numpy(pc.binary_length(values), np.int64)))
+    offsets = np.append(0, np.cumsum(to_numpy(pc.binary_length(values))))
     content = values.buffers()[2].to_pybytes() if offsets[-1] else b""
     digits = text_array(2 * offsets, content.hex().encode(), pa.large_string())
     return pc.binary_join_element_wise(strings(["0x"])[0], digits, strings([""])[0])

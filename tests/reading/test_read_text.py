@@ -114,7 +114,7 @@ def test_weights(tmp_path, text, weights):
         ("1,2\nsrc,dst\n2,3\n", "--skip-lines 1", {"skip_lines": 1}, (2, 3)),
         ("a,b;c|d\ne,f;g|h\n", "--delimiter", {"delimiter": "semicolon"}, ("a,b", "c|d")),
         ('src\tdst\n"Tis\tb\n', "--no-quotes", {"quotes": False}, ('"Tis', "b")),
-        ("src,dst\nИван,Пётр\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ("Иван", "Пётр")),
+        ("src,dst\nЮлия,Пётр\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ("Юлия", "Пётр")),
         ("src,dst\n山田,表示\n".encode("cp932"), "--encoding", {"encoding": "cp932"}, ("山田", "表示")),
         ("src,dst\nŁukasz,Ola\n".encode("cp1250"), "--encoding", {"encoding": "cp1250"}, ("Łukasz", "Ola")),
     ],
@@ -124,6 +124,26 @@ def test_ambiguity_names_the_flag_that_settles_it(tmp_path, content, flag, optio
     with pytest.raises(InputError, match=flag):
         read_back(path, weight=options.get("weight"))
     assert read_back(path, **options).rows[0] == first
+
+
+def test_a_file_cut_within_its_last_row(tmp_path):
+    with pytest.raises(InputError, match="line 3: '2,3' has 2 values"):
+        read_back(saved(tmp_path, "src,dst,kind\n1,2,x\n2,3"))
+
+
+def test_an_accent_in_the_very_last_byte(tmp_path):
+    assert read_back(saved(tmp_path, "src,dst\nBo,Zoë".encode("cp1252"))).rows == [("Bo", "Zoë")]
+
+
+def test_the_limit_on_columns(tmp_path):
+    with pytest.raises(InputError, match="4,096 columns"):
+        read_back(saved(tmp_path, "src,dst" + ",x" * 5000 + "\n1,2\n"))
+
+
+def test_rows_of_a_compressed_file_are_estimated_by_its_own_ratio(tmp_path):
+    text = "".join(f"{n * 7919 % 90001 + 10000},{n % 90001 + 10000},{'x' * 60}\n" for n in range(300_000))
+    source = open_edges(saved(tmp_path, gzip.compress(text.encode(), 1)))
+    assert source.estimated_rows == pytest.approx(300_000, rel=0.25)
 
 
 def test_doubt_is_not_skipped_as_a_bad_row(tmp_path):

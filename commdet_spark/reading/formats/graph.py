@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings
-from commdet_spark.reading.buffers import to_arrow
 from commdet_spark.reading.columns import Choice
 from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
 from commdet_spark.reading.ids import IdType, plain_integers

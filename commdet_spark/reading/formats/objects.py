@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
-from commdet_spark.reading.buffers import to_arrow
 from commdet_spark.reading.formats.graph import (
     WholeGraph,
     check_sole_weight,

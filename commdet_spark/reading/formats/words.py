@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.reading.buffers import blank_out, keep, text_array, to_arrow, to_mask, to_numpy
+from commdet_spark.arrays import to_arrow, to_numpy
+from commdet_spark.reading.buffers import blank_out, keep, text_array, to_mask
 
 
 @dataclass
@@ -34,11 +35,11 @@ class Lines:
 
     @property
     def blank(self) -> np.ndarray:
-        return to_numpy(pc.binary_length(self.text), np.int64) == 0
+        return to_numpy(pc.binary_length(self.text)) == 0
 
     def words(self) -> Words:
         lists = pc.ascii_split_whitespace(blank_out(self.text, ~self.blank))
-        counts = np.diff(to_numpy(lists.offsets, np.int32))
+        counts = np.diff(to_numpy(lists.offsets))
         return Words(lists.flatten(), counts, np.cumsum(counts) - counts)
 
 
@@ -60,6 +61,6 @@ class Words:
 
 def node_indices(numbers: pa.Array, nodes: int) -> np.ndarray:
     """Node numbers from 1 as indices from 0, with -1 for whatever is not such a number."""
-    digits = to_mask(pc.ascii_is_decimal(numbers)) & (to_numpy(pc.binary_length(numbers), np.int64) < 19)
-    values = to_numpy(blank_out(numbers, digits).cast(pa.int64()), np.int64)
+    digits = to_mask(pc.ascii_is_decimal(numbers)) & (to_numpy(pc.binary_length(numbers)) < 19)
+    values = to_numpy(blank_out(numbers, digits).cast(pa.int64()))
     return np.where(digits & (values <= nodes), values - 1, -1)

@@ -15,7 +15,7 @@ from commdet_spark.reading.rows import ID_ROLES
 from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.dialect import find_dialect
 from commdet_spark.reading.text.header import Header, count_titles, find_header
-from commdet_spark.reading.text.sample import Row, Sample, usual_width
+from commdet_spark.reading.text.sample import MOST_COLUMNS, Row, Sample, usual_width
 from commdet_spark.reading.weights import find_decimal, looks_numeric
 
 _WHOLE = re.compile(r".*([.,]0+|[eE]\+?\d+)|\+\d+|\d{1,3}(\D\d{3})+")
@@ -32,6 +32,7 @@ class Layout:
     named: bool  # whether a header names the columns
     fewest_cells: int
     most_cells: int
+    fewest_unended: int  # in a last row without a line break, which may have been cut short
     repeated_header: tuple[str, ...]  # by role; empty unless such a row is surely no data
     marked: dict[str, Marked]  # for # and for %
     decimal: str | None
@@ -62,6 +63,8 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
     judged = plain or [row for row in body if row.may_be_data]
     empty = not judged and sample.complete and all(row.marked for row in body)
     width = len(header.names) if header else usual_width(judged)
+    if width > MOST_COLUMNS:
+        raise InputError(f"{file}: text may have at most {MOST_COLUMNS:,} columns. Save only those that are needed.")
     named = header is not None
     if header:
         choice = roles.by_name(header.names, file)
@@ -89,6 +92,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
         # Writers drop empty cells from the end of a row; without a header, a short row is more likely a broken one.
         fewest_cells=needed if named else max(needed, min(width, max((row.filled for row in judged), default=0))),
         most_cells=width,
+        fewest_unended=min([width, *(len(row.cells) for row in judged[:-1])]) if len(judged) > 1 else 0,
         repeated_header=tuple(header.row.cells[at] for at in choice.positions.values()) if header and repeats else (),
         marked={mark: _judge_mark(mark, body, choice, options, first) for mark in "#%"},
         decimal=options.decimal or _judge_decimal(plain, choice, dialect, first),

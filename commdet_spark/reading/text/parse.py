@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from commdet_spark.arrays import to_arrow
 from commdet_spark.kernels import text
 from commdet_spark.kernels.text import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.buffers import blank_out, keep, text_array, to_arrow, to_mask
+from commdet_spark.reading.buffers import blank_out, keep, text_array, to_mask
 from commdet_spark.reading.ids import IdType, plain_integers
 from commdet_spark.reading.rows import ID_ROLES, Rows
 from commdet_spark.reading.text.cells import TOO_LONG, Cut
@@ -19,6 +20,7 @@ from commdet_spark.reading.text.layout import Layout
 from commdet_spark.reading.weights import describe_bad_weight, is_in_doubt, parse_weights, usable
 
 _SHEET_ERROR = r"#(N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!)"
+_SHEET_INITIALS = np.frombuffer(b"NRVD", np.uint8)
 _LOOSE = np.frombuffer(b" \t\r\n#%", np.uint8)  # after # or %, these make a plain remark
 
 
@@ -70,7 +72,7 @@ def _without_comments(found: Cut, layout: Layout, findings: Findings) -> Cut:
     for mark, meaning in layout.marked.items():
         marked = openings == ord(mark)
         if meaning != "data":
-            for row in np.flatnonzero(marked & shaped & (second >= ord("D")) & (second <= ord("V"))):
+            for row in np.flatnonzero(marked & shaped & np.isin(second, _SHEET_INITIALS)).tolist():
                 marked[row] = not re.match(_SHEET_ERROR.encode(), found.line(row))
         if meaning == "doubt" and (marked & shaped).any():
             row = int(np.argmax(marked & shaped))

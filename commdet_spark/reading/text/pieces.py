@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
@@ -61,6 +61,8 @@ class TextPiece:
         while not final:
             block = next(blocks, None)
             final = block is None
+            if final and not rest.endswith(b"\r"):
+                layout = replace(layout, fewest_cells=max(layout.fewest_cells, layout.fewest_unended))
             content = ended(rest) if block is None else rest + block
             start, end = 0, len(content) if final else whole_lines(content)
             while start < end and (found := cut(memoryview(content)[start:end], layout.dialect, columns, final)).size:

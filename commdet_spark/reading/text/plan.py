@@ -19,7 +19,6 @@ from commdet_spark.reading.text.pieces import TextPiece
 from commdet_spark.reading.text.sample import SAMPLE_BYTES, Sample, take_sample
 
 _MOST_PIECE_BYTES = 64 << 20
-_USUAL_COMPRESSION = 3
 _PART_SAMPLE_BYTES = 1 << 16
 # A file that cannot be entered in the middle is one piece, up to this many splits' worth. Past that it is unpacked
 # into pieces first. Many parts keep the executors busy as they are, so they may be larger.
@@ -65,7 +64,7 @@ def plan_text(files: Sequence[InputFile], roles: Roles, options: ReadOptions, sp
 def _measure(file: InputFile, judgement: Judgement, sample: Sample) -> tuple[TextPiece, int]:
     """The whole file as one piece, and how many bytes of it make a split."""
     layout, compressed = judgement.layout, compression_of(file) is not None
-    size = len(sample.content) if sample.complete else file.size * (_USUAL_COMPRESSION if compressed else 1)
+    size = len(sample.content) / sample.share
     count = 0 if judgement.empty else max(round(size / sample.bytes_per_line), 1)
     step = max(min(int(rows.SPLIT_ROWS * sample.bytes_per_line), _MOST_PIECE_BYTES), layout.body_start + 1)
     # Seeing all of a file, it takes no guess to know whether quoted values hold line breaks.

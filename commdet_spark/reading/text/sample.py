@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from commdet_spark.errors import InputError
@@ -13,12 +13,12 @@ from commdet_spark.kernels import text
 from commdet_spark.reading.encoding import Recoder, find_encoding
 from commdet_spark.reading.files import InputFile
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.streams import read_start
+from commdet_spark.reading.streams import measure_start
 from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, cut, ended, whole_lines
 
 SAMPLE_BYTES = 4 << 20
 _SAMPLE_ROWS = 300
-_MOST_COLUMNS = 4096
+MOST_COLUMNS = 4096
 _CONTROL = re.compile(rb"[\x00\x02-\x08\x0e-\x19]")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
 _REMARKS = re.compile(rb"(?:(?:\xef\xbb\xbf)?[ \t]*+(?:[#%][^\r\n]*+)?(?:\r\n|\r|\n))*+")
@@ -53,19 +53,26 @@ class Sample:
     content: bytes  # whole lines of UTF-8
     encoding: str
     complete: bool
+    share: float  # of the file
     start: int = 0  # past --skip-lines and Excel's sep= line
     line: int = 0
     declared_delimiter: str | None = None
+    _readings: dict[Dialect, list[Row]] = field(default_factory=dict)
 
-    def rows(self, dialect: Dialect, comments: bool = True) -> list[Row]:
+    def rows(self, dialect: Dialect, comments: bool) -> list[Row]:
         """The first rows. Of a long opening comment, only the end is kept."""
+        if dialect not in self._readings:
+            self._readings[dialect] = self._read(dialect, comments)
+        return self._readings[dialect]
+
+    def _read(self, dialect: Dialect, comments: bool) -> list[Row]:
         start = self.start
         if comments and (remarks := _REMARKS.match(self.content, start)):
             start += sum(map(len, self.content[start : remarks.end()].splitlines(keepends=True)[: -_SAMPLE_ROWS // 2]))
         line = self.line + _count_lines(self.content[self.start : start])
         content = memoryview(self.content)[start:]
         counts = cut(content, dialect, [], self.complete, _SAMPLE_ROWS).rows[text.CELLS]
-        width = min(int(counts.max(initial=0)), _MOST_COLUMNS)
+        width = min(int(counts.max(initial=0)), MOST_COLUMNS + 1)
         found = cut(content, dialect, range(width), self.complete, _SAMPLE_ROWS)
         columns = []
         for offsets, cells in map(found.cells, range(width)):
@@ -103,7 +110,7 @@ def usual_width(rows: Iterable[Row]) -> int:
 
 
 def take_sample(file: InputFile, options: ReadOptions, size: int, usual_encoding: str = "utf-8") -> Sample:
-    start = read_start(file, size + 1)
+    start, share = measure_start(file, size + 1)
     complete = len(start) <= size
     encoding = find_encoding(start, options.encoding)
     if encoding == "utf-8" and usual_encoding == "cp1252" and start.isascii():
@@ -114,7 +121,7 @@ def take_sample(file: InputFile, options: ReadOptions, size: int, usual_encoding
             f"{file}: this is neither text nor Parquet. Check that it is whole; for text in an unusual encoding, "
             "pass --encoding."
         )
-    sample = Sample(ended(content) if complete else content[: whole_lines(content)], encoding, complete)
+    sample = Sample(ended(content) if complete else content[: whole_lines(content)], encoding, complete, share)
     while sample.line < options.skip_lines and (line := _LINE.match(sample.content, sample.start)):
         sample.start, sample.line = line.end(), sample.line + 1
     if declared := _SEPARATOR_LINE.match(sample.content, sample.start):
