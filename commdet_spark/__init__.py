@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from commdet_spark.api.detect import detect as detect
     from commdet_spark.api.estimate import estimate as estimate
     from commdet_spark.api.evaluate import evaluate as evaluate
+    from commdet_spark.api.export import export as export
     from commdet_spark.api.generate import generate as generate
+    from commdet_spark.api.report import report as report
     from commdet_spark.results.result import Result as Result
     from commdet_spark.results.result import load as load
 
@@ -27,8 +29,10 @@ _MODULES = {
     "detect": "api.detect",
     "estimate": "api.estimate",
     "evaluate": "api.evaluate",
+    "export": "api.export",
     "generate": "api.generate",
     "load": "results.result",
+    "report": "api.report",
 }
 
 __all__ = ["CommdetError", "InputError", *_MODULES]

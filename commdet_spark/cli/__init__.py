@@ -21,6 +21,8 @@ COMMANDS = {
     "detect": "find a community for every node",
     "compare": "run several methods on one graph, and recommend one",
     "evaluate": "score a partition against a truth or on its graph",
+    "report": "show a result as one HTML page",
+    "export": "write a result as a graph for Gephi",
     "assign": "place new nodes in the communities of an iscd result",
     "estimate": "say how much memory a run needs, and suggest Spark settings",
     "convert": "write any graph as a clean Parquet edge table and a node table",

@@ -1,0 +1,69 @@
+"""`export`: a result as a graph for Gephi."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from commdet_spark import checks
+from commdet_spark.api.report import presenting
+from commdet_spark.errors import InputError
+from commdet_spark.reporting.gexf import communities_gexf, nodes_gexf
+from commdet_spark.reporting.networks import Network, communities_of, community_graph, whole_graph
+from commdet_spark.results import folder
+from commdet_spark.results.result import Result
+from commdet_spark.results.tables import PREVIEW_EDGES
+from commdet_spark.storage.location import PathLike, locate
+from commdet_spark.storage.publish import publish_file
+
+LEVELS = ("auto", "nodes", "communities")
+MOST_NODES = 2 * PREVIEW_EDGES
+
+
+def export(
+    result: Result | PathLike,
+    output: PathLike,
+    *,
+    level: str = "auto",
+    max_communities: int = 10_000,
+    max_links: int = 100_000,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write a GEXF file, and return what it holds and what was left out.
+
+    `level` is "nodes" for the graph with its communities, "communities" for the graph of the largest communities with
+    their heaviest links, or "auto" for the first if the graph is small enough for the result to hold it.
+    """
+    checks.choice("level", level, LEVELS)
+    max_communities, max_links = checks.whole("max_communities", max_communities), checks.whole("max_links", max_links)
+    if not locate(output).name.lower().endswith(".gexf"):
+        raise InputError(f"{output}: Gephi knows the format by the file's name. End it with .gexf.")
+    with presenting(result) as opened:
+        communities = communities_of(opened)
+        network = None if level == "communities" else whole_graph(opened, communities, MOST_NODES)
+        if network:
+            level, content, left_out = "nodes", nodes_gexf(network, communities), {}
+        elif level == "nodes":
+            raise InputError(
+                f"{result}: a result keeps the edges only of a graph with at most {PREVIEW_EDGES:,} edges and "
+                f"{MOST_NODES:,} nodes. Use --level communities."
+            )
+        else:
+            largest, links = communities.slice(0, max_communities), opened.arrow(folder.COMMUNITY_EDGES)
+            network = _with_heaviest_links(community_graph(largest, links), max_links)
+            level, content = "communities", communities_gexf(network, largest)
+            left_out = {"communities": len(communities) - len(largest), "links": len(links or ()) - len(network.src)}
+    publish_file(output, content, overwrite)
+    return {"level": level, "nodes": len(network.rank), "edges": len(network.src), "left_out": left_out}
+
+
+def _with_heaviest_links(network: Network, most: int) -> Network:
+    """A tie goes to the link between larger communities."""
+    weight = network.weight
+    least = np.partition(weight, -most)[-most] if len(weight) > most else 0
+    heavy = np.flatnonzero(weight >= least)
+    src, dst = network.src[heavy], network.dst[heavy]
+    kept = heavy[np.lexsort((np.minimum(src, dst), np.maximum(src, dst), -weight[heavy]))[:most]]
+    return dataclasses.replace(network, src=network.src[kept], dst=network.dst[kept], weight=weight[kept])

@@ -1,0 +1,33 @@
+"""`commdet export`."""
+
+from __future__ import annotations
+
+import argparse
+
+from commdet_spark.cli import arguments
+from commdet_spark.cli.printing import count, show
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="a folder that `commdet detect` wrote")
+    parser.add_argument("--output", "-o", required=True, metavar="FILE.gexf", help="the file to write")
+    parser.add_argument("--level", metavar="auto|nodes|communities", help="auto: nodes if the graph is small")
+    parser.add_argument("--max-communities", metavar="N", help="of a graph of communities, keep the largest (10,000)")
+    parser.add_argument("--max-links", metavar="N", help="and the heaviest links among them (100,000)")
+    arguments.add_switch(parser, "--overwrite", "replace the file if it exists")
+    arguments.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from commdet_spark.api.export import export
+
+    names = ("level", "max_communities", "max_links", "overwrite")
+    summary = export(args.result, args.output, **{name: vars(args)[name] for name in names if vars(args)[name]})
+    node, edge = ("node", "edge") if summary["level"] == "nodes" else ("community", "link")
+    lines = [f"Wrote {args.output}: {count(summary['nodes'], node)} and {count(summary['edges'], edge)}"]
+    if any((left_out := summary["left_out"]).values()):
+        lines.append(
+            f"Left out {count(left_out['communities'], node)} and {count(left_out['links'], edge)}; "
+            "--max-communities and --max-links set the limits"
+        )
+    show(summary, lines, args.json)

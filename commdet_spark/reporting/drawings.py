@@ -1,0 +1,125 @@
+"""The two drawings: the largest communities with their links, and the whole of a small graph."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from commdet_spark.arrays import Array, to_arrow, to_numpy
+from commdet_spark.reading.buffers import strings
+from commdet_spark.reporting.columns import escaped_ids, for_each_row
+from commdet_spark.reporting.layout import place_discs, place_nodes
+from commdet_spark.reporting.markup import LONGEST_ID, card, colour, counted, number, percent, spelled, text
+from commdet_spark.reporting.networks import Network, community_graph
+
+MOST_DISCS = 40
+MOST_NODES = 5000
+_FEW_LINKS = 45
+_LINKS_A_DISC = 3
+_NAMED_HUBS = 10
+_NAMED_FROM_SHARE = 0.01
+_MOST_STRETCH = 1.3
+_LABEL_ALL_UP_TO = 40
+# Drawing units. They are small, so that whole numbers are exact enough and the page stays short.
+_WIDTH, _HEIGHT, _MARGIN, _FONT = 2000, 1600, 30, 56
+
+
+def largest_communities(communities: pa.Table, links: pa.Table | None, nodes: int) -> str:
+    shown = communities.slice(0, MOST_DISCS)
+    network, sizes = community_graph(shown, links), to_numpy(shown["size"])
+    kept = _strongest_links(network)
+    src, dst, weight = network.src[kept], network.dst[kept], network.weight[kept]
+    strength = np.sqrt(weight / (weight.max(initial=0) or 1))
+    centres, radii = _fitted(*place_discs(sizes, src, dst, strength))
+
+    names, marks = shown["community"].to_pylist(), []
+    widths = 2 + min(30, 110 / np.sqrt(len(kept) + 1)) * strength
+    for one, other, width, amount in zip(src, dst, widths, weight, strict=True):
+        marks.append(
+            '<path class="link" d="M{:.0f} {:.0f} {:.0f} {:.0f}"'.format(*centres[one], *centres[other])
+            + f' stroke-width="{width:.0f}"><title>{names[one]:d} and {names[other]:d}: {number(amount)}</title></path>'
+        )
+    for rank, (row, (x, y), radius) in enumerate(zip(shown.to_pylist(), centres, radii, strict=True)):
+        name, members = f"{row['community']:d}", text(", ".join(map(spelled, row["top_members"])))
+        marks.append(
+            f'<circle class="disc" cx="{x:.0f}" cy="{y:.0f}" r="{radius:.0f}" fill="{colour(rank)}">'
+            f"<title>Community {name}: {counted(row['size'], 'node')}, such as {members}</title></circle>"
+        )
+        if radius > 0.36 * _FONT * max(len(name), 1.5):
+            marks.append(f'<text x="{x:.0f}" y="{y:.0f}">{name}</text>')
+
+    which = "Every community."
+    if len(shown) < len(communities):
+        which = f"The {len(shown)} largest, which hold {percent(sizes.sum() / nodes)} of the nodes."
+    some = f" Only each one's {_LINKS_A_DISC} heaviest links are drawn." if len(kept) < len(network.src) else ""
+    caption = f"{which} Area shows size, and a line's width the edges between two.{some}"
+    return card("Largest communities", caption, _svg("The largest communities and their links", "".join(marks)))
+
+
+def graph_by_community(network: Network, communities: pa.Table) -> str:
+    nodes, degrees, rank = len(network.rank), network.degrees, network.rank
+    labels = escaped_ids(network.ids, LONGEST_ID)
+    label_all = nodes <= _LABEL_ALL_UP_TO and pc.max(pc.utf8_length(labels)).as_py() <= 2
+    points = _fitted(place_nodes(network), np.zeros(nodes), margin=70)[0].astype(np.int64)
+    usual = float(np.clip(260 / np.sqrt(nodes), 6, 30))
+    radii = (
+        np.full(nodes, 44) if label_all else np.ceil(usual * np.clip((degrees / (degrees.mean() or 1)) ** 0.3, 0.8, 2))
+    )
+
+    edges = for_each_row("M{} {} {} {}", *points[network.src].T, *points[network.dst].T)
+    thickness = float(np.clip(80 / np.sqrt(len(network.src) + 1), 0.3, 5))
+    order = to_arrow(np.argsort(degrees, kind="stable"))  # hubs on top
+    columns = [to_arrow(column) for column in (*points.T, radii.astype(np.int64))]
+    columns += [strings([*map(colour, range(len(communities)))]).take(to_arrow(rank)), labels]
+    columns.append(communities["community"].combine_chunks().take(to_arrow(rank)))
+    dots = for_each_row(
+        '<circle cx="{}" cy="{}" r="{}" fill="{}"><title>{} (community {})</title></circle>',
+        *(column.take(order) for column in columns),
+    )
+    words = for_each_row('<text x="{}" y="{}">{}</text>', *points.T, labels) if label_all else ""
+    body = (
+        f'<path class="link" stroke-width="{thickness:.1f}" d="{edges}"/>'
+        f'<g class="nodes" stroke-width="{usual / 8:.1f}">{dots}</g>{words or _hub_names(network, points, radii)}'
+    )
+    caption = "Coloured by community. The layout draws each community together, so judge them by the figures too."
+    return card("The whole graph", caption, _svg("The whole graph, coloured by community", body))
+
+
+def _hub_names(network: Network, points: Array, radii: Array) -> str:
+    """Name the best-connected node of the largest communities, as far as the names do not collide."""
+    names: list[str] = []
+    taken: list[tuple[float, float, float]] = []
+    for rank in range(min(_NAMED_HUBS, network.rank.max() + 1)):
+        if np.count_nonzero(network.rank == rank) < _NAMED_FROM_SHARE * len(points):
+            break
+        hub = int(np.where(network.rank == rank, network.degrees, -1).argmax())
+        name = spelled(network.ids[hub].as_py(), 20)
+        half = 0.33 * _FONT * len(name)
+        x, y = np.clip(points[hub, 0], half, _WIDTH - half), max(points[hub, 1] - radii[hub] - _FONT / 2, _FONT / 2)
+        if all(abs(x - at_x) > half + its_half or abs(y - at_y) > _FONT for at_x, at_y, its_half in taken):
+            taken.append((x, y, half))
+            names.append(f'<text class="halo" x="{x:.0f}" y="{y:.0f}">{text(name)}</text>')
+    return "".join(names)
+
+
+def _strongest_links(network: Network) -> Array:
+    """Where communities are all linked to one another, drawing every link would show nothing."""
+    if len(network.src) <= _FEW_LINKS:
+        return np.arange(len(network.src))
+    weights = np.zeros((len(network.rank),) * 2)
+    weights[network.src, network.dst] = weights[network.dst, network.src] = network.weight
+    place = np.argsort(np.argsort(-weights, kind="stable"))
+    return np.flatnonzero(np.minimum(place, place.T)[network.src, network.dst] < _LINKS_A_DISC)
+
+
+def _fitted(points: Array, radii: Array, margin: int = _MARGIN) -> tuple[Array, Array]:
+    """Scale to the canvas, then spread the points a little into the room that is left."""
+    low, high = (points - radii[:, None]).min(axis=0), (points + radii[:, None]).max(axis=0)
+    canvas = np.array([_WIDTH, _HEIGHT])
+    scales = (canvas - 2 * margin) / np.maximum(high - low, 1.8)
+    spread = np.minimum(scales, _MOST_STRETCH * scales.min())
+    return (points - (low + high) / 2) * spread + canvas / 2, radii * scales.min()
+
+
+def _svg(label: str, body: str) -> str:
+    box = f"0 0 {_WIDTH} {_HEIGHT}"
+    return f'<svg class="drawing" viewBox="{box}" font-size="{_FONT}" role="img" aria-label="{label}">{body}</svg>'

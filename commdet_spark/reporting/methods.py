@@ -1,0 +1,92 @@
+"""Each method's own curves and counts, from its entry in run.json."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from commdet_spark.reporting.charts import Axis, line_chart
+from commdet_spark.reporting.markup import card, counted, facts, figures, number, percent
+
+Details = dict[str, Any]
+
+
+def method_cards(summary: dict[str, Any]) -> list[str]:
+    method = summary["algorithm"]
+    return list(_CARDS[method](summary[method], summary)) if method in _CARDS and summary["graph"]["edges"] else []
+
+
+def _levels(details: Details, _summary: Details) -> Iterator[str]:
+    levels = details["levels"]
+    rows = [(number(row["resolution"]), number(row["communities"]), f"{row['modularity']:.4f}") for row in levels]
+    body = figures(("Resolution", "Communities", "Modularity"), rows)
+    if len(levels) > 1:
+        caption = "Each level groups the communities of the one before. The rest of this page shows the finest."
+        resolutions = Axis("resolution", _column(levels, "resolution"), log=True)
+        body = line_chart(resolutions, Axis("communities", _column(levels, "communities"), log=True)) + body
+    else:
+        caption = "One level. Several values, as in <code>--resolution 2,1,0.5</code>, give nested levels in one run."
+    work = {"Passes of propagation": number(sum(details["passes"]))}
+    if "first_groups" in details:
+        work["Groups before merging"] = number(details["first_groups"])
+    yield card("Levels by resolution", caption, body + facts(work))
+
+
+def _iscd(details: Details, _summary: Details) -> Iterator[str]:
+    k, tried = details["k"], details.get("candidates", [])
+    if scores := details.get("p"):
+        marked = {row["k"] - 1: "" for row in tried} | {k - 1: f"k = {k:d}"}
+        exemplars = Axis("exemplar", range(1, len(scores) + 1), whole=True)
+        caption = "P is high for a hub far from earlier exemplars. A drop after one suggests that many communities."
+        caption += " The candidates for k are ringed." * bool(tried)
+        yield card("Choosing k", caption, line_chart(exemplars, Axis("P", scores, log=True), marked))
+    if tried:
+        ks = _column(tried, "k")
+        chart = line_chart(
+            Axis("k", ks, whole=True), Axis("modularity", _column(tried, "modularity")), {ks.index(k): f"k = {k:d}"}
+        )
+        yield card("Candidates for k", "Each was run to the end, and the one of highest modularity kept.", chart)
+    objectives = details["f"]
+    chart = line_chart(Axis("iteration", range(len(objectives)), whole=True), Axis("F", objectives))
+    caption = (
+        f"The search ends when F repeats itself, and F need not rise. {counted(len(objectives) - 1, 'iteration')}."
+    )
+    yield card("The objective F", caption, chart)
+
+
+def _nsa(details: Details, summary: Details) -> Iterator[str]:
+    delta = details["delta"]
+    caption = f"The merges start from {counted(details['groups'], 'group')}, and a higher δ lets them go further."
+    curve = [point for point in details["curve"] if point["delta"] > 0]
+    chart = ""
+    if curve:
+        # Each point stands for all the values of δ that stop at its partition, so the run's own may differ from it.
+        found = None if summary["parameters"].get("min_size") else summary["communities"]
+        chosen = [
+            place for place, point in enumerate(curve) if point["delta"] == delta or point["communities"] == found
+        ]
+        deltas = Axis("δ", _column(curve, "delta"), log=True)
+        chart = line_chart(deltas, Axis("modularity", _column(curve, "modularity")), dict.fromkeys(chosen, "this run"))
+    yield card("Modularity against δ", f"{caption} This run stopped at δ = {number(delta)}.", chart)
+
+
+def _da(details: Details, _summary: Details) -> Iterator[str]:
+    counts = {
+        "Groups after dividing": number(details["groups"]),
+        "Nodes moved by the merges": percent(details["moved_share"]),
+        "Strong communities": number(details["strong"]),
+        "Weak communities": number(details["weak"]),
+    }
+    caption = "A strong community has more edges inside than out; a weak one only more than to any one other."
+    yield card("Divide and agglomerate", caption, facts(counts))
+
+
+def _column(rows: list[dict[str, Any]], name: str) -> list[Any]:
+    return [row[name] for row in rows]
+
+
+_CARDS: dict[str, Callable[[Details, Details], Iterator[str]]] = {
+    "mrlp": _levels,
+    "leiden": _levels,
+    "iscd": _iscd,
+    "nsa": _nsa,
+    "da": _da,
+}

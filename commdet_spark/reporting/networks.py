@@ -1,0 +1,67 @@
+"""The graphs that a result folder holds, with their nodes numbered for drawing or export."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from commdet_spark.arrays import Array, to_numpy
+from commdet_spark.errors import InputError
+from commdet_spark.reading.ids import unpacked
+from commdet_spark.results import folder
+
+if TYPE_CHECKING:
+    from commdet_spark.results.result import Result
+
+
+@dataclass
+class Network:
+    ids: pa.Array
+    rank: Array  # of each node's community, by falling size
+    src: Array
+    dst: Array
+    weight: Array
+
+    @property
+    def degrees(self) -> Array:
+        return np.bincount(np.concatenate((self.src, self.dst)), minlength=len(self.rank))
+
+
+def communities_of(result: Result) -> pa.Table:
+    """The table of communities, whose rows go by falling size."""
+    table = result.arrow(folder.COMMUNITIES)
+    if table is None:
+        raise InputError("This result has no table of communities. Give the folder that `commdet detect` wrote.")
+    return table
+
+
+def whole_graph(result: Result, communities: pa.Table, most_nodes: int) -> Network | None:
+    """None if the graph has more nodes than that, or was too large for the result to keep its edges."""
+    edges = result.arrow(folder.PREVIEW_EDGES) if result.summary["graph"]["nodes"] <= most_nodes else None
+    members = None if edges is None else result.arrow(folder.MEMBERSHIP)
+    if edges is None or members is None:
+        return None
+    ids = unpacked(members["id"])
+    rank = _places(members["community"], communities["community"])
+    return Network(ids, rank, _places(edges["src"], ids), _places(edges["dst"], ids), to_numpy(edges["weight"]))
+
+
+def community_graph(communities: pa.Table, links: pa.Table | None) -> Network:
+    """The given communities, and those of the links that join two of them."""
+    ids, rank = unpacked(communities["community"]), np.arange(len(communities))
+    if links is None:
+        return Network(ids, rank, rank[:0], rank[:0], np.empty(0))
+    src, dst = (pc.index_in(links[end], ids) for end in ("src", "dst"))
+    among = pc.and_(src.is_valid(), dst.is_valid())
+    return Network(ids, rank, *(to_numpy(column.filter(among)) for column in (src, dst, links["weight"])))
+
+
+def _places(values: pa.ChunkedArray, among: pa.Array | pa.ChunkedArray) -> Array:
+    places = pc.index_in(unpacked(values), unpacked(among))
+    if places.null_count:
+        raise InputError("The tables of this result do not belong together. Copy it again, or run detect again.")
+    return to_numpy(places)

@@ -1,0 +1,165 @@
+"""The report: one HTML page that needs nothing else, and reads well without its script too."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from importlib import resources
+from pathlib import PurePosixPath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.arrays import Array, to_numpy
+from commdet_spark.reporting import drawings
+from commdet_spark.reporting.charts import Axis, line_chart
+from commdet_spark.reporting.markup import bars, card, colour, counted, facts, number, percent, spelled, text
+from commdet_spark.reporting.methods import method_cards
+from commdet_spark.reporting.networks import communities_of, whole_graph
+from commdet_spark.reporting.notebook import headline
+from commdet_spark.results import folder
+from commdet_spark.results.tracking import EVENTS
+
+if TYPE_CHECKING:
+    from commdet_spark.results.result import Result
+
+TABLE_ROWS = 1000
+_HEADINGS = ("Community", "Nodes", "Best-connected members", "Inside", "Boundary", "Conductance")
+_DROPPED = {
+    "self_loops": "Self-loops dropped",
+    "duplicate_rows": "Repeated rows",
+    "zero_weight_rows": "Rows of weight 0",
+    "skipped_rows": "Bad rows skipped",
+}
+
+Summary = dict[str, Any]
+
+
+def report_html(result: Result) -> str:
+    summary, communities = result.summary, communities_of(result)
+    cards = []
+    if len(communities):
+        links = result.arrow(folder.PREVIEW_LINKS)
+        cards.append(drawings.largest_communities(communities, links, summary["graph"]["nodes"]))
+        if network := whole_graph(result, communities, drawings.MOST_NODES):
+            cards.append(drawings.graph_by_community(network, communities))
+        cards.append(_size_distribution(to_numpy(communities["size"])))
+        cards.insert(2, _community_table(communities, summary))  # below one row of two cards
+    cards += method_cards(summary)
+    if "changes" in summary:
+        cards.append(_changes(summary["changes"]))
+    cards += [_time_by_phase(summary), _settings(summary)]
+
+    main = "\n".join(cards)
+    title = f"Communities of {text(_short_name(summary['input']['name']))}"
+    messages = [f'<p class="warning"><b>Warning.</b> {text(warning)}</p>' for warning in summary["warnings"]]
+    messages += [f'<p class="note"><b>Note.</b> {text(note)}</p>' for note in summary.get("notes", ())]
+    header = f"<header><h1>{title}</h1><p>{headline(summary)}</p>{''.join(messages)}{_tiles(summary)}</header>"
+    return _document(title, f"{header}\n<main>{main}</main>")
+
+
+def _document(title: str, body: str) -> str:
+    style, script = (resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    # Should some text ever escape its escaping, the browser still runs no other script and fetches nothing.
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-{digest}'"
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">\n'
+        f"<title>{title}</title>\n<style>{style}</style></head>\n<body>{body}\n<script>{script}</script></body></html>\n"
+    )
+
+
+def _short_name(name: str) -> str:
+    """The file's name, with its folder's where that says more, as in karate/edges.tsv."""
+    path = PurePosixPath(name)
+    return "/".join(path.parts[-2:]) if path.name.startswith(("edges", "part", "*")) else path.name or name
+
+
+def _tiles(summary: Summary) -> str:
+    what = "edge weight" if summary["parameters"].get("weight") else "edges"
+    tiles = (
+        (number(summary["communities"]), "Communities", f"among {counted(summary['graph']['nodes'], 'node')}"),
+        (f"{summary['modularity']:.3f}", "Modularity", "0 is what a random grouping scores, and 1 the limit"),
+        (percent(summary["coverage"]), "Coverage", f"the share of the {what} that is inside communities"),
+        (percent(summary["largest_share"]), "Largest", "the share of the nodes in the largest community"),
+    )
+    cells = "".join(f"<div><h2>{name}</h2><b>{value}</b><p>{meaning}</p></div>" for value, name, meaning in tiles)
+    return f'<div class="tiles">{cells}</div>'
+
+
+def _size_distribution(sizes: Array) -> str:
+    distinct, counts = np.unique(sizes, return_counts=True)
+    at_least = np.cumsum(counts[::-1])[::-1]
+    caption = f"From {number(distinct[0])} to {counted(distinct[-1], 'node')}, median {number(np.median(sizes))}."
+    if len(distinct) == 1:
+        caption = f"Every community has {counted(distinct[0], 'node')}."
+    elif distinct[0] == 1:
+        caption += f" {counted(counts[0], 'node is', 'nodes are')} alone."
+    size = Axis("size in nodes", distinct.tolist(), log=True)
+    chart = line_chart(size, Axis("communities at least this large", at_least.tolist(), log=True))
+    return card("Community sizes", f"{caption} Both axes are logarithmic.", chart)
+
+
+def _community_table(communities: pa.Table, summary: Summary) -> str:
+    rows = []
+    for rank, row in enumerate(communities.slice(0, TABLE_ROWS).to_pylist()):
+        members = " ".join(f"<bdi>{text(spelled(member))}</bdi>" for member in row["top_members"])
+        size, inside, boundary = (
+            f'<td data-value="{row[name]:.17g}">{number(row[name])}</td>'
+            for name in ("size", "internal_weight", "boundary_weight")
+        )
+        rows.append(
+            f'<tr><td data-value="{row["community"]:d}"><i style="background:{colour(rank)}"></i>{row["community"]:d}'
+            f'</td>{size}<td class="members">{members}</td>{inside}{boundary}'
+            f'<td data-value="{row["conductance"]:.17g}">{row["conductance"]:.3f}</td></tr>'
+        )
+    head = "".join(
+        f"<th{' aria-sort=descending' * (heading == 'Nodes')}><button>{heading}</button></th>" for heading in _HEADINGS
+    )
+    which = f"The {len(rows):,} largest of {len(communities):,}. " if len(rows) < len(communities) else ""
+    what = "add up the weight of edges" if summary["parameters"].get("weight") else "count edges"
+    caption = f"{which}Inside and boundary {what}. The lower its conductance, the more a community keeps to itself."
+    body = (
+        '<p class="search"><input id="search" type="search" placeholder="Search ids and listed members" '
+        'aria-label="Search ids and listed members"><output id="matches"></output></p>'
+        f'<div class="scroll" tabindex="0"><table id="communities"><thead><tr>{head}</tr></thead>'
+        f"<tbody>{''.join(rows)}</tbody></table></div>"
+    )
+    return card("Communities", caption, body, wide=True)
+
+
+def _changes(changes: dict[str, int]) -> str:
+    nodes = {
+        "Nodes under the same id": "nodes_kept",
+        "Nodes that moved": "nodes_moved",
+        "New nodes": "nodes_added",
+        "Nodes that left": "nodes_removed",
+    }
+    body = bars({event: changes[event] for event in EVENTS}, "{:,}")
+    body += facts({name: number(changes[key]) for name, key in nodes.items()})
+    caption = "Communities by what happened to them. The table <code>changes/</code> lists each."
+    return card("Since the previous result", caption, body)
+
+
+def _time_by_phase(summary: Summary) -> str:
+    seconds = summary["seconds"]
+    caption = f"{sum(seconds.values()):,.2f} seconds on the {text(summary['engine'])} engine."
+    return card("Time by phase", caption, bars(seconds, "{:,.2f} s"))
+
+
+def _settings(summary: Summary) -> str:
+    pairs = {"Input": text(summary["input"]["name"])}
+    pairs |= {name: number(summary["graph"][key]) for key, name in _DROPPED.items() if summary["graph"].get(key)}
+    flags = [f"--algorithm {summary['algorithm']}"]
+    for name, value in summary["parameters"].items():
+        if value is not None and value is not False:
+            shown = ",".join(f"{item:g}" for item in value) if isinstance(value, list) else value
+            flags.append("--" + name.replace("_", "-") + ("" if value is True else f" {shown}"))
+    pairs["Parameters"] = " ".join(f"<code>{text(flag)}</code>" for flag in flags)
+    pairs["Came to rest"] = "yes" if summary["converged"] else "no, it stopped at a limit"
+    pairs["Mean conductance"] = f"{summary['conductance']:.3f}"
+    pairs["Code length"] = f"{summary['code_length']:.3f} bits"
+    return card("The run", f"By commdet {text(summary['version'])}.", facts(pairs))
