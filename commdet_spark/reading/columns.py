@@ -16,7 +16,8 @@ _END_WORDS = re.findall(
     r"(\w+)/(\w+)",
     "src/dst source/target from/to source/destination src/dest source/dest src/tgt src/trg src/target source/dst "
     "start/end origin/destination origin/dest sender/receiver sender/recipient head/tail follower/followee "
-    "follower/followed caller/callee citing/cited parent/child subject/object left/right out/in",
+    "follower/followed caller/callee citing/cited parent/child subject/object left/right out/in "
+    "von/nach quelle/ziel origen/destino source/cible",
 )
 _TIME_WORDS = ("start", "out")  # start_date and check_out name no end of an edge
 _SURE_PAIRS = 11  # the later ones are also words that a graph of words would hold

@@ -142,11 +142,14 @@ def _reads_as_header(row: Row, body: list[Row], roles: Roles, file: str) -> bool
     below = {cell for one in body if one.cells != row.cells for cell in one.cells}
     if any(cell in below for cell in cells[:2] if cell) or any(map(looks_numeric, cells)):
         return False
+    padded = False  # ids such as 007 are text already, so words above them prove nothing
     for at, cell in enumerate(cells):
         values = [one.cells[at] for one in body if at < len(one.cells) and one.cells != row.cells]
         values = [value for value in values if value.lower() not in _MISSING]
         if values and cell.lower() not in _MISSING and sum(map(looks_numeric, values)) > 0.9 * len(values):
-            return True
+            padded = padded or any(re.match(r"0\d", value) for value in values)
+            if not padded:
+                return True
     like_the_rest = {_shape(cell) for cell in cells[:2]} <= {_shape(cell) for cell in below}
     if not body:
         return [cell.lower() for cell in cells[:2]] == ["node1", "node2"] or all(map(_is_header_word, cells))
@@ -154,7 +157,7 @@ def _reads_as_header(row: Row, body: list[Row], roles: Roles, file: str) -> bool
         return False
     if not like_the_rest and (roles.recognises(cells) or all(_is_header_word(cell) for cell in cells if cell)):
         return True
-    if like_the_rest or any(map(_is_header_word, cells[:2])):
+    if like_the_rest or padded or any(map(_is_header_word, cells[:2])):
         raise InputError(
             f"{file}, line {row.line + 1}: {shown(', '.join(cells))} may be the header or a row. " + roles.header_remedy
         )

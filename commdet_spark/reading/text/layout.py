@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -80,6 +81,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
         choice.notes.append(GUESS_NOTE)
     if above and not header:
         choice.notes.append(f"the text down to line {above.line + 1} was skipped as a title")
+    choice.notes += _note_twins(plain, choice)
     if not options.numeric_ids:
         choice.notes += _note_spelled_numbers(plain, choice)
     start, line = sample.after(above, dialect) if above else (sample.start, sample.line)
@@ -146,7 +148,7 @@ def _judge_unnamed(choice: Choice, rows: list[Row], options: ReadOptions, file: 
             )
     first = rows[0].cells[:2]
     alone = not any(cell in other.cells[:2] for cell in first for other in rows[1:])
-    if options.header is None and alone and len(rows) > 1 and not any(re.search(r"\d", cell) for cell in first):
+    if options.header is None and alone and len(rows) > 1 and not re.search(r"\d", "".join(rows[0].cells)):
         return [*choice.notes, f"line {rows[0].line + 1} was read as an edge; if it is a header, pass --header"]
     return choice.notes
 
@@ -163,6 +165,17 @@ def _note_spelled_numbers(rows: list[Row], choice: Choice) -> list[str]:
         ]
     if others and len(others) <= len(ids) / 10:
         return [f"nearly all ids are integers, but {shown(others[0])} is not, so all were read as text"]
+    return []
+
+
+def _note_twins(rows: list[Row], choice: Choice) -> list[str]:
+    """Say so if two names look the same, and differ only in how an accent, a space or an apostrophe is stored."""
+    columns = [at for role, at in choice.positions.items() if role != "weight"]
+    seen: dict[str, str] = {}
+    for name in (row.cells[at] for row in rows for at in columns if at < len(row.cells)):
+        twin = seen.setdefault(unicodedata.normalize("NFKC", name).replace("\u2019", "'"), name)
+        if twin != name:
+            return [f"{twin[:40]!a} and {name[:40]!a} look alike but are written differently, so they are kept apart"]
     return []
 
 
