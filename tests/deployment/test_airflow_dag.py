@@ -24,7 +24,7 @@ from deployment_support import (
     write_parts,
 )
 
-pytestmark = [pytest.mark.integration, pytest.mark.spark]
+pytestmark = pytest.mark.spark
 
 FIRST, SECOND = "2025-03-01", "2025-03-02"
 
@@ -110,6 +110,7 @@ def airflow(tmp_path_factory):
     return airflow
 
 
+@pytest.mark.integration
 def test_two_dates_and_a_retry(airflow):
     once = dict.fromkeys(["wait_for_edges", "plan", "detect", "check", "publish"], ("success", 1))
     assert airflow.first_states == once
@@ -121,6 +122,7 @@ def test_two_dates_and_a_retry(airflow):
     assert not (airflow.folder / "work").exists()
 
 
+@pytest.mark.integration
 def test_communities_keep_their_ids_from_the_day_before(airflow):
     first, second = labels_in(airflow.published(FIRST)), labels_in(airflow.published(SECOND))
     assert sum(second[node] == community for node, community in first.items()) > 0.95 * len(first)
@@ -128,6 +130,7 @@ def test_communities_keep_their_ids_from_the_day_before(airflow):
     assert (airflow.published(SECOND) / "changes").is_dir()
 
 
+@pytest.mark.integration
 def test_a_finished_day_is_not_computed_again(airflow):
     before, submitted = contents(airflow.results), airflow.submissions()
     states = airflow.run_day(FIRST)

@@ -104,7 +104,8 @@ def test_the_driver_clears_up_when_spark_submit_is_ended(job, ending):
     submit = ["spark-submit", "--master", "local[2]", DETECT_JOB, *job.options, "--work-dir", job.work]
     with started(*submit, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as jvm:
         wait_for(lambda: list(job.work.glob("*/*/phase-graph")), jvm)
-        (driver,) = (child for child in psutil.Process(jvm.pid).children() if str(DETECT_JOB) in child.cmdline())
+        pythons = [child for child in psutil.Process(jvm.pid).children() if child.name().startswith("python")]
+        (driver,) = (child for child in pythons if str(DETECT_JOB) in child.cmdline())
         jvm.send_signal(ending)
         driver.wait(120)
     job.assert_nothing_changed()
