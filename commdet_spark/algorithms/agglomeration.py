@@ -18,9 +18,9 @@ from commdet_spark.kernels import labels, merges
 class Mergeable:
     """A collapsed graph in this process. The merge kernels use its arrays up."""
 
-    offsets: Array
     rows: merges.Rows
-    sizes: Array
+    state: merges.State
+    found: merges.Rows
     internal: Array
     outgoing: Array
 
@@ -29,8 +29,9 @@ class Mergeable:
         block = gather(collapsed, memory)
         assert block.weights is not None and collapsed.loops is not None
         rows = block.neighbors, block.weights, np.zeros(len(block.neighbors)) if block.extras is None else block.extras
-        sizes = groups.sizes().astype(np.float64)
-        return cls(block.offsets.astype(np.int64), rows, sizes, collapsed.loops.copy(), collapsed.strengths.copy())
+        return cls(
+            rows, *merges.unmerged(block.offsets, groups.sizes()), collapsed.loops.copy(), collapsed.strengths.copy()
+        )
 
 
 def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
@@ -41,7 +42,7 @@ def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
     collapsed = partition.collapsed or collapse(graph, groups)
     with graph.engine.progress.phase("merges"):
         small = Mergeable.gather(collapsed, groups, graph.engine.memory)
-        hosts = merges.small_merges(small.offsets, small.rows, small.sizes, float(least))
+        hosts = merges.small_merges(small.rows, small.state, small.found, least)
         labels.flatten(hosts)
     # A community takes its host's place at every level, so the levels still nest.
     host_of_node = hosts.take(groups.of_node)

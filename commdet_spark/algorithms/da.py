@@ -22,10 +22,10 @@ def run(graph: Graph, parameters: DaParameters, start: None) -> Partition:
     moved = 0
     if not parameters.divide_only:
         # A group that is not a community joins the most attractive neighbour that it may, smallest first.
-        state = Mergeable.gather(attractions(graph, groups), groups, engine.memory)
+        whole = Mergeable.gather(attractions(graph, groups), groups, engine.memory)
         with engine.progress.phase("merges"):
-            hosts = merges.da_merges(state.offsets, state.rows, state.sizes, state.internal, state.outgoing)
-        del state
+            hosts = merges.da_merges(whole.rows, whole.state, whole.found, whole.internal, whole.outgoing)
+        del whole
         communities = groups.merged(Groups.linked(groups.count, [hosts]))
         moved = int(groups.sizes()[hosts != np.arange(groups.count)].sum())
 

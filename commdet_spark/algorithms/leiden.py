@@ -35,7 +35,9 @@ class Found:
 
 
 def run(graph: Graph, parameters: LeidenParameters, start: Array | None) -> Partition:
-    partition, curve, passes = Partition([]), [], []
+    partition = Partition([])
+    curve: list[dict[str, float]] = []
+    passes: list[int] = []
     base, sizes = graph, np.ones(graph.nodes) if parameters.objective == "cpm" else graph.volumes
     for resolution in parameters.resolution or [_density(graph)]:
         scale = graph.weight_unit if parameters.objective == "cpm" else float(graph.volumes.sum()) or 1.0
@@ -53,6 +55,12 @@ def run(graph: Graph, parameters: LeidenParameters, start: Array | None) -> Part
     return partition
 
 
+def _rounds_for(graph: Graph) -> int:
+    """A round costs as much as the one before and gains far less, so larger graphs get fewer."""
+    edges = graph.entries // 2
+    return 4 if edges <= 200_000 else 2 if edges <= 10_000_000 else 1
+
+
 def _density(graph: Graph) -> float:
     return float(graph.strengths.sum()) / max(graph.nodes * (graph.nodes - 1), 1) * graph.weight_unit
 
@@ -64,8 +72,9 @@ def _optimise(graph: Graph, pricing: Pricing, start: Array | None, parameters: L
         pieces = connected_pieces(graph, start)
         best = Found(pieces, collapse(graph, pieces), Pricing(pieces.total(pricing.sizes), pricing.price))
     stickiness = (parameters.stickiness or 0.0) if start is not None else 0.0
-    passes, converged = [], True
-    for number in range(parameters.rounds):
+    passes: list[int] = []
+    converged = True
+    for number in range(parameters.rounds or _rounds_for(graph)):
         labels = None if best is None else best.communities.of_node
         seed = derive(parameters.seed, name, number)
         found = graph.engine.checkpoint(
@@ -73,13 +82,13 @@ def _optimise(graph: Graph, pricing: Pricing, start: Array | None, parameters: L
             functools.partial(_round, graph, pricing, labels, seed, parameters.max_iterations, stickiness),
         )
         passes, converged = passes + found.passes, converged and found.converged
-        if best is None or exceeds(found.quality, best.quality, graph):
+        if best is None or _is_better(found.quality, best.quality, graph):
             best = found
     assert best is not None
     return Found(best.communities, best.collapsed, best.pricing, passes, converged)
 
 
-def exceeds(quality: float, other: float, graph: Graph) -> bool:
+def _is_better(quality: float, other: float, graph: Graph) -> bool:
     return quality > other + TOLERANCE * float(graph.volumes.sum())
 
 

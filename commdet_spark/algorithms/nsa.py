@@ -36,10 +36,10 @@ def run(graph: Graph, parameters: NsaParameters, start: None) -> Partition:
     # 2. Merge the group of smallest gamma into its most similar neighbour. The order does not depend on delta, so
     # the merges run to the end once, and delta only says how many of them count.
     with engine.progress.phase("merges"):
-        state = Mergeable.gather(collapsed, groups, engine.memory)
-        before = modularity(state.internal, collapsed.volumes)
+        whole = Mergeable.gather(collapsed, groups, engine.memory)
+        before = modularity(whole.internal, collapsed.volumes)
         absorbed, hosts, gammas, gains = merges.nsa_merges(
-            state.offsets, state.rows, state.sizes, state.internal, state.outgoing
+            whole.rows, whole.state, whole.found, whole.internal, whole.outgoing
         )
     scores = before + np.concatenate([[0.0], np.cumsum(gains)])
     highest = np.maximum.accumulate(np.concatenate([[0.0], gammas, [np.inf]]))

@@ -87,7 +87,7 @@ class LeidenParameters(Parameters):
 
     resolution: tuple[float, ...] | None = None  # for cpm, None is the graph's density
     objective: str = "modularity"
-    rounds: int = 2
+    rounds: int | None = None  # None: by the size of the graph
     stickiness: float | None = None
     max_iterations: int = 1000
 

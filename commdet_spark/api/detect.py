@@ -25,7 +25,7 @@ from commdet_spark.results.result import Result
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publish import publishing
 
-STICKINESS = 0.05
+STICKINESS = 0.02
 
 
 def detect(
@@ -105,7 +105,7 @@ def _check_warm_start(algorithm: str, parameters: Parameters, previous: Any, war
 def _digest(labels: Labels | None) -> str | None:
     if labels is None:
         return None
-    digest = hashlib.sha256(labels.codes)
+    digest = hashlib.sha256(labels.codes.tobytes())
     for buffer in filter(None, labels.ids.buffers()):
         digest.update(buffer)
     return digest.hexdigest()

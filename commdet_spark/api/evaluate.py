@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import numpy as np
@@ -69,8 +70,8 @@ def against_truth(ids: pa.Array, codes: Array, truth: Labels, name: Any) -> dict
     matched = int(both.sum())
     if not matched:
         raise InputError(
-            f"{name if isinstance(name, str) or hasattr(name, '__fspath__') else 'the truth'}: none of its ids is in the "
-            f"result (it has {truth.ids[:3].to_pylist()}, the result {ids[:3].to_pylist()}). Check --truth-id."
+            f"{name if isinstance(name, str | os.PathLike) else 'The truth'}: none of its ids is in the result (it "
+            f"has {truth.ids[:3].to_pylist()}, the result {ids[:3].to_pylist()}). Check which column holds the ids."
         )
     return {
         "nmi": nmi(codes[both], expected[both]),

@@ -60,7 +60,8 @@ def check_weights(algorithm: str, parameters: Parameters, options: RunOptions) -
         return
     if not parameters.has_weights:
         raise InputError(
-            f"{algorithm} has no weighted form. Leave out --weight, or use a method that has: {methods_with('has_weights')}."
+            f"{algorithm} has no weighted form. Leave out --weight, or use a method that has one: "
+            f"{methods_with('has_weights')}."
         )
     if getattr(parameters, "similarity", "cosine") != "cosine":
         raise InputError("Only the cosine similarity has a weighted form. Leave out --weight or --similarity.")

@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import Any
 
 from commdet_spark import __version__
+from commdet_spark.engines.machine import reuse_freed_memory
 from commdet_spark.errors import CommdetError, InputError
 
 # Each has a module of its name, with `add_arguments(parser)` and `run(args)`.
@@ -48,6 +49,9 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 2 bad input or usage, 1 anything else."""
     args = build_parser().parse_args(argv)
+    reuse_freed_memory()
+    # A JVM that we start only hands out tasks. Its optimising compiler would take a core from the workers for nothing.
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
     try:
         with _logging_to_stderr(), _raising_on_sigterm():
             import_module(f"{__name__}.{args.command}").run(args)

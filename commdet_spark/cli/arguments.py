@@ -60,7 +60,7 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--delta", metavar="X|auto", help="nsa: where the merges stop (default: auto)")
     add_switch(group, "--divide-only", "da: stop before the merges")
     group.add_argument("--objective", choices=OBJECTIVES, help="leiden (default: modularity)")
-    group.add_argument("--rounds", metavar="N", help="leiden: times to run the whole method over its own result")
+    group.add_argument("--rounds", metavar="N", help="leiden: runs over its own result (default: 4 to 1, by size)")
     return group
 
 

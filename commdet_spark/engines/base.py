@@ -54,6 +54,10 @@ class Engine(ABC):
     def in_process(self) -> Engine:
         """The engine for work so small that sending it anywhere costs more than doing it."""
 
+    def for_light_work(self) -> Engine:
+        """The engine for a task that touches only a few rows of the stored values."""
+        return self
+
     def checkpoint(self, name: str, compute: Callable[[], T]) -> T:
         """Return `compute()`, or what it gave in the interrupted run that this one resumes."""
         return compute()

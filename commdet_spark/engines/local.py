@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Generic, TypeVar
 
 from commdet_spark.engines.base import Engine, Stored
-from commdet_spark.engines.machine import usable_cores
+from commdet_spark.engines.machine import return_freed_memory, usable_cores
 from commdet_spark.progress import Progress
 
 T = TypeVar("T")
@@ -81,6 +81,7 @@ class LocalEngine(Engine):
         for handle in stored:
             with contextlib.suppress(AttributeError):  # already taken
                 handle.take()
+        return_freed_memory()
 
     def in_process(self) -> Engine:
         return self

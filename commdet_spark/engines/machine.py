@@ -1,13 +1,24 @@
 """The cores and the memory that this process may use, container limits included."""
 
 import contextlib
+import ctypes
+import functools
 import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
+
+# glibc's name for each in the environment, its number for mallopt, and the value.
+HEAP_SETTINGS = (
+    ("MALLOC_ARENA_MAX", -8, 1),
+    ("MALLOC_MMAP_MAX_", -4, 0),
+    ("MALLOC_TRIM_THRESHOLD_", -1, 1 << 30),
+    ("MALLOC_TOP_PAD_", -2, 1 << 24),
+)
 
 
 def _limits(controller: str, name: str) -> Iterator[list[str]]:
@@ -40,3 +51,33 @@ def usable_memory() -> int | None:
     with contextlib.suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     return min(sizes, default=None)
+
+
+class _HeapFigures(ctypes.Structure):
+    _fields_ = [("before", ctypes.c_size_t * 8), ("free", ctypes.c_size_t), ("after", ctypes.c_size_t)]
+
+
+@functools.cache
+def _glibc() -> Any:
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        library = ctypes.CDLL(None)
+        library.mallinfo2.restype = _HeapFigures
+        return library
+    return None
+
+
+def return_freed_memory() -> None:
+    """The heap keeps what was freed. Give it back once there is so much that the new page faults are worth it."""
+    if (library := _glibc()) and library.mallinfo2().free > 1 << 30:
+        library.malloc_trim(0)
+
+
+def reuse_freed_memory() -> None:
+    """Have all threads share one heap that keeps large arrays too. A fresh page costs more than the work done on it.
+
+    This lasts for the process, so only the command line asks for it.
+    """
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if library := _glibc():
+        for _, number, value in HEAP_SETTINGS:
+            library.mallopt(number, value)

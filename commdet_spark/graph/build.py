@@ -98,7 +98,7 @@ def _send_entries(
     part: tuple[Numbered, Stored[Array] | None], piles: Array, unit: float, store: Store
 ) -> tuple[list[Stored[Entries]], int, int]:
     """Send each edge to the piles of both its ends. Also counts the self-loops and the other rows of weight 0."""
-    ends = part[0].take().reshape(2, -1)
+    ends: Array = part[0].take().reshape(2, -1)
     weights = None if part[1] is None else part[1].take()
     is_edge = ends[0] != ends[1]
     links = int(np.count_nonzero(is_edge))

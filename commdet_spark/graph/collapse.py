@@ -42,15 +42,15 @@ def collapse(
 ) -> Graph:
     """Collapse each group to a node.
 
-    The new blocks' `extras` are the sums of `edge_values`, or of the `node_values` at the edges' far ends. Every sum
-    is taken in the order of the blocks and their rows, so it is the same on any engine.
+    The new blocks' `extras` are the sums of `edge_values`, which are used up, or of the `node_values` at the edges' far
+    ends. Every sum is taken in the order of the blocks and their rows, so it is the same on any engine.
     """
     engine = graph.engine
     with engine.progress.phase("collapse"):
         engine.progress.detail(f"{graph.nodes:,} nodes to {groups.count:,}")
         cuts = cut(groups.total(graph.degrees).astype(np.int64), graph.block_entries)
         dtype = np.float64 if graph.weighted or graph.strengths.sum() >= 2**31 else np.int32
-        values = edge_values or [None] * len(graph.blocks)
+        values: Sequence[Stored[Array] | None] = edge_values or [None] * len(graph.blocks)
         work = list(zip(range(len(values)), graph.blocks, values, strict=True))
         sent = in_order(engine.fold(_send_fragments, work, groups, node_values, cuts, dtype, engine.store))
         received = list(zip(range(len(cuts) - 1), cuts.tolist(), by_receiver(sent), strict=False))
@@ -95,7 +95,7 @@ def _send_fragments(
         renamed = dataclasses.replace(block, neighbors=np.empty_like(block.neighbors), extras=None)
         kernels.look_up(block.neighbors, groups.of_node, renamed.neighbors)
         if edge_values is not None:
-            renamed.extras = edge_values.load()
+            renamed.extras = edge_values.take()
         elif node_values is not None:
             renamed.extras = np.empty(len(block.neighbors))
             kernels.look_up(block.neighbors, node_values, renamed.extras)

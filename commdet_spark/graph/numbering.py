@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, Protocol
 
 import numpy as np
@@ -164,7 +164,9 @@ def _send_to_ranges(
 
 
 def _ranges_of_names(ids: pa.Array, splitters: pa.Array, out: Array) -> None:
-    prefix = np.frombuffer(bytearray(os.path.commonprefix(splitters.cast(pa.large_binary()).to_pylist())), np.uint8)
+    lowest, highest = (splitters.cast(pa.large_binary())[end].as_py() for end in (0, -1))
+    shared = takewhile(lambda pair: pair[0] == pair[1], zip(lowest, highest, strict=False))
+    prefix = np.array([byte for byte, _ in shared], np.uint8)
     keys, splitter_keys = np.empty(len(ids), np.int64), np.empty(len(splitters), np.int64)
     names.sort_keys(*text_buffers(ids), prefix, keys)
     names.sort_keys(*text_buffers(splitters), prefix, splitter_keys)

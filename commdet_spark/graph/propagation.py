@@ -12,9 +12,13 @@ import numpy as np
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored, in_order
 from commdet_spark.graph.blocks import Block, Graph
-from commdet_spark.kernels import moves
+from commdet_spark.kernels import moves, refinement
 
-SWEEPS_IN_A_PASS = 32
+CROWDED = 0.2  # while this share of the nodes moves, nearly all would be woken, so nobody keeps track
+WAVES = 4  # a crowded pass goes in waves of blocks that see the earlier waves' moves, which saves whole passes
+BLOCKS_IN_A_WAVE = 4
+NEARLY_IDLE = 0.005  # a pass with this share of the nodes active is light work
+MOST_LIGHT_NODES = 1 << 16
 
 
 @dataclass
@@ -57,23 +61,28 @@ def propagate(
     engine = graph.engine
     labels = np.arange(graph.nodes, dtype=np.int32) if start is None else start.astype(np.int32)
     sizes, price = (pricing.sizes, pricing.price) if pricing else (None, 0.0)
-    totals = np.empty(0) if sizes is None else np.bincount(labels, sizes, graph.nodes).astype(np.float64)
-    work = list(zip(range(len(graph.blocks)), graph.blocks, votes or [None] * len(graph.blocks), strict=True))
+    totals: Array = np.empty(0) if sizes is None else np.bincount(labels, sizes, graph.nodes).astype(np.float64)
+    work = [(index, block, votes[index] if votes else None) for index, block in enumerate(graph.blocks)]
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
     constants = engine.store.put((hold, sizes))
-    passes = 0
+    light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
+    passes, crowded = 0, start is None and hold is None
     with engine.progress.phase("propagation"):
         while (due := [item for item in work if _any_active(active, graph.cuts, item[0])]) and passes < max_passes:
             passes += 1
             engine.progress.detail(f"pass {passes} over {graph.nodes:,} nodes")
-            answers = engine.fold(_move_blocks, due, labels, constants, totals, price, active, derive(seed, passes))
-            active = np.bitwise_or.reduce([woken for _, woken in answers])
-            gains = [
-                moves.apply_moves(*moved, labels, sizes, totals, price)
-                for moved in in_order(moved for moved, _ in answers)
-            ]
-            if sum(gains) < least_gain:
-                active[:] = 0
+            light = np.count_nonzero(np.unpackbits(active.view(np.uint8))) <= light_up_to
+            runner, state = engine.for_light_work() if light else engine, derive(seed, passes)
+            woken, gain, moved = np.zeros_like(active), 0.0, 0
+            waves = min(WAVES, max(len(due) // BLOCKS_IN_A_WAVE, 1)) if crowded else 1
+            for wave in (due[first::waves] for first in range(waves)):
+                answers = runner.fold(_move_blocks, wave, labels, constants, totals, price, active, state, not crowded)
+                for movers, sources, targets, pulls in in_order(of_blocks for of_blocks, _ in answers):
+                    gain += moves.apply_moves(movers, sources, targets, pulls, labels, sizes, totals, price)
+                    moved += len(movers)
+                woken |= np.bitwise_or.reduce([bits for _, bits in answers])
+            active = np.zeros_like(active) if gain < least_gain else active if crowded else woken
+            crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])
     return Propagation(labels, passes, converged=not due)
 
@@ -90,18 +99,21 @@ def _move_blocks(
     price: float,
     active: Array,
     state: int,
+    waking: bool,
 ) -> tuple[list[tuple[int, Any]], Array]:
     hold, sizes = constants.load()
-    woken, own_totals = np.zeros_like(active), totals.copy()
+    woken, own_labels, own_totals = np.zeros_like(active), labels.copy(), totals.copy()
     moved = []
     for index, stored, votes in work:
         block = stored.load()
         weights = block.weights if votes is None else votes.load()
         movers, sources, targets, pulls = moves.move_block(
-            block.first, block.offsets, block.neighbors, weights, labels, hold, sizes, own_totals, price,
-            active, woken, state, SWEEPS_IN_A_PASS,
+            block.first, block.offsets, block.neighbors, weights, own_labels, hold, sizes, own_totals, price,
+            active, woken, state, waking,
         )  # fmt: skip
-        if sizes is not None:  # which block comes next differs between runs, so it must not see this one's moves
+        # Which block comes next differs between runs, so it must not see this one's moves.
+        own_labels[block.first : block.stop] = labels[block.first : block.stop]
+        if sizes is not None:
             moves.restore(sources, targets, totals, own_totals)
         moved.append((index, (movers, sources, targets, pulls)))
     return moved, woken
@@ -113,12 +125,12 @@ def refine(graph: Graph, labels: Array, pricing: Pricing, seed: int) -> Array:
         groups, single = np.arange(graph.nodes, dtype=np.int32), np.ones(graph.nodes, np.uint8)
         totals = pricing.sizes.copy()
         for joins in graph.engine.map(_refine_block, graph.blocks, labels, pricing, seed):
-            moves.apply_joins(*joins, groups, single, totals, pricing.price)
+            refinement.apply_joins(*joins, groups, single, totals, pricing.price)
         return groups
 
 
 def _refine_block(stored: Stored[Block], labels: Array, pricing: Pricing, state: int) -> tuple[Array, Array, Array]:
     block = stored.load()
-    return moves.refine_block(
+    return refinement.refine_block(
         block.first, block.offsets, block.neighbors, block.weights, labels, pricing.sizes, pricing.price, state
     )

@@ -28,8 +28,12 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Mark a helper that only kernels call. Pasting it in spares the reference counting of its arrays."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+    """Mark a helper that only kernels call, and that allocates nothing.
+
+    It is compiled without reference counting, whose atomic updates would have all threads fight over shared arrays.
+    """
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def _prefetch(_context: Any, array: Any, index: Any) -> Any:
@@ -46,7 +50,7 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
 
 
 # prefetch(array, flat_index) starts loading an element into the cache. An index out of range is harmless.
-prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
+prefetch: Callable[[Array, Any], None] = cast(Any, intrinsic(_prefetch))
 
 
 class _CompileNotice(event.Listener):

@@ -1,6 +1,5 @@
 """Ordering ids that are text, by their bytes."""
 
-
 from commdet_spark.kernels.jit import Array, inline, int64, kernel
 
 KEY_BYTES = 7

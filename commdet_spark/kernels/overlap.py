@@ -64,13 +64,14 @@ def count_common(
             set_bit(marks, neighbors[entry])
         for edge in range(begin, stop):
             prefetch(panel_offsets, others[min(edge + 24, last)])
-            soon = int64(panel_offsets[others[min(edge + 8, last)]])
-            prefetch(panel_neighbors, soon)
-            prefetch(panel_neighbors, soon + 16)
+            low, high = row(panel_offsets, others[min(edge + 12, last)])
+            for line in (0, 16, 32, high):
+                prefetch(panel_neighbors, min(low + line, high - 1))
             low, high = row(panel_offsets, others[edge])
             count = before = 0
             for entry in range(low, high):
                 count += has_bit(marks, panel_neighbors[entry])
+            for entry in range(low, high if count else low):
                 before += panel_neighbors[entry] < node
             common[edge], mirrors[edge] = count, low + before
             if node_terms is not None:

@@ -112,6 +112,11 @@ class Result:
         }
         return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
+    def _repr_html_(self) -> str | None:
+        from commdet_spark.reporting import notebook_html
+
+        return notebook_html(self) if folder.COMMUNITIES in self._tables else None
+
     def _parts(self, name: str) -> Any:
         if name == folder.COMMUNITY_EDGES and self._release and not self._release.alive:
             raise CommdetError("This result is closed, and its graph of communities is gone. Use it before close().")

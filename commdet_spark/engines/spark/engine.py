@@ -95,6 +95,10 @@ class SparkEngine(Engine):
     def in_process(self) -> Engine:
         return self._driver
 
+    def for_light_work(self) -> Engine:
+        # From a mapped file only the pages that are touched are read, which takes less time than starting a job.
+        return self._driver if self.store.folder.is_local else self
+
     def checkpoint(self, name: str, compute: Callable[[], T]) -> T:
         if not self._resumable:
             return compute()

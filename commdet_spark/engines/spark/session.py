@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from commdet_spark import checks
+from commdet_spark.engines.machine import HEAP_SETTINGS
 from commdet_spark.errors import CommdetError, InputError
 
 if TYPE_CHECKING:
@@ -62,6 +63,8 @@ def get_session(master: str | None = None, threads: int | None = None) -> SparkS
     if master.startswith("local"):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        for name, _, value in HEAP_SETTINGS:
+            builder = builder.config(f"spark.executorEnv.{name}", value)
     builder = builder.master(master).appName("commdet").config("spark.ui.showConsoleProgress", "false")
     with _explained("Spark did not start"):
         return builder.getOrCreate()
@@ -151,4 +154,4 @@ def _cause(error: Exception) -> str:
 
 
 def is_on_this_machine(spark: SparkSession) -> bool:
-    return not is_connect(spark) and re.fullmatch(r"local(\[.*\])?", spark.sparkContext.master) is not None
+    return not is_connect(spark) and re.fullmatch(r"local(\[.*\])?", spark.sparkContext.master or "") is not None

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import pickle
+import sys
+import zipimport
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -40,6 +43,7 @@ class Job:
                 offsets = pa.py_buffer(np.array([0, len(answer)], np.int32))
                 column = pa.Array.from_buffers(pa.binary(), 1, [None, offsets, pa.py_buffer(answer)])
                 yield pa.RecordBatch.from_arrays([column], ["answer"])
+        _shorten_the_next_start()
 
     def _answer(self, share: Any) -> Any:
         try:
@@ -51,3 +55,17 @@ class Job:
             return pickle.dumps(result, protocol=5)
         except CommdetError as error:  # a retry would fail alike, and the driver can show it without a traceback
             return error
+
+
+def _shorten_the_next_start() -> None:
+    """Between tasks Spark's worker collects garbage and refreshes its importers, which takes longer than a light pass.
+
+    The collector would walk all of numba's objects, and each cached zip importer would read its archive's directory
+    again. Python makes a new importer when it needs one.
+    """
+    if not gc.get_freeze_count() and "numba" in sys.modules:
+        gc.collect()
+        gc.freeze()
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimport.zipimporter):
+            del sys.path_importer_cache[path]
