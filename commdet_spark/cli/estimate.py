@@ -1,2 +1,50 @@
-def add_arguments(parser):
-    pass
+"""`commdet estimate`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from commdet_spark.algorithms.parameters import METHODS
+from commdet_spark.cli import arguments
+from commdet_spark.cli.printing import count, show
+from commdet_spark.cli.read_arguments import add_read_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
+    parser.add_argument("--node-count", metavar="N", help="in place of INPUT; there --nodes N means the same")
+    parser.add_argument("--edge-count", "--edges", metavar="N", help="in place of INPUT")
+    parser.add_argument("--algorithm", choices=tuple(METHODS), help="default: mrlp")
+    parser.add_argument("--executor-cores", metavar="N", help="default: 4")
+    arguments.add_json(parser)
+    arguments.add_engine_arguments(parser)
+    add_read_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = arguments.given_options(args)
+    if "input" not in options and "nodes" in options:
+        options["node_count"] = options.pop("nodes")
+    from commdet_spark.api.estimate import estimate
+
+    summary = estimate(options.pop("input", None), **options)
+    show(summary, _lines(summary), args.json)
+
+
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
+    def size(name: str) -> str:
+        return f"{summary[f'{name}_bytes'] / 1e9:,.1f} GB"
+
+    graph = summary["graph"]
+    yield f"{summary['algorithm']} on about {count(graph['nodes'], 'node')}, {count(graph['edges'], 'edge')}"
+    verdict = "fits" if summary["fits_locally"] else "does not fit, so use Spark"
+    yield f"Local engine: {size('local')}" + (
+        f" of {size('available')} here; it {verdict}" if summary["available_bytes"] else ""
+    )
+    yield f"Spark driver's Python: {size('driver')}"
+    yield f"Spark executor's Python: {size('executor')}, which is {size('worker')} for each core"
+    yield f"Spark work folder: {size('work_folder')}"
+    yield "Suggested settings:"
+    yield from (f"  {name:<30} {value}" for name, value in summary["spark"].items())

@@ -22,6 +22,10 @@ DEFAULT_BLOCKS = 8
 MOST_BLOCKS = 256  # an exchange has a piece for every two blocks, so past this number blocks grow instead
 LARGEST_GROWN_BLOCK = 1 << 25
 
+# To count common neighbours, a task holds a panel of blocks besides the one that it works on.
+PANEL_BLOCKS = 32
+PANEL_ENTRIES = 1 << 28
+
 
 @dataclass
 class Block:
@@ -123,6 +127,11 @@ class Graph:
 def block_size(entries: int, requested: int | None) -> int:
     default = min(max(math.ceil(entries / DEFAULT_BLOCKS), SMALLEST_DEFAULT_BLOCK), LARGEST_DEFAULT_BLOCK)
     return max(requested or default, min(math.ceil(entries / MOST_BLOCKS), LARGEST_GROWN_BLOCK))
+
+
+def panel_count(blocks: int, block_entries: int, least: int) -> int:
+    blocks_in_a_panel = max(min(PANEL_BLOCKS, PANEL_ENTRIES // block_entries), 1)
+    return max(math.ceil(blocks / blocks_in_a_panel), min(blocks, least))
 
 
 def cut(degrees: Array, size: int) -> Array:

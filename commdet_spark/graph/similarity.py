@@ -9,12 +9,9 @@ import numpy as np
 
 from commdet_spark.arrays import Array, offsets_of
 from commdet_spark.engines.base import Store, Stored, in_order
-from commdet_spark.graph.blocks import Block, Graph, Joined, join_blocks
+from commdet_spark.graph.blocks import Block, Graph, Joined, join_blocks, panel_count
 from commdet_spark.graph.exchange import Buckets, every
 from commdet_spark.kernels import overlap, rows
-
-PANEL_BLOCKS = 32  # a task holds the rows of this many blocks at most, besides the block that it works on
-PANEL_ENTRIES = 1 << 29
 
 FORMULAS = {
     "cosine": overlap.COSINE,
@@ -67,8 +64,7 @@ def _count_overlaps(graph: Graph, adamic_adar: bool) -> _Mail:
     ranks = _degree_ranks(graph.degrees)
     terms = 1 / np.log(np.maximum(graph.degrees, 2)) if adamic_adar else None
     mail: _Mail = [[] for _ in graph.blocks]
-    most = max(min(PANEL_BLOCKS, PANEL_ENTRIES // graph.block_entries), 1)
-    panels = max(-(-len(graph.blocks) // most), min(len(graph.blocks), engine.least_panels))
+    panels = panel_count(len(graph.blocks), graph.block_entries, engine.least_panels)
     for number, members in enumerate(np.array_split(np.arange(len(graph.blocks)), panels)):
         engine.progress.detail(f"panel {number + 1} of {panels}")
         low, high = int(members[0]), int(members[-1]) + 1

@@ -163,8 +163,10 @@ def apply_moves(
         if sizes is not None:
             prefetch(totals, targets[min(move + 16, len(movers) - 1)])
             prefetch(totals, sources[min(move + 16, len(movers) - 1)])
-            gain -= price * sizes[node] * (totals[target] - totals[source] + sizes[node])
-            if labels[node] != source or gain <= TOLERANCE * abs(pulls[move]):
+            charge = price * sizes[node]
+            slack = TOLERANCE * (abs(gain) + charge * totals[source])
+            gain -= charge * (totals[target] - totals[source] + sizes[node])
+            if labels[node] != source or gain <= slack:
                 continue
             totals[source] -= sizes[node]
             totals[target] += sizes[node]

@@ -52,7 +52,8 @@ Any contestant takes its own --threads, and its own --input with its own --truth
   @algorithm  the same without reading, numbering, building, measuring and writing
   @iteration  one iteration of iscd, or one pass of mrlp's or leiden's propagation
 
-Memory is the peak of the resident memory of all the contestant's processes; "driver" is its first Python alone.
+Memory is the peak of the resident memory of all the contestant's processes; "driver" is its first Python alone,
+and "worker" the largest of Spark's Python workers.
 Modularity is unweighted. Equal digests under "labels" mean equal labels.
 
 Examples:

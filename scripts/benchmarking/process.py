@@ -21,6 +21,7 @@ class Usage:
     timed_out: bool = False
     tree_bytes: int = 0  # resident memory, added up over the processes
     root_bytes: int = 0
+    worker_bytes: int = 0  # of the largest Python below the first
 
 
 def run_measured(command: list[str], environment: dict[str, str], log: Path, timeout: float | None) -> Usage:
@@ -43,6 +44,7 @@ def run_measured(command: list[str], environment: dict[str, str], log: Path, tim
             samples += 1
             usage.root_bytes = max(usage.root_bytes, _resident(root), _high_water_mark(root.pid))
             usage.tree_bytes = max(usage.tree_bytes, usage.root_bytes, sum(map(_resident, family)))
+            usage.worker_bytes = max([usage.worker_bytes, *map(_resident_python, family - {root})])
             if timeout is not None and time.perf_counter() - started > timeout:
                 usage.timed_out = True
                 find_children()
@@ -76,6 +78,13 @@ def _wait_for(family: set[psutil.Process]) -> None:
 def _resident(process: psutil.Process) -> int:
     try:
         return int(process.memory_info().rss)
+    except psutil.Error:
+        return 0
+
+
+def _resident_python(process: psutil.Process) -> int:
+    try:
+        return _resident(process) if process.name().startswith("python") else 0
     except psutil.Error:
         return 0
 

@@ -14,6 +14,7 @@ _COLUMNS = (
     ("memory_bytes", "peak GB", 1e9, ".2f"),
     ("memory_ratio", "ratio", 1, ".2f"),
     ("driver_bytes", "driver GB", 1e9, ".2f"),
+    ("worker_bytes", "worker GB", 1e9, ".2f"),
     ("communities", "communities", 1, ",.0f"),
     ("modularity", "modularity", 1, ".4f"),
     ("nmi", "NMI", 1, ".4f"),
@@ -24,7 +25,7 @@ _NARROWEST = 8
 def summarise(contestant: Contestant, trials: list[Row]) -> Row:
     """The median of each figure, and the highest of the memory peaks. One failed trial fails the row."""
     row: Row = {"contestant": contestant.title, "clock": contestant.clock, "input": contestant.input}
-    for key in ("memory_bytes", "driver_bytes"):
+    for key in ("memory_bytes", "driver_bytes", "worker_bytes"):
         if key in trials[0]:
             row[key] = max(trial[key] for trial in trials)
     if "failure" in trials[-1]:

@@ -38,7 +38,7 @@ def run_trial(contestant: Contestant, setting: Setting, folder: Path, *, tiny: b
 
     trial: dict[str, Any] = {"memory_bytes": usage.tree_bytes}
     if "pyspark" in contestant.packages:
-        trial["driver_bytes"] = usage.root_bytes
+        trial["driver_bytes"], trial["worker_bytes"] = usage.root_bytes, usage.worker_bytes
     if usage.timed_out:
         return trial | {"failure": f"stopped after {setting.timeout:g} s"}
     if usage.status:

@@ -1,0 +1,109 @@
+"""`estimate`: the memory that a run needs on each engine, and the Spark settings to match."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark import checks
+from commdet_spark.algorithms.parameters import METHODS
+from commdet_spark.api.options import RunOptions, split_options
+from commdet_spark.api.running import running
+from commdet_spark.arrays import Array, text_buffers, to_numpy
+from commdet_spark.engines.machine import usable_memory
+from commdet_spark.errors import InputError
+from commdet_spark.graph.numbering import MOST_NODES
+from commdet_spark.kernels import sketch
+from commdet_spark.reading.source import Split
+from commdet_spark.sizing import Shape
+
+HEADROOM = 1.3
+
+
+def estimate(
+    edges: Any = None,
+    algorithm: str = "mrlp",
+    *,
+    node_count: int | None = None,
+    edge_count: int | None = None,
+    executor_cores: int = 4,
+    **options: Any,
+) -> dict[str, Any]:
+    """From an input, which is streamed once and never held, or from `node_count` and `edge_count`. Sizes are bytes."""
+    run_options, _ = split_options(options)
+    checks.choice("algorithm", algorithm, tuple(METHODS))
+    cores = checks.whole("executor_cores", executor_cores)
+    if edges is not None and node_count is None and edge_count is None:
+        shape = _survey(edges, run_options)
+    elif edges is None and node_count is not None and edge_count is not None:
+        counts = checks.whole("node_count", node_count, most=MOST_NODES), checks.whole("edge_count", edge_count, 0)
+        shape = Shape(*counts, run_options.read.weight is not None, block_edges=run_options.block_edges)
+    else:
+        raise InputError("Give either INPUT, or both --node-count and --edge-count.")
+
+    available = run_options.max_memory or usable_memory()
+    local, driver, worker = shape.local(algorithm), shape.driver(algorithm), shape.worker(algorithm)
+    return {
+        "algorithm": algorithm,
+        "graph": {"nodes": shape.nodes, "edges": shape.edges},
+        "blocks": shape.blocks,
+        "local_bytes": local,
+        "available_bytes": available,
+        "fits_locally": available is None or local <= available,
+        "driver_bytes": driver,
+        "worker_bytes": worker,
+        "executor_bytes": cores * worker,
+        "work_folder_bytes": shape.work_files(algorithm),
+        "spark": {
+            "spark.driver.memory": "2g",
+            "spark.driver.memoryOverhead": _gibibytes(driver),
+            "spark.executor.cores": str(cores),
+            "spark.executor.memory": "1g",
+            "spark.executor.memoryOverhead": _gibibytes(cores * worker),
+            "spark.cores.max": str(max(shape.blocks, cores)),
+        },
+    }
+
+
+def _gibibytes(size: int) -> str:
+    return f"{math.ceil(HEADROOM * size / 2**30)}g"
+
+
+def _survey(edges: Any, options: RunOptions) -> Shape:
+    with running(edges, options) as run, run.engine.progress.phase("read"):
+        source = run.source
+        found = run.engine.map(_survey_split, source.splits)
+        source.check([report for *_, report in found])
+    registers = np.zeros(1 << sketch.REGISTER_BITS, np.uint8)
+    if source.declared_nodes is not None:
+        _add_ids(source.declared_nodes, registers)
+    registers = np.maximum.reduce([registers, *(of_split for of_split, *_ in found)])
+    rows, text = sum(rows for _, rows, _, _ in found), sum(text for _, _, text, _ in found)
+    return Shape(_distinct(registers), rows, source.weighted, text / max(2 * rows, 1), options.block_edges)
+
+
+def _survey_split(split: Split) -> tuple[Array, int, int, Any]:
+    chunk, registers = split.read(), np.zeros(1 << sketch.REGISTER_BITS, np.uint8)
+    text = _add_ids(chunk.src, registers) + _add_ids(chunk.dst, registers)
+    return registers, len(chunk.src), text, chunk.report
+
+
+def _add_ids(ids: pa.Array, registers: Array) -> int:
+    """Returns the bytes of text in the ids."""
+    if pa.types.is_integer(ids.type):
+        sketch.add_to_sketch(to_numpy(ids), registers)
+        return 0
+    (offsets, data), hashes = text_buffers(ids), np.empty(len(ids), np.int64)
+    sketch.hash_names(offsets, data, hashes)
+    sketch.add_to_sketch(hashes, registers)
+    return int(offsets[-1] - offsets[0])
+
+
+def _distinct(registers: Array) -> int:
+    """Within about 1%. While registers are still empty, their number is the better guide."""
+    size, empty = len(registers), np.count_nonzero(registers == 0)
+    count = 0.7213 * size * size / np.exp2(-registers.astype(np.float64)).sum()
+    return round(size * math.log(size / empty) if empty and count < 2.5 * size else float(count))

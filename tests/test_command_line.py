@@ -1,0 +1,150 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from graphs import clique, table
+
+from commdet_spark.cli import COMMANDS, main
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(autouse=True)
+def edges(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pq.write_table(table([(*edge, 2.0) for edge in [*clique(range(5)), *clique(range(5, 9)), (0, 5)]]), "edges.parquet")
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True, **options)
+
+
+def test_the_result_folder_of_the_contract(capsys):
+    assert main(["detect", "edges.parquet", "--output", "out", "--json"]) == 0
+    printed = capsys.readouterr()
+    summary = json.loads(printed.out)
+    assert summary == json.loads(Path("out/run.json").read_text())
+    assert "Found 2 communities" in printed.err and "9 nodes, 17 edges" in printed.err
+    assert summary["graph"] == {"nodes": 9, "edges": 17, "self_loops": 0, "duplicate_rows": 0}
+    assert [summary[key] for key in ("format_version", "algorithm", "engine", "converged")] == [
+        1,
+        "mrlp",
+        "local",
+        True,
+    ]
+    assert {"read", "similarity", "propagation", "write"} <= summary["seconds"].keys()
+    assert pq.read_table("out/membership").to_pydict() == {"id": list(range(9)), "community": [0] * 5 + [1] * 4}
+    assert pq.read_table("out/community_edges").to_pylist() == [{"src": 0, "dst": 1, "weight": 1.0}]
+    assert main(["detect", "out/community_edges", "--output", "next", "--weight", "weight"]) == 0
+    assert sorted(os.listdir()) == ["edges.parquet", "next", "out"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("missing.parquet", "missing.parquet"),
+        ("edges.parquet --src nope --dst dst", "nope"),
+        ("edges.parquet --k 3", "mrlp has no --k. It belongs to iscd"),
+        ("edges.parquet --algorithm leiden --similarity jaccard", "mrlp, nsa and da"),
+        ("edges.parquet --algorithm nsa --weight weight", "mrlp and leiden"),
+        ("edges.parquet --weight weight --similarity jaccard", "Only the cosine"),
+        ("edges.parquet --similarity nope", "adamic-adar"),
+        ("edges.parquet --resolution 1,nan", "--resolution must be"),
+        ("edges.parquet --resolution -1", "--resolution must be"),
+        ("edges.parquet --threads 0", "--threads must be"),
+        ("edges.parquet --block-edges many", "--block-edges must be"),
+        ("edges.parquet --algorithm iscd --k 10", "9 nodes"),
+        ("edges.parquet --algorithm iscd --k 2 --p-threshold 1", "only one"),
+        ("edges.parquet --algorithm iscd --p-threshold 99", "lower threshold"),
+        ("edges.parquet --algorithm nsa --delta x", "or auto"),
+        ("edges.parquet --warm-start", "--previous"),
+        ("edges.parquet --algorithm da --warm-start --previous x", "mrlp, iscd and leiden"),
+        ("edges.parquet --previous missing", "missing"),
+        ("edges.parquet --engine local --master local", "--master"),
+        ("edges.parquet --resume", "--engine spark"),
+        ("edges.parquet --max-memory 1m", "--engine spark"),
+        ("", "INPUT is required"),
+    ],
+)
+def test_bad_usage_is_explained_and_leaves_nothing(flags, message, capsys):
+    assert main(["detect", "--output", "out", *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert os.listdir() == ["edges.parquet"]
+
+
+def test_an_existing_output_needs_overwrite(capsys):
+    command = ["detect", "edges.parquet", "--output", "out"]
+    assert [main(command), main(command), main([*command, "--overwrite", "--algorithm", "da"])] == [0, 2, 0]
+    assert "--overwrite" in capsys.readouterr().err
+    assert json.loads(Path("out/run.json").read_text())["algorithm"] == "da"
+
+
+def test_flags_override_the_example_config():
+    assert (
+        main(["detect", "edges.parquet", "-o", "out", "--config", str(ROOT / "conf/detect.toml"), "--seed", "7"]) == 0
+    )
+    parameters = json.loads(Path("out/run.json").read_text())["parameters"]
+    assert (parameters["seed"], parameters["resolution"]) == (7, [1.0, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ('algorithm = "iscd"\nk = 2\nmin-size = 2', 0, "k = 2"),
+        ("resolutoin = 2", 2, "job.toml: there is no option 'resolutoin'"),
+        ('overwrite = "no"', 2, "true or false"),
+        ("seed = 1.5", 2, "whole number"),
+        ("nodes = 3", 2, "in quotes"),
+    ],
+)
+def test_a_config_can_hold_the_whole_job(line, status, message, capsys):
+    Path("job.toml").write_text(f'input = "edges.parquet"\noutput = "out"\n{line}\n')
+    assert main(["detect", "--config", "job.toml"]) == status
+    assert message in "".join(capsys.readouterr())
+
+
+def test_the_other_commands_print_what_they_found(capsys):
+    Path("truth.csv").write_text("id,label\n" + "".join(f"{node},{node < 5}\n" for node in range(1, 11)))
+    Path("new.csv").write_text("src,dst\n20,6\n21,22\n")
+    for command, expected in [
+        ("compare edges.parquet -o all --truth truth.csv", "Recommended:"),
+        ("evaluate all/mrlp --truth truth.csv", "8 ids matched; 1 only in the result and 2 only in the truth"),
+        ("evaluate all/mrlp --graph edges.parquet", "Modularity 0.4135"),
+        ("assign all/iscd new.csv -o placed --format csv", "Placed 1 new node; 2 had no known neighbour"),
+        ("detect edges.parquet -o next --previous all/mrlp", "2 continued"),
+        ("estimate edges.parquet", "9 nodes, 17 edges"),
+        ("estimate --nodes 5000000 --edges 49000000", "spark.executor.memoryOverhead"),
+    ]:
+        assert main(command.split()) == 0
+        assert expected in capsys.readouterr().out, command
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_help_imports_nothing_heavy(command):
+    run = python("-X", "importtime", "-m", "commdet_spark", *command.split(), "--help")
+    imported = {line.rsplit("|", 1)[-1].strip() for line in run.stderr.splitlines()}
+    assert "usage:" in run.stdout and "argparse" in imported
+    assert not imported & {"numba", "numpy", "pyarrow", "pyspark"}
+
+
+def test_only_the_first_run_compiles_and_it_says_so():
+    command = ["-X", "importtime", "-m", "commdet_spark", "detect", "edges.parquet", "-o", "out", "--overwrite"]
+    first, second = (python(*command, env={**os.environ, "NUMBA_CACHE_DIR": "cache"}).stderr for _ in range(2))
+    assert "compiling" in first and "compiling" not in second and "\r" not in second
+    assert not {line.rsplit("|", 1)[-1].strip() for line in second.splitlines()} & {"pandas", "pyspark", "networkx"}
+
+
+def test_a_terminal_gets_bars():
+    reader, terminal = pty.openpty()
+    program = (
+        "import fcntl, struct, termios, time; from commdet_spark.progress import Progress\n"
+        "fcntl.ioctl(2, termios.TIOCSWINSZ, struct.pack('4H', 24, 80, 0, 0))\n"
+        "with (progress := Progress(bars=True)).phase('read'): progress.expect(4); time.sleep(0.3); progress.advance()"
+    )
+    subprocess.run([sys.executable, "-c", program], stderr=terminal, check=True)
+    assert "read:  25%" in os.read(reader, 4096).decode()

@@ -1,0 +1,149 @@
+"""The same graph, parameters and seed give the same labels, and every run ends."""
+
+import oracle
+import pyarrow as pa
+import pytest
+from graphs import METHODS, PUBLIC, Public, clique, detect, grid, labels_of, messy, pairs, planted, shuffled, table
+
+import commdet_spark
+
+OPTIONS = {"iscd": {"k": 3, "max_iterations": 4}, "leiden": {"rounds": 1}}
+TABLES = ("membership", "communities", "community_edges", "model/representativeness")
+
+
+def assert_same(left, right):
+    for name in TABLES:
+        assert left.arrow(name) == right.arrow(name), name
+    for name in ("modularity", "graph", "converged", left.summary["algorithm"]):
+        assert left.summary[name] == right.summary[name], name
+
+
+@pytest.fixture(scope="module")
+def weighted():
+    edges = pairs(planted(600, 0.4).edges)
+    return table([(u, v, 0.1 + (u * v + copy) % 7 / 3) for copy in range(3) for u, v in edges])
+
+
+@pytest.mark.parametrize("algorithm", METHODS)
+def test_threads_row_order_and_repeats_do_not_matter(algorithm):
+    edges = planted(1500, 0.5).edges
+    first = detect(edges, algorithm, threads=1, block_edges=900)
+    assert first.summary["blocks"] > 30
+    assert_same(first, detect(shuffled(edges), algorithm, threads=5, block_edges=900))
+    noisy = pairs(edges) + pairs(edges)[:4000] + [(node, node) for node in edges["src"].to_pylist()[:500]]
+    again = detect(shuffled(table(noisy)), algorithm, threads=3, block_edges=900)
+    assert labels_of(again) == labels_of(first)
+    assert again.summary["graph"] == first.summary["graph"] | {"duplicate_rows": 4000, "self_loops": 500}
+
+
+@pytest.mark.parametrize("algorithm", ["mrlp", "leiden"])
+def test_repeated_weights_add_up_in_any_order(weighted, algorithm):
+    options = {"weight": "weight", "block_edges": 500}
+    assert_same(detect(weighted, algorithm, threads=1, **options), detect(shuffled(weighted), algorithm, **options))
+
+
+@pytest.mark.parametrize("algorithm", ["mrlp", "leiden"])
+@pytest.mark.parametrize("weight", [1, 0.1, 1e-200, 1e200])
+def test_equal_weights_are_no_weights(algorithm, weight):
+    for seed in range(8):
+        edges = sorted({(min(edge), max(edge)) for edge in messy(seed)})
+        result = detect([(*edge, weight) for edge in edges], algorithm, weight="weight", block_edges=20)
+        assert labels_of(result) == labels_of(detect(edges, algorithm, block_edges=20)), seed
+
+
+def test_the_seed_matters():
+    assert labels_of(detect(grid(12), seed=1)) != labels_of(detect(grid(12), seed=2))
+
+
+SHAPES = {
+    "one edge": [(0, 1)],
+    "star": [(0, leaf) for leaf in range(1, 30)],
+    "4-cycle": [(0, 1), (1, 2), (2, 3), (3, 0)],
+    "K(3,3)": [(u, v) for u in range(3) for v in range(3, 6)],
+    "clique": clique(range(7)),
+    "grid": grid(15),
+    "path": [(node, node + 1) for node in range(999)],
+    "empty": [],
+    "self-loops": [(node, node) for node in range(5)],
+}
+
+
+@pytest.mark.parametrize("block_edges", [None, 1])
+@pytest.mark.parametrize("algorithm", METHODS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_awkward_shapes_end_by_themselves(shape, algorithm, block_edges, tmp_path):
+    edges = SHAPES[shape]
+    size = block_edges and max(len(edges) // 20, 1)
+    result = detect(edges, algorithm, block_edges=size, output=tmp_path / "out")
+    graph, labels, communities = oracle.adjacency(edges), labels_of(result), result.summary["communities"]
+    assert list(labels) == list(graph) and labels_of(commdet_spark.load(tmp_path / "out")) == labels
+    # On a path the border between iscd's communities creeps by a node an iteration, so its limit ends the run.
+    assert result.summary["converged"] == ((shape, algorithm) != ("path", "iscd"))
+    assert result.summary["modularity"] == pytest.approx(float(oracle.modularity(graph, labels)), abs=1e-12)
+    if algorithm == "iscd":
+        assert communities <= result.summary["iscd"]["k"]
+        return
+    assert oracle.is_connected(graph, labels)
+    exactly = {"one edge": 1, "star": 1, "clique": 1, "empty": 0, "self-loops": 5}
+    assert communities == exactly[shape] if shape in exactly else 1 <= communities <= len(graph) / 2
+
+
+def test_a_star_of_a_million_leaves():
+    """Any step that cost the square of a degree would never end."""
+    star = pa.table({"src": pa.repeat(0, 1_000_000), "dst": range(1, 1_000_001)})
+    assert [detect(star, algorithm).summary["communities"] for algorithm in ("mrlp", "nsa", "da", "leiden")] == [1] * 4
+
+
+@pytest.mark.parametrize("algorithm", ["mrlp", "iscd", "leiden"])
+def test_a_run_says_when_it_stopped_at_its_limit(algorithm):
+    summary = detect(planted(1000, 0.6).edges, algorithm, max_iterations=1, block_edges=2000).summary
+    assert not summary["converged"] and "--max-iterations" in summary["warnings"][-1]
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize("algorithm", METHODS)
+def test_spark_agrees_on_names(spark, algorithm):
+    edges = table([(f"n{u}", f"n{v}") for u, v in pairs(planted(600, 0.5).edges)])
+    options = {"block_edges": 400, **OPTIONS.get(algorithm, {})}
+    result = detect(shuffled(edges), algorithm, engine="spark", **options)
+    assert result.summary["engine"] == "spark" and result.summary["blocks"] > 20
+    assert_same(result, detect(edges, algorithm, **options))
+    assert {row.id: row.community for row in result.membership.collect()} == labels_of(result)
+    assert result.communities.count() == result.summary["communities"]
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize("algorithm", ["mrlp", "leiden"])
+def test_spark_agrees_with_weights_and_levels(spark, weighted, algorithm, tmp_path):
+    options = {"weight": "weight", "block_edges": 1000, "resolution": [2, 0.5], **OPTIONS.get(algorithm, {})}
+    detect(shuffled(weighted), algorithm, engine="spark", output=tmp_path / "out", **options)
+    local = detect(weighted, algorithm, output=tmp_path / "local", **options)
+    assert_same(commdet_spark.load(tmp_path / "out"), commdet_spark.load(tmp_path / "local"))
+    rows = spark.read.parquet(str(tmp_path / "out/membership")).collect()
+    assert {row.id: row.levels[0] for row in rows} == labels_of(local)
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize("shape", ["empty", "self-loops"])
+def test_spark_on_a_graph_without_edges(spark, shape):
+    result = detect(spark.createDataFrame(SHAPES[shape], "src int, dst int"))
+    assert result.membership.dtypes == [("id", "int"), ("community", "bigint")]
+    assert [tuple(row) for row in result.membership.collect()] == SHAPES[shape]
+
+
+def on_public_graphs():
+    for name in PUBLIC:
+        for algorithm in METHODS:
+            # CI takes every graph, with the methods in turn. The slow suite takes all the other pairs.
+            in_turn = METHODS.index(algorithm) == PUBLIC.index(name) % len(METHODS)
+            yield pytest.param(name, algorithm, marks=pytest.mark.integration if in_turn else pytest.mark.slow)
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize(("name", "algorithm"), list(on_public_graphs()))
+def test_spark_agrees_on_public_graphs(spark, data, name, algorithm):
+    graph = Public(data, name)
+    options = {"block_edges": len(graph.edges) // 6, **OPTIONS.get(algorithm, {})}
+    local = graph.detect(algorithm, **options)
+    graph.edges = shuffled(graph.edges)
+    assert_same(graph.detect(algorithm, engine="spark", **options), local)
