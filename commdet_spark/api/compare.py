@@ -34,7 +34,7 @@ from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.publish import publishing
 
 COLUMNS = ("algorithm", "communities", "largest_share", "modularity", "coverage", "conductance", "code_length")
-RULE = "the shortest map-equation code length"
+RULE = "the shortest map-equation code length among the methods with at least half of the best modularity"
 
 
 @dataclass
@@ -106,7 +106,11 @@ def compare(
 
 
 def recommend(rows: Sequence[dict[str, Any]]) -> str:
-    return str(min(rows, key=lambda row: round(row["code_length"], 9))["algorithm"])
+    """The method that RULE picks, the earlier on a tie. `scripts/reproduce recommendation` scores it against others."""
+    # On weak structure one flooded community has the shortest code. The best stays in even if it is below 0.
+    best = max(row["modularity"] for row in rows)
+    sound = [row for row in rows if row["modularity"] >= min(best / 2, best)]
+    return str(min(sound, key=lambda row: round(row["code_length"], 9))["algorithm"])
 
 
 def _methods(algorithms: Any, given: dict[str, Any], options: RunOptions) -> dict[str, Parameters]:

@@ -1,0 +1,1 @@
+"""The papers' tables and experiments, run with our code. scripts/reproduce is the command."""

@@ -1,0 +1,93 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import commdet_spark
+from commdet_spark.api.compare import recommend
+
+SCRIPTS = Path(__file__).parent.parent / "scripts"
+
+
+@pytest.fixture
+def reproduce(monkeypatch, tmp_path):
+    """Run the quick form of some parts. Returns figures.json, with each table's rows under their first cell."""
+    monkeypatch.syspath_prepend(SCRIPTS)
+    from reproduction.main import main
+
+    def run(*parts, data=None):
+        monkeypatch.setenv("COMMDET_DATA", str(data or ""))
+        if status := main(["--quick", "--output", str(tmp_path / "out"), *parts]):
+            raise SystemExit(status)
+        figures = json.loads((tmp_path / "out" / "figures.json").read_text())
+        tables = {name: {next(iter(row.values())): row for row in rows} for name, rows in figures["tables"].items()}
+        return tables, figures["skipped"]
+
+    return run
+
+
+def test_tables_put_our_figures_beside_the_papers(reproduce, data, capsys):
+    tables, skipped = reproduce("iscd", "mrlp", "nsa", "da", data=data)
+    printed = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert ["polbooks", "3", "4", "0.5245", "0.5245", "0.6390", "0.6390", "0.4974"] in printed
+    assert ["polblogs", "2", "2", "0.5021", "0.4402", "0.6017", "0.4812", "0.4239"] in printed
+    assert tables["mrlp"]["polbooks"]["share as paper"] == 1
+    assert tables["mrlp"]["ecoli"]["share as paper"] == 0
+    assert (round(tables["nsa"]["pgp"]["Q"], 4), tables["nsa"]["pgp"]["paper Q"]) == (0.8679, 0.867)
+    assert tables["nsa"]["netscience"]["communities"] == 404  # with the nodes that have no edge
+    assert tables["da"]["ca_grqc"]["communities"] == 326  # in the largest component
+    assert tables["da"]["karate"]["moved"] == 3 / 34
+    assert "--quick" in skipped["com_dblp"] and "not in COMMDET_DATA" in skipped["risk_map"]
+
+
+def test_generated_graphs_need_no_data(reproduce, tmp_path):
+    plotted = ["girvan-newman", "lfr", "cliques", "random", "lambda", "delta", "similarity"]
+    tables, skipped = reproduce("nsa", *plotted)
+    assert "nsa" not in tables and skipped["karate"] == "COMMDET_DATA is not set"
+    assert tables["girvan-newman"][0.1]["da"] == 1 and tables["girvan-newman"][0.6]["da"] < 0.3
+    assert tables["lfr 1000s"][0.4]["mrlp"] > 0.99
+    assert tables["cliques of 3"][1000]["mrlp"] == 1000 and tables["cliques of 3"][1000]["leiden"] < 100
+    assert tables["random"][40]["mrlp"] == 1
+    assert tables["lambda communities"][0.1]["LFR 1000b"] == 1 and tables["lambda nmi"][1.0]["LFR 1000b"] > 0.99
+    assert tables["delta"]["LFR 1000b"]["Q by auto"] >= tables["delta"]["LFR 1000b"]["best Q"] > 0.6
+    assert tables["similarity groups"]["adamic-adar"]["groups"] < 40 < tables["similarity groups"]["jaccard"]["groups"]
+    for name in plotted:
+        assert (tmp_path / "out" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_rule_of_compare_loses_less_than_its_two_ingredients(reproduce):
+    rules = reproduce("recommendation")[0]["rules by nmi"]
+    lost = {name: row["first mean"] + row["second mean"] for name, row in rules.items()}
+    assert 0 <= lost["the rule of compare"] < min(lost["shortest code"], lost["highest modularity"])
+
+
+def test_compare_does_not_recommend_a_flood():
+    graph = commdet_spark.generate("girvan-newman", mixing=0.5, seed=1)
+    summary = commdet_spark.compare(graph.edges).summary
+    assert min(summary["methods"], key=lambda row: row["code_length"])["communities"] == 1
+    assert summary["recommended"] == "leiden"
+
+
+@pytest.mark.parametrize(
+    ("modularities", "expected"),
+    [((0.3, 0.6), "short"), ((0.29, 0.6), "long"), ((0.0, 0.0), "short"), ((-0.2, -0.1), "long")],
+)
+def test_the_shorter_code_needs_half_of_the_best_modularity(modularities, expected):
+    rows = [
+        {"algorithm": name, "code_length": length, "modularity": score}
+        for name, length, score in zip(("short", "long"), (5.0, 6.0), modularities, strict=True)
+    ]
+    assert recommend(rows) == recommend(rows[::-1]) == expected
+
+
+def test_bad_input_is_named(reproduce, tmp_path, capsys):
+    def refusal(*parts, **options):
+        with pytest.raises(SystemExit, match="2"):
+            reproduce(*parts, **options)
+        return capsys.readouterr().err
+
+    assert "no part 'louvain'" in refusal("louvain")
+    assert "has no folder graphs" in refusal("da", data=tmp_path)
+    (tmp_path / "graphs" / "karate").mkdir(parents=True)
+    (tmp_path / "graphs" / "karate" / "edges.tsv").write_text("1,2\n")
+    assert "edges.tsv: expected src, dst" in refusal("da", data=tmp_path)
