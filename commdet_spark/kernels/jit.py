@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -20,11 +21,16 @@ int64: Callable[[Any], int] = cast(Any, np.int64)
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. The engines supply the threads, so numba's own pools stay unused."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    # There is nowhere to cache from a zip or under a read-only home; such a process compiles for itself.
+    compile_later = numba.njit(nogil=True, error_model="numpy")
+    # There may be nowhere to cache, as from a zip under a read-only home; such a process compiles for itself.
     with contextlib.suppress(RuntimeError, OSError, ValueError):
-        compiled.enable_caching()
-    return cast(Function, compiled)
+        cached = compile_later(function)
+        cached.enable_caching()
+        # For a zip numba picks a folder without trying it, and would fail at the first call.
+        os.makedirs(cached.stats.cache_path, exist_ok=True)
+        if os.access(cached.stats.cache_path, os.W_OK):
+            return cast(Function, cached)
+    return cast(Function, compile_later(function))
 
 
 def inline(function: Function) -> Function:
