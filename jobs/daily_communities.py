@@ -146,6 +146,8 @@ def plan() -> dict[str, Any]:
     arguments = [settings.edges_of(day), "--output", result, *settings.arguments_of(day)]
     if previous := newest_published(settings, before=day):
         arguments += ["--previous", previous["result"]]
+    else:  # the first day has nothing to start from
+        arguments = [argument for argument in arguments if argument != "--warm-start"]
     return {"result": result, "job": settings.job, "properties": settings.spark_properties, "arguments": arguments}
 
 

@@ -52,7 +52,7 @@ class Airflow:
             "results": str(self.results),
             "job": str(DETECT_JOB),
             "spark_properties": str(folder / "spark.properties"),
-            "arguments": ["--block-edges", BLOCK_EDGES, "--work-dir", str(folder / "work")],
+            "arguments": ["--block-edges", BLOCK_EDGES, "--work-dir", str(folder / "work"), "--warm-start"],
             "min_modularity": 0.3,
         }
         self.command("-m", "airflow", "db", "migrate")
@@ -115,7 +115,8 @@ def test_two_dates_and_a_retry(airflow):
     once = dict.fromkeys(["wait_for_edges", "plan", "detect", "check", "publish"], ("success", 1))
     assert airflow.first_states == once
     assert airflow.second_states == once | {"detect": ("success", 2)}
-    assert ["--resume" in line for line in airflow.submissions()[:3]] == [True] * 3
+    flags = [("--resume" in line, "--warm-start" in line) for line in airflow.submissions()[:3]]
+    assert flags == [(True, False), (True, True), (True, True)]
     assert summary_in(airflow.published(FIRST))["engine"] == "spark"
     assert labels_in(airflow.published(FIRST)) == local_labels(planted())
     assert airflow.published() == airflow.published(SECOND)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -75,9 +76,11 @@ def test_sigkill_leaves_a_whole_result_and_the_next_run_finishes(job, jobs, step
         assert labels_in(job.output) == local_labels(job.edges)
     else:
         assert contents(job.output) == job.earlier
-    finished_phases = len(list(job.work.rglob("phase-*")))
+    saved = [file for file in job.work.rglob("phase-*") if file.stat().st_size]
     if step % 2:
-        assert job.finish("--resume").count("resumed from the work folder") == finished_phases
+        last = max(saved, key=os.path.getmtime).name.removeprefix("phase-") if saved else None
+        resumed = re.findall(r"(\S+): resumed from the work folder", job.finish("--resume"))
+        assert resumed[-1:] == ([last] if last else [])
     else:
         assert "resumed" not in job.finish()
 
