@@ -87,8 +87,7 @@ def task_slots(spark: SparkSession) -> int:
 def described(spark: SparkSession, description: str) -> Iterator[None]:
     """Name the jobs started inside in the UI, cancel them on an interrupt, and turn their failure into a message."""
     naming = _tagged if is_connect(spark) else _titled
-    with _explained(f"A Spark job failed ({description})"), naming(spark, description), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # we pass it only Arrow
+    with _explained(f"A Spark job failed ({description})"), naming(spark, description):
         yield
 
 
@@ -132,7 +131,9 @@ def _explained(what: str) -> Iterator[None]:
     from pyspark.errors import PySparkException
 
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # we pass it only Arrow
+            yield
     except Exception as error:
         # By name, as a client of Connect may have no py4j. A JVM that dies can also show as a broken socket.
         from_jvm = type(error).__module__.startswith("py4j") or isinstance(error, ConnectionError | EOFError)
