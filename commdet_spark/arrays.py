@@ -46,6 +46,11 @@ def text_buffers(values: pa.Array) -> tuple[Array, Array]:
     return np.frombuffer(offsets, np.int64, len(values) + 1, values.offset * 8), np.frombuffer(data or b"", np.uint8)
 
 
+def text_array(offsets: Array, data: Array | bytes, kind: pa.DataType) -> pa.Array:
+    """The reverse of `text_buffers`."""
+    return pa.Array.from_buffers(kind, len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+
+
 def offsets_of(lengths: Array, dtype: type = np.int64) -> Array:
     """Where each of the consecutive runs of these lengths starts, and where the last one ends."""
     offsets: Array = np.zeros(len(lengths) + 1, dtype)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -49,9 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 2 bad input or usage, 1 anything else."""
     args = build_parser().parse_args(argv)
-    reuse_freed_memory()
-    # A JVM that we start only hands out tasks. Its optimising compiler would take a core from the workers for nothing.
-    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
+    _tune_process()
     try:
         with _logging_to_stderr(), _raising_on_sigterm():
             import_module(f"{__name__}.{args.command}").run(args)
@@ -65,6 +65,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"commdet: error: {_explain(error)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+
+
+def _tune_process() -> None:
+    """What a command may do to its own process, and a library may not do to its caller's."""
+    reuse_freed_memory()
+    # Walking numba's objects for cycles, while it loads and again at exit, takes a quarter of a small run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # A JVM that we start only hands out tasks. Its optimising compiler would take a core from the workers for nothing.
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
 
 
 def _explain(error: BaseException) -> str:

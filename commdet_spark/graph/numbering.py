@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import Array, offsets_of, take, text_buffers, to_arrow, to_numpy
+from commdet_spark.arrays import Array, offsets_of, take, text_array, text_buffers, to_arrow, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.errors import InputError
 from commdet_spark.graph.exchange import Buckets, by_receiver, every
@@ -153,25 +153,36 @@ def _send_to_ranges(
     part: Stored[pa.Array], splitters: pa.Array, store: Store
 ) -> tuple[Stored[Buckets], list[Stored[pa.Array]]]:
     ids = part.take().cast(splitters.type)
+    route, grouped = (_group_integers if pa.types.is_integer(ids.type) else _group_names)(ids, splitters)
+    return store.put(route), store.put_each(grouped)
+
+
+def _group_integers(ids: pa.Array, splitters: pa.Array) -> tuple[Buckets, list[pa.Array]]:
     ranges = np.empty(len(ids), np.uint16)
-    if pa.types.is_integer(ids.type):
-        buckets.count_not_above(to_numpy(ids), to_numpy(splitters), ranges)
-    else:
-        _ranges_of_names(ids, splitters, ranges)
+    buckets.count_not_above(to_numpy(ids), to_numpy(splitters), ranges)
     route = Buckets(ranges, len(splitters) + 1)
-    order = route.group(np.arange(len(ids), dtype=np.uint32))
-    return store.put(route), store.put_each([ids.take(to_arrow(order[piece])) for piece in route.slices])
+    grouped = route.group(to_numpy(ids))
+    return route, [to_arrow(grouped[piece]) for piece in route.slices]
 
 
-def _ranges_of_names(ids: pa.Array, splitters: pa.Array, out: Array) -> None:
+def _group_names(ids: pa.Array, splitters: pa.Array) -> tuple[Buckets, list[pa.Array]]:
     lowest, highest = (splitters.cast(pa.large_binary())[end].as_py() for end in (0, -1))
     shared = takewhile(lambda pair: pair[0] == pair[1], zip(lowest, highest, strict=False))
     prefix = np.array([byte for byte, _ in shared], np.uint8)
+    (offsets, data), ranges = text_buffers(ids), np.empty(len(ids), np.uint16)
     keys, splitter_keys = np.empty(len(ids), np.int64), np.empty(len(splitters), np.int64)
-    names.sort_keys(*text_buffers(ids), prefix, keys)
+    names.sort_keys(offsets, data, prefix, keys)
     names.sort_keys(*text_buffers(splitters), prefix, splitter_keys)
-    buckets.count_not_above(keys, splitter_keys, out)
-    names.settle_equal_keys(*text_buffers(ids), keys, *text_buffers(splitters), splitter_keys, out)
+    buckets.count_not_above(keys, splitter_keys, ranges)
+    names.settle_equal_keys(offsets, data, keys, *text_buffers(splitters), splitter_keys, ranges)
+
+    route = Buckets(ranges, len(splitters) + 1)
+    starts = offsets_of(route.group(np.diff(offsets)))
+    grouped = np.empty(starts[-1], np.uint8)
+    names.scatter_names(offsets, data, ranges, starts[route.starts], grouped)
+    # Each piece gets buffers of its own: the pickle of an Arrow slice would hold all the others too.
+    bounds = [starts[piece.start : piece.stop + 1] for piece in route.slices]
+    return route, [text_array(piece - piece[0], grouped[piece[0] : piece[-1]], ids.type) for piece in bounds]
 
 
 def _rank_range(pieces: list[Stored[pa.Array]], store: Store) -> tuple[pa.Array, Array, list[Stored[Array]]]:

@@ -51,10 +51,17 @@ def ranges_of(values: Array, cuts: Array, out: Array) -> None:
 
 @kernel
 def count_not_above(keys: Array, splitters: Array, out: Array) -> None:
-    """For each key, how many of the 2^k - 1 sorted splitters are not above it, by a search without branches."""
-    for position in range(len(keys)):
-        below, step = 0, (len(splitters) + 1) >> 1
+    """For each key, how many of the 2^k - 1 sorted splitters are not above it.
+
+    A batch of keys takes each step of the binary search together, so that none waits for its own last comparison.
+    """
+    out[:] = 0
+    advance = np.zeros(2, np.uint16)  # a table, since the compiler would turn a product into a branch
+    for start in range(0, len(keys), 1024):
+        batch, below, step = keys[start : start + 1024], out[start : start + 1024], (len(splitters) + 1) >> 1
         while step:
-            below += step * (splitters[below + step - 1] <= keys[position])
+            advance[1] = step
+            for position in range(len(batch)):
+                passed = splitters[np.uint32(below[position] + step - 1)] <= batch[position]
+                below[position] += advance[np.uint8(passed)]
             step >>= 1
-        out[position] = below

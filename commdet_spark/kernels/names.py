@@ -1,5 +1,7 @@
 """Ordering ids that are text, by their bytes."""
 
+import numpy as np
+
 from commdet_spark.kernels.jit import Array, inline, int64, kernel
 
 KEY_BYTES = 7
@@ -43,3 +45,14 @@ def settle_equal_keys(
             else:
                 high = middle
         buckets[index] = low
+
+
+@kernel
+def scatter_names(offsets: Array, data: Array, buckets: Array, byte_starts: Array, out: Array) -> None:
+    """Group the names' bytes by bucket, keeping their order within each."""
+    cursor = byte_starts.copy()
+    for index in range(len(buckets)):
+        start, at, length = offsets[index], cursor[buckets[index]], offsets[index + 1] - offsets[index]
+        for step in range(length):
+            out[np.uint64(at + step)] = data[np.uint64(start + step)]
+        cursor[buckets[index]] = at + length

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import to_numpy
+from commdet_spark.arrays import text_array, to_numpy
 
 
 def to_mask(truths: pa.Array) -> np.ndarray:
@@ -16,10 +16,6 @@ def to_mask(truths: pa.Array) -> np.ndarray:
     if truths.null_count:
         truths = pc.and_kleene(truths, truths.is_valid())
     return to_numpy(truths.cast(pa.uint8())).view(bool)
-
-
-def text_array(offsets: np.ndarray, content: np.ndarray | bytes, kind: pa.DataType) -> pa.Array:
-    return pa.Array.from_buffers(kind, len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(content)])
 
 
 def strings(values: Sequence[str]) -> pa.Array:

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import text_array, to_arrow
 from commdet_spark.kernels import text
 from commdet_spark.kernels.text import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.buffers import blank_out, keep, text_array, to_mask
+from commdet_spark.reading.buffers import blank_out, keep, to_mask
 from commdet_spark.reading.ids import IdType, plain_integers
 from commdet_spark.reading.rows import ID_ROLES, Rows
 from commdet_spark.reading.text.cells import TOO_LONG, Cut
