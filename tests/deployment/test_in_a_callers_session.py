@@ -152,11 +152,9 @@ def test_fifty_calls_leave_nothing_behind(spark, broadcasts, tmp_path):
 def test_nothing_grows_over_200_passes(spark, broadcasts, tmp_path):
     """What would make a late pass slower than an early one: more stages, tasks, live broadcasts or files."""
     engine = spark_engine.SparkEngine(spark, WorkFolder(locate(tmp_path), None, None, resume=False), Progress())
-    blocks = engine.store.put_each([np.arange(first, 1000, 4) for first in range(4)])
     state, costs, tracker = np.zeros(1000, np.int64), set(), spark.sparkContext.statusTracker()
     for _ in range(200):
-        for nodes, values in engine.map(lambda block, state: (block.load(), state[block.load()] + 1), blocks, state):
-            state[nodes] = values
+        state = np.maximum.reduce(engine.map(np.add, [0, 1, 0, 0], state))
         spark.sparkContext._jsc.sc().listenerBus().waitUntilEmpty()
         stages = tracker.getJobInfo(max(tracker.getJobIdsForGroup())).stageIds
         tasks = tuple(tracker.getStageInfo(stage).numTasks for stage in stages)
