@@ -63,3 +63,8 @@ def take(values: pa.Array, positions: Array) -> pa.Array:
     if pa.types.is_integer(values.type):
         return to_arrow(to_numpy(values).take(positions))
     return values.take(to_arrow(positions))
+
+
+def take_or_null(values: Array, positions: Array) -> pa.Array:
+    """Integers at some positions, and null where the position is -1."""
+    return to_arrow(np.append(values, 0).astype(np.int64)[positions], valid=positions >= 0)

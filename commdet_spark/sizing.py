@@ -5,23 +5,36 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import block_size, panel_count
 from commdet_spark.reading.source import EdgeSource
 
 PROCESS_BYTES = 220_000_000  # Python with numba and Arrow loaded
-SPARK_CLIENT_BYTES = 90_000_000  # pyspark and pandas besides
+SPARK_PROCESS_BYTES = 255_000_000  # with pyspark and pandas besides
 SURE_SHARE = 0.7  # a run is refused only if even this share of the estimate does not fit
-
-# Bytes for each edge at the local engine's peak, and for each edge and each node on Spark's driver.
-LOCAL_PER_EDGE = {"mrlp": 25, "iscd": 25, "nsa": 70, "da": 36, "leiden": 44}
-DRIVER_PER_EDGE = {"mrlp": 0, "iscd": 0, "nsa": 50, "da": 8, "leiden": 0}
-DRIVER_PER_NODE = {"mrlp": 75, "iscd": 130, "nsa": 90, "da": 75, "leiden": 130}
 LOCAL_PER_NODE = 80
-WORKER_PER_NODE = 30
-WORKER_PER_BLOCK_ENTRY = 40
-WORK_FILES_PER_EDGE = {"mrlp": 32, "iscd": 32, "nsa": 90, "da": 50, "leiden": 60}
+
+
+class Needs(NamedTuple):
+    """A method's bytes at its peak."""
+
+    local_per_edge: int
+    driver_per_edge: int
+    driver_per_node: int
+    worker_per_node: int
+    files_per_edge: int
+    has_panel: bool
+
+
+NEEDS = {
+    "mrlp": Needs(25, 0, 75, 20, 32, True),
+    "iscd": Needs(26, 0, 270, 90, 32, False),
+    "nsa": Needs(77, 50, 70, 20, 80, True),
+    "da": Needs(31, 0, 70, 20, 48, True),
+    "leiden": Needs(43, 0, 70, 36, 48, False),
+}
 
 
 @dataclass
@@ -46,25 +59,22 @@ class Shape:
         return 2 * (self.id_bytes + 14) if self.id_bytes else 0
 
     def local(self, method: str) -> int:
-        per_edge = max(LOCAL_PER_EDGE[method] + 28 * self.weighted, self.numbering_per_edge)
+        per_edge = max(NEEDS[method].local_per_edge + 28 * self.weighted, self.numbering_per_edge)
         return round(PROCESS_BYTES + self.edges * per_edge + self.nodes * (LOCAL_PER_NODE + self.id_bytes))
 
     def driver(self, method: str) -> int:
-        nodes = self.nodes * (DRIVER_PER_NODE[method] + 2 * self.id_bytes)
-        return round(PROCESS_BYTES + SPARK_CLIENT_BYTES + nodes + self.edges * DRIVER_PER_EDGE[method])
+        nodes = self.nodes * (NEEDS[method].driver_per_node + 2 * self.id_bytes)
+        return round(SPARK_PROCESS_BYTES + nodes + self.edges * NEEDS[method].driver_per_edge)
 
     def worker(self, method: str) -> int:
-        """One Python worker; an executor has one for each core. It holds a panel, or the model, or a node's state."""
-        if method in ("mrlp", "nsa", "da"):
-            panel_entries = 2 * self.edges / panel_count(self.blocks, self.block_entries, least=2)
-            held = 2 * panel_entries * (4 + 8 * self.weighted)  # mapped, and joined
-        else:
-            held = self.nodes * 70
-        block = self.block_entries * WORKER_PER_BLOCK_ENTRY
-        return round(PROCESS_BYTES + SPARK_CLIENT_BYTES + held + block + self.nodes * WORKER_PER_NODE)
+        """One Python worker; an executor has one for each core. At its peak it holds a panel, a pile or node state."""
+        panel_entries = 2 * self.edges / panel_count(self.blocks, self.block_entries, least=2)
+        panel = 2 * panel_entries * (4 + 8 * self.weighted) * NEEDS[method].has_panel  # mapped, and joined
+        held = max(panel, 40 * self.block_entries, self.nodes * NEEDS[method].worker_per_node)
+        return round(SPARK_PROCESS_BYTES + held + 8 * self.nodes)
 
     def work_files(self, method: str) -> int:
-        return round(self.edges * max(WORK_FILES_PER_EDGE[method] + 32 * self.weighted, 2 * self.numbering_per_edge))
+        return round(self.edges * max(NEEDS[method].files_per_edge + 32 * self.weighted, 2 * self.numbering_per_edge))
 
 
 def check_fits_locally(source: EdgeSource, methods: Iterable[str], memory: int | None) -> None:

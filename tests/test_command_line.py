@@ -148,3 +148,19 @@ def test_a_terminal_gets_bars():
     )
     subprocess.run([sys.executable, "-c", program], stderr=terminal, check=True)
     assert "read:  25%" in os.read(reader, 4096).decode()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("compare edges.parquet -o all --config job.toml", "true or false"),
+        ("evaluate out --graph edges.parquet --truth-id id", "--truth"),
+        ("evaluate out --truth out --truth-label size", "columns are known"),
+        ("estimate --node-count 5 --edge-count 5 --src a", "no file to read"),
+        ("estimate edges.parquet --algorithm nsa --weight weight", "no weighted form"),
+    ],
+)
+def test_no_option_is_ignored_or_misread(command, message, capsys):
+    Path("job.toml").write_text('overwrite = "false"')
+    assert [main(["detect", "edges.parquet", "-o", "out"]), main(command.split())] == [0, 2]
+    assert message in capsys.readouterr().err

@@ -144,3 +144,17 @@ def test_assign_matches_numbers_with_text():
 def test_assign_needs_a_model():
     with pytest.raises(InputError, match="--algorithm iscd"):
         commdet_spark.assign(detect(clique(range(4))), table([(9, 1)]))
+
+
+@pytest.mark.parametrize(
+    ("labels", "ids", "warned"), [([7.0, 7.0, 9.0, None], (7, 9), False), ([-1, -1, 9, 9], (0, 1), True)]
+)
+def test_earlier_labels_serve_as_ids_or_the_run_says_why_not(labels, ids, warned):
+    result = detect(cliques(range(4), range(10, 14)), previous=pa.table({"id": [0, 1, 10, 11], "community": labels}))
+    assert (labels_of(result)[0], labels_of(result)[10]) == ids
+    assert bool(result.summary["warnings"]) == warned
+
+
+def test_the_membership_folder_stands_for_its_result(tmp_path):
+    detect(cliques(range(5)), previous=detect(cliques(range(5), range(10, 14))), output=tmp_path / "out")
+    assert labels_of(detect(cliques(range(5), range(20, 24)), previous=tmp_path / "out/membership"))[20] == 2

@@ -1,3 +1,7 @@
+import tracemalloc
+
+import numpy as np
+import pyarrow as pa
 import pytest
 from graphs import built, detect, pairs, planted, table
 
@@ -50,3 +54,14 @@ def test_a_collapsed_graph_that_cannot_fit_is_refused():
     graph.engine.memory = 100_000
     with pytest.raises(CommdetError, match=r"needs 0\.00\d+ GB .* spark\.driver\.memoryOverhead"):
         nsa.run(graph, NsaParameters(), None)
+
+
+def test_memory_follows_the_edges_and_not_the_span_of_the_ids():
+    src, dst = np.random.default_rng(0).integers(20_000, size=(2, 400_000))
+    peaks = []
+    for stride in (79, 1, 79):  # the first run compiles
+        tracemalloc.start()
+        built(pa.table({"src": src * stride, "dst": dst * stride}))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.5 * peaks[1]

@@ -1,11 +1,14 @@
 """The same graph, parameters and seed give the same labels, and every run ends."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import oracle
 import pyarrow as pa
 import pytest
 from graphs import METHODS, PUBLIC, Public, clique, detect, grid, labels_of, messy, pairs, planted, shuffled, table
 
 import commdet_spark
+from commdet_spark.engines.spark.session import get_session
 
 OPTIONS = {"iscd": {"k": 3, "max_iterations": 4}, "leiden": {"rounds": 1}}
 TABLES = ("membership", "communities", "community_edges", "model/representativeness")
@@ -147,3 +150,23 @@ def test_spark_agrees_on_public_graphs(spark, data, name, algorithm):
     local = graph.detect(algorithm, **options)
     graph.edges = shuffled(graph.edges)
     assert_same(graph.detect(algorithm, engine="spark", **options), local)
+
+
+@pytest.mark.parametrize("algorithm", ["mrlp", "nsa", "da", "leiden"])
+def test_more_nodes_than_a_block_and_no_edge(algorithm):
+    assert labels_of(detect([], algorithm, nodes=pa.array(range(10)), block_edges=4)) == {n: n for n in range(10)}
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.binary(), pa.binary(16), pa.int16()], ids=str)
+def test_an_empty_table_keeps_its_type_of_id(kind):
+    assert detect(pa.table({"src": pa.array([], kind), "dst": pa.array([], kind)})).membership["id"].type == kind
+
+
+@pytest.mark.spark
+def test_another_thread_finds_the_callers_session(spark):
+    before = spark.conf.get("spark.master"), spark.conf.get("spark.app.name")
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(get_session).result() is spark
+    assert (spark.conf.get("spark.master"), spark.conf.get("spark.app.name")) == before
+    with pytest.raises(commdet_spark.InputError, match="already running"):
+        detect(spark.createDataFrame([(1, 2)], "src int, dst int"), master="local[7]")

@@ -59,3 +59,11 @@ def test_a_damaged_or_newer_result_is_refused(tmp_path):
     (copy / "run.json").write_text(json.dumps({"format_version": FORMAT_VERSION + 1}))
     with pytest.raises(InputError, match="Upgrade"):
         commdet_spark.load(copy)
+
+
+def test_an_open_result_never_mixes_two_runs(tmp_path):
+    detect(EDGES, output=tmp_path / "out")
+    opened = commdet_spark.load(tmp_path / "out")
+    detect(clique("abc"), output=tmp_path / "out", overwrite=True)
+    with pytest.raises(InputError, match="Load the result again"):
+        _ = opened.membership

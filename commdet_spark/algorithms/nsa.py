@@ -24,14 +24,7 @@ CURVE_POINTS = 200
 def run(graph: Graph, parameters: NsaParameters, start: None) -> Partition:
     engine = graph.engine
 
-    # 1. By falling degree, each node without a group joins its most similar neighbour.
-    similarity = engine.checkpoint("similarity", lambda: edge_similarity(graph, parameters.similarity, np.float64))
-    with engine.progress.phase("groups"):
-        partners = most_similar_neighbors(graph, similarity, preference=-graph.degrees)
-        by_falling_degree = np.sort(-graph.degrees.astype(np.int64) << 32 | np.arange(graph.nodes)) & 0xFFFFFFFF
-        groups = Groups.of(merges.nsa_groups(by_falling_degree, partners))
-    collapsed = engine.checkpoint("groups", lambda: collapse(graph, groups, edge_values=similarity))
-    engine.drop(similarity)
+    groups, collapsed = engine.checkpoint("groups", lambda: first_groups(graph, parameters.similarity))
 
     # 2. Merge the group of smallest gamma into its most similar neighbour. The order does not depend on delta, so
     # the merges run to the end once, and delta only says how many of them count.
@@ -62,6 +55,19 @@ def run(graph: Graph, parameters: NsaParameters, start: None) -> Partition:
     ]
     details = {"groups": groups.count, "delta": delta, "curve": curve}
     return Partition([groups.merged(Groups.linked(groups.count, [partners]))], details=details)
+
+
+def first_groups(graph: Graph, measure: str) -> tuple[Groups, Graph]:
+    """1. By falling degree, each node without a group joins its most similar neighbour. Also gives their graph."""
+    engine = graph.engine
+    similarity = engine.checkpoint("similarity", lambda: edge_similarity(graph, measure, np.float64))
+    with engine.progress.phase("groups"):
+        partners = most_similar_neighbors(graph, similarity, preference=-graph.degrees)
+        by_falling_degree = np.sort(-graph.degrees.astype(np.int64) << 32 | np.arange(graph.nodes)) & 0xFFFFFFFF
+        groups = Groups.of(merges.nsa_groups(by_falling_degree, partners))
+    collapsed = collapse(graph, groups, edge_values=similarity)
+    engine.drop(similarity)
+    return groups, collapsed
 
 
 def _round_number(low: float, high: float) -> float:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from commdet_spark import __version__, arrays, checks, reading
 from commdet_spark.api.options import split_options
 from commdet_spark.api.running import running
-from commdet_spark.arrays import Array, offsets_of, take, to_arrow, to_numpy
+from commdet_spark.arrays import Array, offsets_of, take, take_or_null, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.graph import description
 from commdet_spark.graph.blocks import Block, Graph
@@ -55,7 +55,7 @@ def assign(
             chosen = description.assign(loaded.graph, _model_over(loaded.graph, loaded.ids, stored, known.names))[
                 unseen
             ]
-        community = to_arrow(np.append(known.names, 0)[chosen], valid=chosen >= 0)
+        community = take_or_null(known.names, chosen)
         tables = {folder.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
         unplaced = community.null_count
         summary = {

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from commdet_spark import arrays, checks
+from commdet_spark import arrays
 from commdet_spark.api.options import split_options
 from commdet_spark.api.running import running
-from commdet_spark.engines.base import Stored
-from commdet_spark.graph.blocks import Block
-from commdet_spark.results.parts import parts_of, write_tables
+from commdet_spark.results.parts import NamedEdges, parts_of, write_tables
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publish import publishing
 
@@ -25,12 +19,11 @@ def convert(edges: Any, output: PathLike, *, overwrite: bool = False, **options:
     of `detect`. Returns the counts of what was read.
     """
     run_options, _ = split_options(options)
-    checks.switch("overwrite", overwrite)
     with publishing(output, overwrite, "graph") as staging, running(edges, run_options, output) as run:
         loaded, engine = run.build(), run.engine
         with engine.progress.phase("write"):
             ids = engine.store.put(loaded.ids)
-            parts = [_NamedEdges(block, ids, loaded.graph.weight_unit) for block in loaded.graph.blocks]
+            parts = [NamedEdges(block, ids, loaded.graph.weight_unit) for block in loaded.graph.blocks]
             write_tables(engine, {"edges": parts, "nodes": parts_of(arrays.table(id=loaded.ids))}, staging)
         return {
             "engine": engine.name,
@@ -39,19 +32,3 @@ def convert(edges: Any, output: PathLike, *, overwrite: bool = False, **options:
             "seconds": engine.progress.rounded(),
             "notes": run.source.notes,
         }
-
-
-@dataclass
-class _NamedEdges:
-    block: Stored[Block]
-    ids: Stored[pa.Array]
-    weight_unit: float
-
-    def table(self) -> pa.Table:
-        block, ids = self.block.load(), self.ids.load()
-        owners = block.owners()
-        once = np.flatnonzero(owners < block.neighbors)
-        columns = {"src": arrays.take(ids, owners[once]), "dst": arrays.take(ids, block.neighbors[once])}
-        if block.weights is not None:
-            columns["weight"] = arrays.to_arrow(block.weights[once] * self.weight_unit)
-        return arrays.table(**columns)

@@ -58,7 +58,7 @@ def detect(
     parameters = parameters_for(algorithm, given)
     check_weights(algorithm, parameters, run_options)
     checks.choice("format", format, folder.FORMATS)
-    for name, value in (("overwrite", overwrite), ("report", report), ("warm_start", warm_start), ("resume", resume)):
+    for name, value in (("report", report), ("warm_start", warm_start), ("resume", resume)):
         checks.switch(name, value)
     min_size = None if min_size is None else checks.whole("min_size", min_size)
     if output is None and (report or format != "parquet"):

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark import checks
-from commdet_spark.algorithms.parameters import METHODS
+from commdet_spark.algorithms.parameters import parameters_for
+from commdet_spark.api.finding import check_weights
 from commdet_spark.api.options import RunOptions, split_options
 from commdet_spark.api.running import running
 from commdet_spark.arrays import Array, text_buffers, to_numpy
@@ -17,6 +19,7 @@ from commdet_spark.engines.machine import usable_memory
 from commdet_spark.errors import InputError
 from commdet_spark.graph.numbering import MOST_NODES
 from commdet_spark.kernels import sketch
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.source import Split
 from commdet_spark.sizing import Shape
 
@@ -34,11 +37,13 @@ def estimate(
 ) -> dict[str, Any]:
     """From an input, which is streamed once and never held, or from `node_count` and `edge_count`. Sizes are bytes."""
     run_options, _ = split_options(options)
-    checks.choice("algorithm", algorithm, tuple(METHODS))
+    check_weights(algorithm, parameters_for(algorithm, {}), run_options)
     cores = checks.whole("executor_cores", executor_cores)
     if edges is not None and node_count is None and edge_count is None:
         shape = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
+        if run_options.nodes is not None or replace(run_options.read, weight=None) != ReadOptions():
+            raise InputError("With counts there is no file to read. Leave out the flags for reading, or give INPUT.")
         counts = checks.whole("node_count", node_count, most=MOST_NODES), checks.whole("edge_count", edge_count, 0)
         shape = Shape(*counts, run_options.read.weight is not None, block_edges=run_options.block_edges)
     else:

@@ -20,6 +20,19 @@ from commdet_spark.graph.metrics import quality
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.results.earlier import Labels, open_labels
 
+GRAPH_OPTIONS = (
+    "engine",
+    "master",
+    "threads",
+    "block_edges",
+    "work_dir",
+    "max_memory",
+    "nodes",
+    "src",
+    "dst",
+    "weight",
+)
+
 
 def evaluate(
     result: Any,
@@ -39,20 +52,11 @@ def evaluate(
     if truth is None and graph is None:
         raise InputError("There is nothing to score against. Give --truth, --graph or both.")
     if graph is None:
-        for name in (
-            "engine",
-            "master",
-            "threads",
-            "block_edges",
-            "work_dir",
-            "max_memory",
-            "nodes",
-            "src",
-            "dst",
-            "weight",
-        ):
+        for name in GRAPH_OPTIONS:
             if options.get(name) not in (None, "auto"):
                 raise InputError(f"{checks.flag(name)} is about the graph. Give --graph too, or leave it out.")
+    if truth is None and (truth_id is not None or truth_label is not None):
+        raise InputError("--truth-id and --truth-label name columns of --truth. Give that too, or leave them out.")
     labels = open_labels(result)
     scores: dict[str, Any] = {"communities": len(labels.names)}
     if truth is not None:
@@ -87,14 +91,13 @@ def _on_graph(labels: Labels, edges: Any, options: RunOptions) -> dict[str, Any]
     """A node that the partition lacks counts as a community of its own."""
     with running(edges, options) as run:
         loaded = run.build()
-        codes = labels.of(loaded.ids).copy()
+        codes = labels.of(loaded.ids)
         missing = np.flatnonzero(codes < 0)
         if len(missing) == len(codes) > 0:
             raise InputError(
                 f"{run.source.name}: none of its nodes is in the partition. Check that they belong together."
             )
-        codes[missing] = len(labels.names) + np.arange(len(missing))
-        groups = Groups.of(codes)
+        groups = Groups.of_partial(codes)
         pieces = np.bincount(connected_pieces(loaded.graph, groups.of_node).common(groups.of_node))
         return {
             **quality(loaded.graph, collapse(loaded.graph, groups), groups.sizes()),

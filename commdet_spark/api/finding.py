@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 from commdet_spark import __version__
 from commdet_spark.algorithms.agglomeration import absorb_small
 from commdet_spark.algorithms.parameters import Parameters, methods_with
@@ -97,6 +95,11 @@ def find_communities(
             tracked = track(groups, earlier)
         if graph.nodes and len(earlier.names) and not (earlier.of_node >= 0).any():
             partition.warnings.append("No node of --previous is in this graph, so every community id is new.")
+        if previous is not None and previous.renumbered:
+            partition.warnings.append(
+                "The labels of --previous are not all whole numbers from 0 up, so their ids are their places in "
+                "sorted order."
+            )
     with progress.phase("measure"):
         collapsed = partition.collapsed or collapse(graph, groups)
         names = tracked.names if tracked else tables.numbers_by_size(groups)
@@ -152,10 +155,6 @@ def find_communities(
 
 def _starting_labels(earlier: Earlier, algorithm: str) -> Array:
     """The earlier communities, with each new node alone; under iscd a new node has no community, which is -1."""
-    labels, new = earlier.of_node.copy(), np.flatnonzero(earlier.of_node < 0)
-    if len(new) == len(labels) > 0:
+    if len(earlier.of_node) and earlier.of_node.max() < 0:
         raise InputError("No node of --previous is in this graph, so there is nothing to start from. Check its ids.")
-    if algorithm == "iscd":
-        return labels
-    labels[new] = len(earlier.names) + np.arange(len(new))
-    return Groups.of(labels).of_node
+    return earlier.of_node if algorithm == "iscd" else Groups.of_partial(earlier.of_node).of_node

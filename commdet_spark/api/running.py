@@ -55,7 +55,7 @@ class Run:
 def running(
     edges: Any, options: RunOptions, output: PathLike | None = None, settings: Any = None, resume: bool = False
 ) -> Iterator[Run]:
-    """`settings` are what, besides the input, a run that resumes this one must share with it."""
+    """`settings` are what, besides the input, a run that resumes this one must share with it; None if none can."""
     progress = Progress(bars=options.progress)
     on_spark = _wants_spark(edges, options)
     if resume and (not on_spark or output is None):
@@ -68,7 +68,7 @@ def running(
         @functools.cache
         def spark() -> SparkSession:
             with progress.phase("start Spark"):
-                return own_session or session.get_session(options.master, options.threads)
+                return session.get_session(options.master, options.threads, own_session)
 
         @functools.cache
         def work_root() -> Location:
@@ -91,7 +91,9 @@ def running(
             if resume and identity is None:
                 raise InputError(f"{source.name}: --resume needs files as input, to tell that they have not changed.")
             work = WorkFolder(work_root(), None if output is None else str(locate(output)), identity, resume)
-            engine = SparkEngine(spark(), work, progress, resumable=output is not None and identity is not None)
+            engine = SparkEngine(
+                spark(), work, progress, options.threads, resumable=output is not None and identity is not None
+            )
         else:
             engine = LocalEngine(options.threads, progress)
         engine.memory = options.max_memory or usable_memory()
@@ -173,7 +175,7 @@ def _open(
 
 
 def _identity(source: EdgeSource, options: RunOptions, settings: Any) -> str | None:
-    if source.fingerprint is None:
+    if source.fingerprint is None or settings is None:
         return None
     content = json.dumps([__version__, source.fingerprint, options.block_edges, settings], sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()

@@ -60,7 +60,7 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
         sent = engine.map(_send_entries, work, piles, unit, engine.store)
         engine.drop([*numbering.stored, *(part.weights for part in parts if part.weights)])
-        pieces = by_receiver([entries for entries, _, _ in sent]) or [[]]
+        pieces = by_receiver([entries for entries, _, _ in sent]) or [[] for _ in piles[1:]]
         built = engine.map(_sort_pile, list(zip(pairwise(piles), pieces, strict=True)), source.weighted, engine.store)
         engine.drop(every(pieces))
 

@@ -146,9 +146,10 @@ def gather(graph: Graph, limit: int | None) -> Block:
         raise CommdetError(
             f"The merges run in one process, and the collapsed graph of {graph.nodes:,} groups and "
             f"{graph.entries // 2:,} edges needs {needed / 1e9:.3g} GB there, but that process may use "
-            f"{limit / 1e9:.3g} GB. Raise spark.driver.memoryOverhead (or --max-memory, if you gave it), run the "
-            "driver on a larger machine, or use mrlp or leiden, which stay distributed."
+            f"{limit / 1e9:.3g} GB. Give it more (on a cluster, spark.driver.memoryOverhead; or --max-memory, if you "
+            "set it), or use mrlp or leiden without --min-size, which need no merges."
         )
     whole = join_blocks([block.load() for block in graph.blocks])
-    graph.drop()
+    if graph.engine is graph.engine.in_process():  # frees memory; work files stay, for a run that resumes this one
+        graph.drop()
     return whole

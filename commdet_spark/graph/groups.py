@@ -26,6 +26,11 @@ class Groups:
         return cls(*kernels.compact(labels.astype(np.int32, copy=False), int(labels.max(initial=0)) + 1))
 
     @classmethod
+    def of_partial(cls, labels: Array) -> Groups:
+        """As `of`, where a node with the label -1 is a group of its own."""
+        return cls.of(np.where(labels >= 0, labels, labels.max(initial=0) + np.cumsum(labels < 0)))
+
+    @classmethod
     def linked(cls, nodes: int, partners: Iterable[Array]) -> Groups:
         """The connected pieces when each array links every node to a partner, or to none with -1."""
         parent = np.arange(nodes, dtype=np.int32)

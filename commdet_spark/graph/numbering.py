@@ -65,7 +65,8 @@ def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
     if all(part.bounds for part in parts):
         low = min((part.bounds[0] for part in parts if part.bounds), default=0)
         span = max((part.bounds[1] for part in parts if part.bounds), default=-1) - low + 1
-        if span <= min(max(2 * total, 1 << 20), WIDEST_TABLE):
+        # The table costs some 20 bytes for every id in its span, whether a node has it or not.
+        if span <= min(max(total // 4, 1 << 20), WIDEST_TABLE):
             return _number_by_table(engine, parts, low, span)
     return _number_by_ranges(engine, parts, total, name)
 

@@ -27,8 +27,9 @@ def kernel(function: Function) -> Function:
         cached = compile_later(function)
         cached.enable_caching()
         # For a zip numba picks a folder without trying it, and would fail at the first call.
-        os.makedirs(cached.stats.cache_path, exist_ok=True)
-        if os.access(cached.stats.cache_path, os.W_OK):
+        folder = cached.stats.cache_path or ""
+        os.makedirs(folder, exist_ok=True)
+        if os.access(folder, os.W_OK):
             return cast(Function, cached)
     return cast(Function, compile_later(function))
 

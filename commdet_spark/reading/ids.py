@@ -135,6 +135,8 @@ class IdType:
 
     def restore(self, ids: pa.Array) -> pa.Array:
         ids = one_chunk(ids)
+        if not len(ids):  # with no id to go by, the builder cannot know their type
+            return pa.nulls(0, self.own)
         if self.shifted:
             return to_arrow(to_numpy(ids).view(np.uint64) ^ _SIGN)
         too_long = self.working != pa.int64() and ids.nbytes >= 2**31  # for 32-bit offsets

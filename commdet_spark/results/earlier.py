@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark import reading
-from commdet_spark.arrays import Array, one_chunk, to_numpy
+from commdet_spark.arrays import Array, one_chunk, to_arrow, to_numpy
+from commdet_spark.errors import InputError
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
 from commdet_spark.storage.location import Location, locate
@@ -23,6 +24,7 @@ class Labels:
     ids: pa.Array
     codes: Array  # for each id, the index of its label
     names: Array  # for each label, its id as a community
+    renumbered: bool  # whether the labels could not serve as those ids
     summary: dict[str, Any]  # empty unless the labels are a result of ours
 
     def of(self, ids: pa.Array) -> Array:
@@ -34,9 +36,16 @@ class Labels:
 
 def open_labels(labels: Any, **columns: Any) -> Labels:
     """From a Result, a result folder, or a file or table of ids and labels."""
+    import pyarrow.compute as pc
+
     summary = {}
     is_path = isinstance(labels, str | os.PathLike | Location) and labels != "-"
+    chosen = columns.get("id_column") is not None or columns.get("label_column") is not None
+    if is_path and not chosen and locate(labels).name == folder.MEMBERSHIP and folder.is_result(locate(labels).parent):
+        labels = locate(labels).parent  # which also knows the ids that have been used up
     if isinstance(labels, Result) or (is_path and folder.is_result(locate(labels))):
+        if chosen:
+            raise InputError(f"{labels}: a result's columns are known. Leave out --truth-id and --truth-label.")
         result = load(labels)
         table, summary = result.arrow(folder.MEMBERSHIP), result.summary
         assert table is not None
@@ -50,20 +59,21 @@ def open_labels(labels: Any, **columns: Any) -> Labels:
         table = reading.read_labels(labels, **columns)
     ids, values = one_chunk(table.column(0)), one_chunk(table.column(1))
     encoded = values.dictionary_encode()
-    names, order = _community_ids(encoded.dictionary)
-    return Labels(ids, np.argsort(order).astype(np.int32).take(to_numpy(encoded.indices)), names, summary)
+    order = to_numpy(pc.sort_indices(encoded.dictionary))
+    names = _as_ids(encoded.dictionary.take(to_arrow(order)))
+    codes = np.argsort(order).astype(np.int32).take(to_numpy(encoded.indices))
+    return Labels(ids, codes, np.arange(len(order)) if names is None else names, names is None, summary)
 
 
-def _community_ids(distinct: pa.Array) -> tuple[Array, Array]:
-    """Whole numbers from 0 up are ids already. Other labels are numbered in their sorted order."""
-    import pyarrow.compute as pc
-
-    order = to_numpy(pc.sort_indices(distinct))
-    if pa.types.is_integer(distinct.type) and len(distinct):
-        values = to_numpy(distinct)[order]
-        if values[0] >= 0 and int(values[-1]) < LARGEST_KEPT_ID:
-            return values.astype(np.int64), order
-    return np.arange(len(distinct)), order
+def _as_ids(labels: pa.Array) -> Array | None:
+    """Sorted labels as int64, if all are whole numbers from 0 up. pandas turns those into floats beside a null."""
+    if not any(is_kind(labels.type) for is_kind in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
+        return None
+    try:
+        values = to_numpy(labels.cast(pa.int64()))
+    except pa.ArrowException:
+        return None
+    return values if values.min(initial=0) >= 0 and values.max(initial=0) < LARGEST_KEPT_ID else None
 
 
 @dataclass

@@ -52,11 +52,19 @@ def parts_of(table: pa.Table) -> list[Part]:
     return [Rows(table.slice(start, ROWS_IN_A_PART)) for start in range(0, max(len(table), 1), ROWS_IN_A_PART)]
 
 
+def _stamp(file: Location) -> tuple[Any, ...]:
+    info = file.info()
+    return info.size, info.mtime_ns
+
+
 @dataclass
 class ParquetPart:
     file: Location
+    stamp: tuple[Any, ...] | None = None  # as it was when the result was opened
 
     def table(self) -> pa.Table:
+        if self.stamp not in (None, _stamp(self.file)):
+            raise InputError(f"{self.file}: replaced or removed since the result was opened. Load the result again.")
         try:
             with self.file.open_read() as stream:
                 return pq.ParquetFile(stream).read()
@@ -80,6 +88,24 @@ class BlockEdges:
         return arrays.table(src=src.take(kept), dst=dst.take(kept), weight=weights)
 
 
+@dataclass
+class NamedEdges:
+    """The edges of one block of the input graph, each once, under the users' ids."""
+
+    block: Stored[Block]
+    ids: Stored[pa.Array]
+    weight_unit: float
+
+    def table(self) -> pa.Table:
+        block, ids = self.block.load(), self.ids.load()
+        owners = block.owners()
+        once = np.flatnonzero(owners < block.neighbors)
+        columns = {"src": arrays.take(ids, owners[once]), "dst": arrays.take(ids, block.neighbors[once])}
+        if block.weights is not None:
+            columns["weight"] = arrays.to_arrow(block.weights[once] * self.weight_unit)
+        return arrays.table(**columns)
+
+
 def whole(parts: Sequence[Part]) -> pa.Table:
     return pa.concat_tables([part.table() for part in parts])
 
@@ -90,7 +116,11 @@ def part_name(index: int) -> str:
 
 def stored_parts(folder: Location) -> list[Part]:
     files = folder.children() if folder.is_folder() else []
-    return [ParquetPart(file) for file in files if file.name.startswith("part-") and file.name.endswith(".parquet")]
+    return [
+        ParquetPart(file, _stamp(file))
+        for file in files
+        if file.name.startswith("part-") and file.name.endswith(".parquet")
+    ]
 
 
 def write_tables(engine: Engine, tables: Tables, folder: Location) -> None:

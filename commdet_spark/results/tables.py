@@ -8,12 +8,13 @@ import pyarrow as pa
 from commdet_spark import arrays
 from commdet_spark.arrays import Array, offsets_of, take, to_arrow
 from commdet_spark.engines.base import Stored
+from commdet_spark.engines.local import InMemory
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.description import describe
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.metrics import conductances
 from commdet_spark.kernels.labels import top_members
-from commdet_spark.results.parts import BlockEdges, Part, parts_of, whole
+from commdet_spark.results.parts import BlockEdges, NamedEdges, Part, parts_of, whole
 
 TOP_MEMBERS = 5
 PREVIEW_EDGES = 100_000
@@ -68,9 +69,9 @@ def edges(graph: Graph, names: Array) -> list[Part]:
 def preview_edges(graph: Graph, ids: pa.Array) -> list[Part] | None:
     if graph.entries > 2 * PREVIEW_EDGES:
         return None
-    numbered = whole(edges(graph, np.arange(graph.nodes)))
-    ends = {name: take(ids, arrays.to_numpy(numbered[name])) for name in ("src", "dst")}
-    return parts_of(arrays.table(**ends, weight=numbered["weight"]))
+    stored = InMemory(ids)
+    table = whole([NamedEdges(block, stored, graph.weight_unit) for block in graph.blocks])
+    return parts_of(table if graph.weighted else table.append_column("weight", to_arrow(np.ones(len(table)))))
 
 
 def preview_links(groups: Groups, collapsed: Graph, names: Array) -> list[Part]:

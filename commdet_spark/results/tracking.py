@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark import arrays
-from commdet_spark.arrays import Array, to_arrow
+from commdet_spark.arrays import Array, take_or_null, to_arrow
 from commdet_spark.graph.groups import Groups
 from commdet_spark.results.earlier import Earlier
 from commdet_spark.results.tables import numbers_by_size
@@ -58,11 +58,11 @@ def track(groups: Groups, earlier: Earlier) -> Tracked:
     current, previous = np.concatenate([today, heir[ended]]), np.concatenate([origin[today], ended])
     changes = arrays.table(
         event=pa.array(EVENTS).take(to_arrow(event)),
-        community=_at(names, current),
-        previous_community=_at(earlier.names, previous),
+        community=take_or_null(names, current),
+        previous_community=take_or_null(earlier.names, previous),
         nodes=np.concatenate([from_origin[today], to_heir[ended]]).astype(np.int64),
-        size=_at(sizes, current),
-        previous_size=_at(earlier.sizes, previous),
+        size=take_or_null(sizes, current),
+        previous_size=take_or_null(earlier.sizes, previous),
     )
     summary: dict[str, Any] = dict(zip(EVENTS, np.bincount(event, minlength=len(EVENTS)).tolist(), strict=True))
     summary |= {
@@ -78,8 +78,3 @@ def _largest_for_each(keys: Array, values: Array, tie_breaks: Array) -> Array:
     """For each key, the position of its largest value; on a tie, that with the smallest tie-break."""
     order = np.lexsort((tie_breaks, -values, keys))
     return order[np.flatnonzero(np.diff(keys[order], prepend=-1))]
-
-
-def _at(values: Array, positions: Array) -> pa.Array:
-    """Null where the position is -1."""
-    return to_arrow(np.append(values, 0).astype(np.int64)[positions], valid=positions >= 0)

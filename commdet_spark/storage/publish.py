@@ -9,6 +9,7 @@ import os
 import secrets
 from collections.abc import Iterator
 
+from commdet_spark import checks
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.storage.claim import Claim, claim
 from commdet_spark.storage.location import Location, PathLike, locate
@@ -25,6 +26,7 @@ def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Itera
     Enter it before the work starts: an output that exists, cannot be written or is being written by another run is an
     InputError at once. `kind` is "result", "graph", "assignment" or "comparison", and replaces only its own kind.
     """
+    checks.switch("overwrite", overwrite)
     target = _resolve(output)
     with _refusing_unwritable(target):
         if target.exists() and not target.is_folder():
@@ -65,6 +67,7 @@ def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Itera
 
 def publish_file(output: PathLike, content: bytes | str, overwrite: bool) -> None:
     """Write one file, whole or not at all. Text is written as UTF-8."""
+    checks.switch("overwrite", overwrite)
     target = _resolve(output)
     data = content.encode() if isinstance(content, str) else content
     with _refusing_unwritable(target):

@@ -31,13 +31,20 @@ class SparkEngine(Engine):
     least_panels = 2  # no process holds all the edges, even of a small graph
     store: FileStore
 
-    def __init__(self, spark: SparkSession, work: WorkFolder, progress: Progress, resumable: bool = False) -> None:
+    def __init__(
+        self,
+        spark: SparkSession,
+        work: WorkFolder,
+        progress: Progress,
+        threads: int | None = None,
+        resumable: bool = False,
+    ) -> None:
         self.spark = spark
         self.store = FileStore(work.location)
         self.progress = progress
         self._work = work
         self._resumable = resumable
-        self._driver = LocalEngine(progress=progress)
+        self._driver = LocalEngine(threads, progress)
 
     def fold(self, task: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
         if not items:

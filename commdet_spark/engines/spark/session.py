@@ -37,21 +37,26 @@ def is_connect(spark: SparkSession) -> bool:
     return type(spark).__module__.startswith("pyspark.sql.connect")
 
 
-def get_session(master: str | None = None, threads: int | None = None) -> SparkSession:
+def get_session(
+    master: str | None = None, threads: int | None = None, spark: SparkSession | None = None
+) -> SparkSession:
     """The caller's session if there is one, else a new one, on a local master unless told otherwise."""
     try:
+        from pyspark.errors import PySparkRuntimeError
         from pyspark.sql import SparkSession
     except ImportError:
         raise InputError("The Spark engine needs pyspark. Install the extra `spark`, or use --engine local.") from None
 
     builder = SparkSession.builder
-    if master and master.startswith("sc://"):
+    if spark is None and master and master.startswith("sc://"):
         return builder.remote(master).getOrCreate()
-    spark = SparkSession.getActiveSession()
+    with contextlib.suppress(PySparkRuntimeError):  # unlike getActiveSession, this finds that of another thread
+        spark = spark or SparkSession.active()
     if spark is None and (under_spark_submit() or (master is None and "SPARK_REMOTE" in os.environ)):
         spark = builder.getOrCreate()
     if spark is not None:
-        if master and master != (actual := spark.conf.get("spark.master", None)):
+        actual = spark.conf.get("spark.master", None) if master else None
+        if master and master != actual and not (master.startswith("sc://") and is_connect(spark)):
             raise InputError(
                 f"--master is {master}, but Spark is already running on {actual}. Leave it out, or give it to "
                 "spark-submit, before the name of the job."
