@@ -10,7 +10,7 @@ from commdet_spark.generators.options import DEFAULTS, OPTIONS, flag
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", choices=DEFAULTS, metavar="KIND", help=", ".join(DEFAULTS))
-    parser.add_argument("--output", required=True, metavar="DIR", help="folder for edges/ and truth/")
+    parser.add_argument("--output", "-o", required=True, metavar="DIR", help="folder for edges/ and truth/")
     parser.add_argument("--preset", choices=["big"], help="lfr with 5.2M nodes and 49M edges; --nodes scales it")
     for name, option in OPTIONS.items():
         metavar = "N" if option.type is int else "X"
