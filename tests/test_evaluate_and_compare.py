@@ -73,6 +73,8 @@ def test_compare_gives_each_methods_own_result(graph, tmp_path, monkeypatch):
     summary = json.loads((tmp_path / "out/comparison.json").read_text())
     assert summary == comparison.summary and [row["algorithm"] for row in summary["methods"]] == list(METHODS)
     assert len((tmp_path / "out/comparison.csv").read_text().splitlines()) == 6
+    with pytest.raises(InputError, match="one method inside"):
+        commdet_spark.evaluate(tmp_path / "out", graph.truth)
     labels = {}
     for row in summary["methods"]:
         method = row["algorithm"]

@@ -6,7 +6,7 @@ from statistics import median
 import networkx as nx
 import numpy as np
 import pytest
-from graphs import ONE_BLOCK, Public, built, by_entry, detect, pairs, planted
+from graphs import ONE_BLOCK, Public, built, by_entry, detect, pairs
 
 import commdet_spark
 from commdet_spark.algorithms import da
@@ -80,8 +80,19 @@ def test_mrlp_on_synthetic_graphs(seed):
     for degree in (20, 40):
         random = commdet_spark.generate("random", nodes=1000, mean_degree=degree, seed=seed)
         assert detect(random.edges, seed=seed).summary["communities"] == 1
-    for nodes in (1000, 5000):
-        graph = planted(nodes, 0.5, seed)
+
+
+SHORT = pytest.mark.xfail(strict=True, reason="NMI is 0.98 to 1 here; see docs/methods.md")
+
+
+@pytest.mark.parametrize("nodes", [1000, 5000])
+@pytest.mark.parametrize(
+    ("sizes", "mixing"), [((10, 50), 0.4), ((10, 50), 0.5), ((20, 100), 0.4), pytest.param((20, 100), 0.5, marks=SHORT)]
+)
+def test_mrlp_on_lfr(nodes, sizes, mixing):
+    for seed in range(3):
+        shape = {"nodes": nodes, "min_community": sizes[0], "max_community": sizes[1]}
+        graph = commdet_spark.generate("lfr", mixing=mixing, seed=seed, **shape)
         assert commdet_spark.evaluate(detect(graph.edges, seed=seed), graph.truth)["nmi"] >= 0.999
 
 
@@ -151,7 +162,7 @@ def test_da_follows_its_papers_karate_example(data):
     graph = built(Public(data, "karate").edges, block_edges=20).graph
     partners = most_similar_neighbors(graph, edge_similarity(graph, "adamic-adar", np.float64), graph.degrees) + 1
     assert partners[:17].tolist() == [2, 1, 1, 1, 1, 7, 6, 1, 33, 34, 1, 1, 1, 1, 34, 34, 6]
-    assert partners[17:].tolist() == [1, 34, 1, 34, 1, 34, 34, 32, 32, 34, 34, 34, 34, 34, 34, 33]
+    assert partners[17:].tolist() == [1, 34, 1, 34, 1, 34, 34, 32, 32, 34, 34, 34, 34, 34, 34, 34, 33]
 
     groups = da.divide(graph, "adamic-adar")
     collapsed = da.attractions(graph, groups)

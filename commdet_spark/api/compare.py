@@ -134,4 +134,4 @@ def _save(summary: dict[str, Any], staging: Location) -> None:
     writer.writeheader()
     writer.writerows(summary["methods"])
     (staging / "comparison.csv").write_bytes(text.getvalue().encode())
-    (staging / "comparison.json").write_bytes(json.dumps(summary, indent=2).encode() + b"\n")
+    (staging / folder.COMPARISON).write_bytes(json.dumps(summary, indent=2).encode() + b"\n")

@@ -25,6 +25,7 @@ PREVIEW_LINKS = "preview/links"  # the rows of community_edges among the largest
 TABLES = (MEMBERSHIP, COMMUNITIES, COMMUNITY_EDGES, CHANGES, MODEL, EXEMPLARS, PREVIEW_EDGES, PREVIEW_LINKS)
 MEMBERSHIP_CSV = "membership.csv"
 REPORT = "report.html"
+COMPARISON = "comparison.json"
 
 
 def write_folder(engine: Engine, tables: Tables, summary: dict[str, Any], folder: Location, format: str) -> None:
@@ -40,6 +41,8 @@ def write_folder(engine: Engine, tables: Tables, summary: dict[str, Any], folder
 
 
 def is_result(folder: Location) -> bool:
+    if folder.is_folder() and (folder / COMPARISON).exists():
+        raise InputError(f"{folder}: this is a comparison. Give the folder of one method inside it.")
     return folder.is_folder() and (folder / SUMMARY).exists()
 
 
