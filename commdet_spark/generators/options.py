@@ -4,6 +4,7 @@ import math
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+from commdet_spark.checks import flag
 from commdet_spark.errors import InputError
 
 MAX_NODES = 100_000_000
@@ -52,10 +53,6 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "karate": {},
     "lesmis": {},
 }
-
-
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
 
 
 def resolve(kind: str, preset: str | None, given: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import to_arrow
 from commdet_spark.reading.buffers import strings
 from commdet_spark.reading.ids import is_bytes, unpacked
-from commdet_spark.results.spreadsheet import _in_hex
+from commdet_spark.results.spreadsheet import in_hex
 
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
@@ -18,7 +18,7 @@ _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 def escaped_ids(ids: pa.Array, longest: int | None = None) -> pa.Array:
     """Ids as text that is safe in an XML or HTML element or attribute."""
     ids = unpacked(ids)
-    spelled = _in_hex(ids) if is_bytes(ids.type) else ids.cast(pa.large_string())
+    spelled = in_hex(ids) if is_bytes(ids.type) else ids.cast(pa.large_string())
     if longest:
         spelled = pc.replace_substring_regex(spelled, rf"(?s)\A(.{{{longest - 1}}})..+", r"\1…")
     for character, escape in _ESCAPES.items():

@@ -37,7 +37,7 @@ def _cells(values: pa.Array) -> pa.Array:
         lists = pa.LargeListArray.from_arrays(values.offsets.cast(pa.int64()), items)
         return _defused(pc.binary_join(lists, strings(["|"])[0]))
     if is_bytes(values.type):
-        return _in_hex(values)
+        return in_hex(values)
     return _defused(values) if is_text(values.type) else values
 
 
@@ -45,7 +45,7 @@ def _defused(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, _RISKY, r"'\1", max_replacements=1)
 
 
-def _in_hex(values: pa.Array) -> pa.Array:
+def in_hex(values: pa.Array) -> pa.Array:
     values = pa.concat_arrays([values])  # so that its buffers start at its first value
     offsets = np.append(0, np.cumsum(to_numpy(pc.binary_length(values))))
     content = values.buffers()[2].to_pybytes() if offsets[-1] else b""
