@@ -8,8 +8,9 @@ from commdet_spark.arrays import Array, to_arrow, to_numpy
 from commdet_spark.reading.buffers import strings
 from commdet_spark.reporting.columns import escaped_ids, for_each_row
 from commdet_spark.reporting.layout import place_discs, place_nodes
-from commdet_spark.reporting.markup import LONGEST_ID, card, colour, counted, number, percent, spelled, text
+from commdet_spark.reporting.markup import card
 from commdet_spark.reporting.networks import Network, community_graph
+from commdet_spark.results.display import LONGEST_ID, colour, counted, number, percent, spelled, text
 
 MOST_DISCS = 40
 MOST_NODES = 5000

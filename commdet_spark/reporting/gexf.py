@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.reporting.columns import escaped_ids, for_each_row
-from commdet_spark.reporting.markup import colour
 from commdet_spark.reporting.networks import Network
+from commdet_spark.results.display import colour
 
 _COLOURS = 1000  # smaller communities use them again
 _SMALLEST_DOT, _LARGEST_DOT = 4, 40

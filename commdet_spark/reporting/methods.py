@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from commdet_spark.reporting.charts import Axis, line_chart
-from commdet_spark.reporting.markup import card, counted, facts, figures, number, percent
+from commdet_spark.reporting.markup import card, facts, figures
+from commdet_spark.results.display import counted, number, percent
 
 Details = dict[str, Any]
 

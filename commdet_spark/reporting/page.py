@@ -14,11 +14,12 @@ import pyarrow as pa
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.reporting import drawings
 from commdet_spark.reporting.charts import Axis, line_chart
-from commdet_spark.reporting.markup import bars, card, colour, counted, facts, number, percent, spelled, text
+from commdet_spark.reporting.markup import bars, card, facts
 from commdet_spark.reporting.methods import method_cards
 from commdet_spark.reporting.networks import communities_of, whole_graph
-from commdet_spark.reporting.notebook import headline
 from commdet_spark.results import folder
+from commdet_spark.results.display import colour, counted, number, percent, spelled, text
+from commdet_spark.results.notebook import headline
 from commdet_spark.results.tracking import EVENTS
 
 if TYPE_CHECKING:

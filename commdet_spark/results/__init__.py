@@ -1,1 +1,1 @@
-"""The result folder: making its tables, writing them, and opening them again."""
+"""The result folder: making its tables, writing them, opening them again, and showing them in a notebook."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -13,7 +13,8 @@ from commdet_spark import checks
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.results import folder
-from commdet_spark.results.parts import Tables, whole
+from commdet_spark.results.notebook import short_form
+from commdet_spark.results.parts import Part, Tables, whole
 from commdet_spark.storage.location import PathLike, locate
 from commdet_spark.storage.publish import publishing
 
@@ -113,11 +114,10 @@ class Result:
         return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def _repr_html_(self) -> str | None:
-        from commdet_spark.reporting import notebook_html
+        communities = self.arrow(folder.COMMUNITIES)
+        return None if communities is None else short_form(self.summary, communities)
 
-        return notebook_html(self) if folder.COMMUNITIES in self._tables else None
-
-    def _parts(self, name: str) -> Any:
+    def _parts(self, name: str) -> Sequence[Part]:
         if name == folder.COMMUNITY_EDGES and self._release and not self._release.alive:
             raise CommdetError("This result is closed, and its graph of communities is gone. Use it before close().")
         return self._tables[name]

@@ -165,6 +165,7 @@ def test_the_notebook_form_is_short_and_inert():
     result = commdet_spark.detect(table_of(pairs, pa.string()))
     result.summary["warnings"].append("<i>mind this")
     markup = notebook_html(result)
+    assert result._repr_html_() == markup
     page = Page(markup)
     assert "<script" not in markup and not {tag for tag, _ in page.tags} & {"img", "i", "style"}
     assert all(words in page.text for words in ("25 communities", "<img src=x0>", "<i>mind this", "15 more"))

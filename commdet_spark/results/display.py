@@ -1,0 +1,48 @@
+"""A result's ids, numbers and colours as they appear in HTML. The notebook form and the report share them."""
+
+import colorsys
+import html
+import re
+from typing import Any
+
+LONGEST_ID = 60
+# Control characters, those that turn the direction of the text, and halves of a pair, which UTF-8 cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_PALETTE = (
+    *("#5b8fd0", "#f2993b", "#5fb561", "#e5696b", "#a987d1"),
+    *("#5cc2bd", "#e6c643", "#f29cc0", "#b0876c", "#a3b23f"),
+)
+_GOLDEN_TURN = 0.381966
+
+
+def text(value: Any) -> str:
+    return html.escape(_UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(value)))
+
+
+def spelled(node: Any, longest: int = LONGEST_ID) -> str:
+    """A node's id as plain text, cut short if it is long."""
+    whole = f"0x{node.hex()}" if isinstance(node, bytes) else str(node)
+    return whole if len(whole) <= longest else whole[: longest - 1] + "…"
+
+
+def number(value: float) -> str:
+    """Whole numbers in full, others to about four digits."""
+    if abs(value) < 1e15 and (value == int(value) or abs(value) >= 1000):
+        return f"{value:,.0f}"
+    return f"{value:.4g}"
+
+
+def percent(share: float) -> str:
+    return "&lt;0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
+
+def counted(amount: int, one: str, many: str = "") -> str:
+    return f"{amount:,} {one if amount == 1 else many or one + 's'}"
+
+
+def colour(rank: int) -> str:
+    """The colour of the community at this place by size. Dark text can be read on each."""
+    if rank < len(_PALETTE):
+        return _PALETTE[rank]
+    channels = colorsys.hls_to_rgb(rank * _GOLDEN_TURN % 1, (0.62, 0.72, 0.55)[rank % 3], 0.42)
+    return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
