@@ -24,6 +24,7 @@ from commdet_spark.graph.metrics import quality
 from commdet_spark.results import folder, tables
 from commdet_spark.results.earlier import Earlier, Labels
 from commdet_spark.results.parts import ParquetPart, Part, part_name, parts_of, write_tables
+from commdet_spark.results.ranking import Ranking
 from commdet_spark.results.result import Result
 from commdet_spark.results.tracking import track
 from commdet_spark.storage.location import PathLike, locate
@@ -89,10 +90,10 @@ def find_communities(
 
     partition = run.engine.checkpoint(algorithm, partition_graph)
     groups = partition.finest
-    tracked = None
+    ranking, tracked = Ranking(groups), None
     if earlier is not None:
         with progress.phase("track"):
-            tracked = track(groups, earlier)
+            tracked = track(ranking, earlier)
         if graph.nodes and len(earlier.names) and not (earlier.of_node >= 0).any():
             partition.warnings.append("No node of --previous is in this graph, so every community id is new.")
         if previous is not None and previous.renumbered:
@@ -102,13 +103,13 @@ def find_communities(
             )
     with progress.phase("measure"):
         collapsed = partition.collapsed or collapse(graph, groups)
-        names = tracked.names if tracked else tables.numbers_by_size(groups)
-        scores = quality(graph, collapsed, groups.sizes())
+        names = tracked.names if tracked else ranking.numbers
+        scores = quality(graph, collapsed, ranking.sizes)
         found = {
             folder.MEMBERSHIP: tables.membership(ids, partition.levels, names),
-            folder.COMMUNITIES: tables.communities(graph, ids, groups, collapsed, names),
+            folder.COMMUNITIES: tables.communities(graph, ids, ranking, collapsed, names),
             folder.COMMUNITY_EDGES: tables.edges(collapsed, names),
-            folder.PREVIEW_LINKS: tables.preview_links(groups, collapsed, names),
+            folder.PREVIEW_LINKS: tables.preview_links(ranking, collapsed, names),
         }
         if preview := tables.preview_edges(graph, ids):
             found[folder.PREVIEW_EDGES] = preview

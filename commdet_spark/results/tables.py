@@ -15,36 +15,29 @@ from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.metrics import conductances
 from commdet_spark.kernels.labels import top_members
 from commdet_spark.results.parts import BlockEdges, NamedEdges, Part, parts_of, whole
+from commdet_spark.results.ranking import Ranking
 
 TOP_MEMBERS = 5
 PREVIEW_EDGES = 100_000
 PREVIEW_COMMUNITIES = 200
 
 
-def numbers_by_size(groups: Groups) -> Array:
-    """Each group's number when they are counted by falling size. Ties keep their order, that of the smallest member."""
-    numbers = np.empty(groups.count, np.int64)
-    numbers[np.argsort(-groups.sizes(), kind="stable")] = np.arange(groups.count)
-    return numbers
-
-
 def membership(ids: pa.Array, levels: list[Groups], names: Array) -> list[Part]:
     community = names.take(levels[0].of_node)
     if len(levels) == 1:
         return parts_of(arrays.table(id=ids, community=community))
-    nested = np.column_stack([community, *(numbers_by_size(level).take(level.of_node) for level in levels[1:])])
+    nested = np.column_stack([community, *(Ranking(level).numbers.take(level.of_node) for level in levels[1:])])
     lists = _lists(np.arange(len(ids) + 1) * len(levels), to_arrow(nested.ravel()))
     return parts_of(arrays.table(id=ids, community=community, levels=lists))
 
 
-def communities(graph: Graph, ids: pa.Array, groups: Groups, collapsed: Graph, names: Array) -> list[Part]:
+def communities(graph: Graph, ids: pa.Array, ranking: Ranking, collapsed: Graph, names: Array) -> list[Part]:
     """One row a community, the largest first."""
     assert collapsed.loops is not None
-    numbers = numbers_by_size(groups)
-    order = np.argsort(numbers)
-    sizes = groups.sizes()[order]
+    order = ranking.largest_first
+    sizes = ranking.sizes[order]
     offsets = offsets_of(np.minimum(sizes, TOP_MEMBERS))
-    members = top_members(numbers.astype(np.int32).take(groups.of_node), graph.strengths, offsets)
+    members = top_members(ranking.numbers.astype(np.int32).take(ranking.groups.of_node), graph.strengths, offsets)
     table = arrays.table(
         community=names[order],
         size=sizes.astype(np.int64),
@@ -74,8 +67,8 @@ def preview_edges(graph: Graph, ids: pa.Array) -> list[Part] | None:
     return parts_of(table if graph.weighted else table.append_column("weight", to_arrow(np.ones(len(table)))))
 
 
-def preview_links(groups: Groups, collapsed: Graph, names: Array) -> list[Part]:
-    shown = np.where(numbers_by_size(groups) < PREVIEW_COMMUNITIES, names, -1)
+def preview_links(ranking: Ranking, collapsed: Graph, names: Array) -> list[Part]:
+    shown = np.where(ranking.numbers < PREVIEW_COMMUNITIES, names, -1)
     found = collapsed.engine.map(_links_among, collapsed.blocks, shown)
     src, dst, weights = (np.concatenate(column) for column in zip(*found, strict=True))
     return parts_of(arrays.table(src=src, dst=dst, weight=weights * collapsed.weight_unit))

@@ -10,9 +10,8 @@ import pyarrow as pa
 
 from commdet_spark import arrays
 from commdet_spark.arrays import Array, take_or_null, to_arrow
-from commdet_spark.graph.groups import Groups
 from commdet_spark.results.earlier import Earlier
-from commdet_spark.results.tables import numbers_by_size
+from commdet_spark.results.ranking import Ranking
 
 EVENTS = ("continued", "split", "born", "merged", "died")
 CONTINUED, SPLIT, BORN, MERGED, DIED = range(len(EVENTS))
@@ -26,9 +25,9 @@ class Tracked:
     summary: dict[str, Any]
 
 
-def track(groups: Groups, earlier: Earlier) -> Tracked:
+def track(ranking: Ranking, earlier: Earlier) -> Tracked:
     """A community claims the earlier one that it overlaps most. Of several claims the largest overlap wins."""
-    numbers, sizes = numbers_by_size(groups), groups.sizes()
+    groups, numbers, sizes = ranking.groups, ranking.numbers, ranking.sizes
     known = np.flatnonzero(earlier.of_node >= 0)
     pairs, shared = np.unique(groups.of_node[known].astype(np.int64) << 32 | earlier.of_node[known], return_counts=True)
     now, before = pairs >> 32, pairs & 0xFFFFFFFF
@@ -46,7 +45,7 @@ def track(groups: Groups, earlier: Earlier) -> Tracked:
     events = np.where(2 * np.bincount(now, shared, groups.count) > sizes, SPLIT, BORN)
     events[now[kept]] = CONTINUED
     origin[events == BORN], from_origin[events == BORN] = -1, 0
-    today = np.argsort(numbers)
+    today = ranking.largest_first
 
     # A row for each earlier id that ends here, with the community that took most of its nodes.
     heirs = _largest_for_each(before, shared, numbers[now])
