@@ -20,7 +20,7 @@ def listed(words: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def _refusal(name: str, value: Any, wanted: str, otherwise: str = "") -> InputError:
+def refusal(name: str, value: Any, wanted: str, otherwise: str = "") -> InputError:
     return InputError(f"{flag(name)} must be {wanted}{f' or {otherwise}' if otherwise else ''}, not {value!r}.")
 
 
@@ -30,25 +30,25 @@ def whole(name: str, value: Any, least: int | None = 1, most: int = 2**63 - 1, o
         if not isinstance(value, bool) and (least is None or least <= result <= most):
             return result
     bounds = "" if least is None else f" from {least}" + (f" to {most:,}" if most < 2**63 - 1 else " up")
-    raise _refusal(name, value, f"a whole number{bounds}", otherwise)
+    raise refusal(name, value, f"a whole number{bounds}", otherwise)
 
 
 def number(name: str, value: Any, otherwise: str = "") -> float:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         if not isinstance(value, bool) and 0 <= float(value) < math.inf:
             return float(value)
-    raise _refusal(name, value, "a number from 0 up", otherwise)
+    raise refusal(name, value, "a number from 0 up", otherwise)
 
 
 def switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
-        raise _refusal(name, value, "true or false")
+        raise refusal(name, value, "true or false")
     return value
 
 
 def choice(name: str, value: Any, choices: Sequence[str]) -> str:
     if value not in choices:
-        raise _refusal(name, value, listed(choices, "or"))
+        raise refusal(name, value, listed(choices, "or"))
     return str(value)
 
 
@@ -58,7 +58,7 @@ def several(name: str, value: Any) -> list[Any]:
         return [item.strip() for item in value.split(",")]
     items = list(value) if isinstance(value, Iterable) else [value]
     if not items:
-        raise _refusal(name, value, "at least one value")
+        raise refusal(name, value, "at least one value")
     return items
 
 
@@ -66,5 +66,5 @@ def size(name: str, value: Any) -> int:
     """Bytes, from a number or from text such as 512m or 4GB. Units are powers of 1024, as in Spark."""
     found = re.fullmatch(r"(\d+(?:\.\d+)?) ?([kmgt]?)i?b?", str(value).lower())
     if not found or float(found[1]) == 0:
-        raise _refusal(name, value, "a size such as 512m or 4g")
+        raise refusal(name, value, "a size such as 512m or 4g")
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))

@@ -4,7 +4,7 @@ import math
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from commdet_spark.checks import flag
+from commdet_spark.checks import flag, refusal
 from commdet_spark.errors import InputError
 
 MAX_NODES = 100_000_000
@@ -83,7 +83,7 @@ def _checked(kind: str, name: str, value: Any) -> Any:
     typed = isinstance(value, Integral if option.type is int else Real) and not isinstance(value, bool)
     if not (typed and option.low <= value <= option.high):
         noun = "a whole number" if option.type is int else "a number"
-        raise InputError(f"{flag(name)} must be {noun} from {option.low:,} to {option.high:,}, not {value!r}.")
+        raise refusal(name, value, f"{noun} from {option.low:,} to {option.high:,}")
     return option.type(value)
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import codecs
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from commdet_spark.errors import InputError
+from commdet_spark import checks
 
 INPUT_FORMATS = ("parquet", "text", "mtx", "pajek", "gml", "graphml", "metis")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
@@ -31,30 +33,10 @@ class ReadOptions:
     node_names: str | None = None  # "id" or "label", for the formats whose nodes have both
 
     def __post_init__(self) -> None:
-        for name in ("src", "dst", "weight"):
-            self._expect(name, type(getattr(self, name)) in (str, int, type(None)), "a column's name or position")
-        for name in ("skip_bad_rows", "quotes", "multiline", "numeric_ids", "header", "comments"):
-            self._expect(name, isinstance(getattr(self, name), bool | None), "true or false")
-        for name in ("input_format", "delimiter", "encoding", "decimal"):
-            self._expect(name, isinstance(getattr(self, name), str | None), "text")
-        self._expect("skip_lines", type(self.skip_lines) is int and self.skip_lines >= 0, "a whole number from 0")
-        self._expect("input_format", self.input_format in (None, *INPUT_FORMATS), f"one of {', '.join(INPUT_FORMATS)}")
-        self._expect("node_names", self.node_names in (None, "id", "label"), "id or label")
-        if self.delimiter is not None:
-            mark = _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
-            usable = len(mark) == 1 and mark.isascii() and not mark.isalnum() and mark not in '"\r\n\0'
-            self._expect("delimiter", usable, "comma, tab, semicolon, pipe, space or one ASCII sign")
-            object.__setattr__(self, "delimiter", mark)
-        if self.decimal is not None:
-            self._expect("decimal", self.decimal.lower() in _DECIMALS, "point or comma")
-            object.__setattr__(self, "decimal", _DECIMALS[self.decimal.lower()])
-        if self.encoding is not None:
-            self._expect("encoding", is_text_encoding(self.encoding), "an encoding such as utf-8, cp1252 or shift_jis")
-            object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
-
-    def _expect(self, name: str, holds: bool, what: str) -> None:
-        if not holds:
-            raise InputError(f"--{name.replace('_', '-')} must be {what}, not {getattr(self, name)!r}.")
+        for name, check in _CHECKS.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(name, value))
+        object.__setattr__(self, "skip_lines", checks.whole("skip_lines", self.skip_lines, least=0))
 
 
 def is_text_encoding(name: str) -> bool:
@@ -63,3 +45,39 @@ def is_text_encoding(name: str) -> bool:
     except (LookupError, ValueError):
         return False
     return True
+
+
+def _column(name: str, value: Any) -> Any:
+    if type(value) not in (str, int):
+        raise checks.refusal(name, value, "a column's name or position")
+    return value
+
+
+def _delimiter(name: str, value: Any) -> str:
+    mark = _DELIMITERS.get(value.lower(), value) if isinstance(value, str) else ""
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+        raise checks.refusal(name, value, "comma, tab, semicolon, pipe, space or one ASCII sign")
+    return mark
+
+
+def _decimal(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value.lower() not in _DECIMALS:
+        raise checks.refusal(name, value, "point or comma")
+    return _DECIMALS[value.lower()]
+
+
+def _encoding(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not is_text_encoding(value):
+        raise checks.refusal(name, value, "an encoding such as utf-8, cp1252 or shift_jis")
+    return codecs.lookup(value).name
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    **dict.fromkeys(("src", "dst", "weight"), _column),
+    **dict.fromkeys(("skip_bad_rows", "header", "comments", "quotes", "multiline", "numeric_ids"), checks.switch),
+    "input_format": lambda name, value: checks.choice(name, value, INPUT_FORMATS),
+    "node_names": lambda name, value: checks.choice(name, value, ("id", "label")),
+    "delimiter": _delimiter,
+    "decimal": _decimal,
+    "encoding": _encoding,
+}

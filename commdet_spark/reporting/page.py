@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark import checks
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.reporting import drawings
 from commdet_spark.reporting.charts import Axis, line_chart
@@ -158,7 +159,7 @@ def _settings(summary: Summary) -> str:
     for name, value in summary["parameters"].items():
         if value is not None and value is not False:
             shown = ",".join(f"{item:g}" for item in value) if isinstance(value, list) else value
-            flags.append("--" + name.replace("_", "-") + ("" if value is True else f" {shown}"))
+            flags.append(checks.flag(name) + ("" if value is True else f" {shown}"))
     pairs["Parameters"] = " ".join(f"<code>{text(flag)}</code>" for flag in flags)
     pairs["Came to rest"] = "yes" if summary["converged"] else "no, it stopped at a limit"
     pairs["Mean conductance"] = f"{summary['conductance']:.3f}"

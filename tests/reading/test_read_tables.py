@@ -69,6 +69,13 @@ def test_bad_options(option):
         ReadOptions(**option)
 
 
+@pytest.mark.parametrize("value", [1.5, ["tab"]])
+@pytest.mark.parametrize("name", vars(ReadOptions()))
+def test_every_option_refuses_a_value_of_another_type(name, value):
+    with pytest.raises(InputError, match=f"--{name.replace('_', '-')} must be"):
+        ReadOptions(**{name: value})
+
+
 @pytest.mark.parametrize(
     ("src", "dst", "own"),
     [
