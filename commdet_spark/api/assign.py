@@ -52,9 +52,8 @@ def assign(
         loaded = run.build()
         with run.engine.progress.phase("assign"):
             unseen = np.flatnonzero(known.of(loaded.ids) < 0)
-            chosen = description.assign(loaded.graph, _model_over(loaded.graph, loaded.ids, stored, known.names))[
-                unseen
-            ]
+            model = _model_over(loaded.graph, loaded.ids, stored, known.names)
+            chosen = description.assign(loaded.graph, model)[unseen]
         community = take_or_null(known.names, chosen)
         tables = {folder.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
         unplaced = community.null_count
@@ -62,9 +61,7 @@ def assign(
             "format_version": folder.FORMAT_VERSION,
             "version": __version__,
             "algorithm": "iscd",
-            "engine": run.engine.name,
-            "input": run.describe_input(),
-            "graph": loaded.counts,
+            **run.describe(loaded),
             "known": loaded.graph.nodes - len(unseen),
             "assigned": len(unseen) - unplaced,
             "unassigned": unplaced,

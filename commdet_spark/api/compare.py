@@ -88,9 +88,7 @@ def compare(
             agreement[left][right] = agreement[right][left] = nmi(labels[left], labels[right])
         summary = {
             "format_version": folder.FORMAT_VERSION,
-            "engine": run.engine.name,
-            "input": run.describe_input(),
-            "graph": loaded.counts,
+            **run.describe(loaded),
             "shared_seconds": shared_seconds,
             "methods": rows,
             "agreement": agreement,

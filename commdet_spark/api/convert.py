@@ -26,9 +26,7 @@ def convert(edges: Any, output: PathLike, *, overwrite: bool = False, **options:
             parts = [NamedEdges(block, ids, loaded.graph.weight_unit) for block in loaded.graph.blocks]
             write_tables(engine, {"edges": parts, "nodes": parts_of(arrays.table(id=loaded.ids))}, staging)
         return {
-            "engine": engine.name,
-            "input": run.describe_input(),
-            "graph": loaded.counts,
+            **run.describe(loaded),
             "seconds": engine.progress.rounded(),
             "notes": run.source.notes,
         }

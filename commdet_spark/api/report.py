@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from commdet_spark.errors import InputError
 from commdet_spark.reporting.page import report_html
+from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publish import publish_file
@@ -23,7 +24,7 @@ def report(result: Result | PathLike, output: PathLike, *, overwrite: bool = Fal
 def presenting(result: Result | PathLike) -> Iterator[Result]:
     """Open a result of `detect`. A folder may have been edited, so what is amiss in it is the input's fault."""
     opened = load(result)
-    if "assigned" in opened.summary:
+    if folder.is_assignment(opened.summary):
         raise InputError(f"{result}: an assignment has no communities of its own. Give the result that it came from.")
     try:
         yield opened

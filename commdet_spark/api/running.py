@@ -47,8 +47,10 @@ class Run:
             sizing.check_fits_locally(self.source, methods, self.engine.memory)
         return self.engine.checkpoint("graph", lambda: build_graph(self.engine, self.source, self.options.block_edges))
 
-    def describe_input(self) -> dict[str, Any]:
-        return {"name": self.source.name, "fingerprint": self.source.fingerprint, "columns": self.source.columns}
+    def describe(self, loaded: LoadedGraph) -> dict[str, Any]:
+        """What every summary says about where the run took place and what it read."""
+        read = {"name": self.source.name, "fingerprint": self.source.fingerprint, "columns": self.source.columns}
+        return {"engine": self.engine.name, "input": read, "graph": loaded.counts}
 
 
 @contextlib.contextmanager

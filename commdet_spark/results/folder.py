@@ -46,6 +46,10 @@ def is_result(folder: Location) -> bool:
     return folder.is_folder() and (folder / SUMMARY).exists()
 
 
+def is_assignment(summary: dict[str, Any]) -> bool:
+    return "assigned" in summary
+
+
 def read_summary(folder: Location) -> dict[str, Any]:
     if not is_result(folder):
         cause = f"it has no {SUMMARY}" if folder.exists() else "there is no such folder"

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from commdet_spark.results import folder
 from commdet_spark.results.display import colour, counted, percent, spelled, text
 
 ROWS = 10
@@ -24,7 +25,7 @@ def headline(summary: dict[str, Any]) -> str:
 
 def short_form(summary: dict[str, Any], communities: pa.Table | None) -> str:
     """The headline figures, the warnings and the largest communities."""
-    if "assigned" in summary:
+    if folder.is_assignment(summary):
         parts = [f"<p>{counted(summary['assigned'], 'new node')} placed in a community.</p>"]
     else:
         parts = [

@@ -89,7 +89,7 @@ class Result:
         """Write the result folder, whole or not at all."""
         checks.choice("format", format, folder.FORMATS)
         tables = {name: self._parts(name) for name in self._tables}
-        kind = "assignment" if "assigned" in self.summary else "result"
+        kind = "assignment" if folder.is_assignment(self.summary) else "result"
         with publishing(path, overwrite, kind) as staging, contextlib.closing(LocalEngine()) as engine:
             folder.write_folder(engine, tables, self.summary, staging, format)
 
