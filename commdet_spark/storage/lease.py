@@ -9,7 +9,6 @@ import secrets
 import threading
 import time
 from pathlib import Path
-from typing import Any
 
 from commdet_spark.storage.location import Location
 
@@ -41,7 +40,7 @@ class Lease:
         return lease
 
     def held(self) -> bool:
-        return _read(self._file).get("token") == self._token
+        return self._file.read_record().get("token") == self._token
 
     def release(self) -> None:
         self._released.set()
@@ -69,7 +68,7 @@ class Lease:
 
 
 def _has_live_holder(file: Location, patient: bool) -> bool:
-    holder = _read(file)
+    holder = file.read_record()
     if not holder or time.time() - holder["renewed"] > _ABANDONED_SECONDS:
         return False
     if holder["machine"] and holder["machine"] == _machine():
@@ -79,16 +78,9 @@ def _has_live_holder(file: Location, patient: bool) -> bool:
     deadline = time.monotonic() + EXPIRY_SECONDS
     while time.monotonic() < deadline:
         time.sleep(RENEW_SECONDS / 5)
-        if (now := _read(file)) != holder:
+        if (now := file.read_record()) != holder:
             return bool(now)
     return False
-
-
-def _read(file: Location) -> dict[str, Any]:
-    try:
-        return dict(json.loads(file.read_bytes()))
-    except (FileNotFoundError, ValueError):
-        return {}
 
 
 def _machine() -> str | None:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import posixpath
 import re
 from dataclasses import dataclass
+from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -80,6 +82,14 @@ class Location:
     def read_bytes(self) -> bytes:
         with self.open_read() as file:
             return bytes(file.read())
+
+    def read_record(self) -> dict[str, Any]:
+        """The JSON object in this file. Empty if there is none, as when its writer was killed."""
+        try:
+            content = json.loads(self.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return {}
+        return content if isinstance(content, dict) else {}
 
     def write_bytes(self, content: bytes) -> None:
         with self.open_write() as file:

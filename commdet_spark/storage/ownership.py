@@ -58,10 +58,4 @@ def check_replaceable(output: Location, overwrite: bool, kind: str) -> None:
 
 
 def _read_json(file: Location) -> dict[str, Any]:
-    if not file.info().is_file:
-        return {}
-    try:
-        content = json.loads(file.read_bytes())
-    except ValueError:
-        return {}
-    return content if isinstance(content, dict) else {}
+    return file.read_record() if file.info().is_file else {}  # a user's folder may bear the name

@@ -62,9 +62,8 @@ class ByCopy:
         self.recover()
 
     def recover(self) -> None:
-        try:
-            decision = json.loads(self._decision.read_bytes())
-        except (FileNotFoundError, ValueError):  # the run ended before it touched the output
+        decision = self._decision.read_record()
+        if not decision:  # the run ended before it touched the output
             return
         staging = self.desk / decision["staging"]
         new_files = staging.files()

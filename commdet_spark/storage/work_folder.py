@@ -109,10 +109,7 @@ def _is_own(folder: Location) -> bool:
 
 
 def _read_record(folder: Location) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / _RECORD).read_bytes()))
-    except (FileNotFoundError, ValueError):
-        return {}
+    return (folder / _RECORD).read_record()
 
 
 def _empty(held: Claim) -> None:
