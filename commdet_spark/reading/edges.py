@@ -16,7 +16,7 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings, settle
 from commdet_spark.reading.columns import EdgeRoles, NodeRoles
 from commdet_spark.reading.files import InputFile, Spool, fingerprint, list_files, subfolder
-from commdet_spark.reading.ids import IdType, is_bytes, is_text, passes_int64, plain_integers, unpacked
+from commdet_spark.reading.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
 from commdet_spark.reading.inputs import is_path, plan_files, read_whole
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Piece, Plan, Rows, batched, join_rows
@@ -148,8 +148,7 @@ def _like_text(nodes: pa.Array) -> pa.Array:
         nodes = nodes.cast(pa.large_string())
     except pa.ArrowInvalid as error:
         raise InputError("The nodes have binary ids, but the edges are text. Give both the same type.") from error
-    integers = plain_integers(nodes)
-    return nodes if integers.null_count else integers
+    return integers_or_text(nodes)
 
 
 def _digest(nodes: pa.Array | None) -> str | None:

@@ -70,6 +70,12 @@ def plain_integers(text: pa.Array) -> pa.Array:
         return _whole_numbers(digits.cast(pa.decimal128(19, 0)), pa.int64())
 
 
+def integers_or_text(text: pa.Array) -> pa.Array:
+    """Ids that were written as text are integers only if all are plain ones."""
+    integers = plain_integers(text)
+    return text if integers.null_count else integers
+
+
 def _whole_numbers(numbers: pa.Array, target: pa.DataType) -> pa.Array:
     """Cast to int64 or uint64, with null for each value that would change."""
     if types.is_floating(numbers.type):

@@ -65,7 +65,7 @@ def parse_weights(text: pa.Array, decimal: str | None) -> np.ndarray:
     if decimal in (".", ","):
         return _spelled(text, decimal)
     point, comma = _spelled(text, "."), _spelled(text, ",")
-    doubt = to_mask(pc.match_substring_regex(text, rf"\A{_EITHER_WAY.pattern}\z"))
+    doubt = in_doubt(text)
     if decimal is None:
         doubt = doubt & to_mask(pc.match_substring(text, ","))
     return np.where(doubt, np.nan, np.where(np.isnan(point), comma, point))
@@ -88,6 +88,11 @@ def require_weight_type(kind: pa.DataType, column: str, file: str) -> None:
 
 def usable(weights: np.ndarray) -> np.ndarray:
     return (weights >= 0) & (weights < np.inf)
+
+
+def in_doubt(text: pa.Array) -> np.ndarray:
+    """Which cells, such as 1,234, may hold decimals or thousands."""
+    return to_mask(pc.match_substring_regex(text, rf"\A{_EITHER_WAY.pattern}\z"))
 
 
 def is_in_doubt(value: object) -> bool:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, library, name_nodes, typed
+from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, library, name_nodes
 from commdet_spark.reading.formats.objects import from_networkx
-from commdet_spark.reading.ids import is_text, unpacked
+from commdet_spark.reading.ids import integers_or_text, is_text, unpacked
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.tables import python_values
 
@@ -30,7 +30,7 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
         raise InputError(f"{name}: this is not valid GML ({cause!r}). Check that it is whole.") from error
     graph = from_networkx(parsed, options, name)
     labels = [label if label is None else str(label) or None for _, label in parsed.nodes(data="label")]
-    ids = typed(graph.nodes) if is_text(graph.nodes.type) else graph.nodes
+    ids = integers_or_text(graph.nodes) if is_text(graph.nodes.type) else graph.nodes
     graph.nodes = name_nodes(ids, unpacked(python_values(labels, name)).cast("large_string"), options, name, notes)
     graph.notes += notes
     return graph

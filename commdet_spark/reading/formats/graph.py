@@ -16,7 +16,7 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings
 from commdet_spark.reading.columns import Choice
 from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
-from commdet_spark.reading.ids import IdType, plain_integers
+from commdet_spark.reading.ids import IdType, integers_or_text
 from commdet_spark.reading.matching import match_ids
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
@@ -99,12 +99,6 @@ def numbered_nodes(count: int, name: str, first: int = 1) -> pa.Array:
     return to_arrow(np.arange(first, first + count, dtype=np.int64))
 
 
-def typed(names: pa.Array) -> pa.Array:
-    """Ids that were written as text are integers only if all are plain ones."""
-    integers = plain_integers(names)
-    return names if integers.null_count else integers
-
-
 def name_nodes(ids: pa.Array, labels: pa.Array, options: ReadOptions, name: str, notes: list[str]) -> pa.Array:
     """The labels, if every node has its own and the user did not ask for the ids."""
     distinct = not labels.null_count and np.array_equal(match_ids(labels, labels), np.arange(len(labels)))
@@ -115,9 +109,9 @@ def name_nodes(ids: pa.Array, labels: pa.Array, options: ReadOptions, name: str,
     if not distinct:
         notes.append("nodes go by their ids, since not every node has a label of its own")
         return ids
-    if options.node_names is None and not typed(labels).equals(ids):
+    if options.node_names is None and not integers_or_text(labels).equals(ids):
         notes.append("nodes go by their labels; for their ids, pass --node-names id")
-    return typed(labels)
+    return integers_or_text(labels)
 
 
 def weight_attribute(present: Collection[str], options: ReadOptions, name: str) -> str | None:

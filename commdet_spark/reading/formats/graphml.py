@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.buffers import blank_out, strings
-from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, name_nodes, typed, weight_attribute
+from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, name_nodes, weight_attribute
+from commdet_spark.reading.ids import integers_or_text
 from commdet_spark.reading.matching import match_ids
 from commdet_spark.reading.options import ReadOptions, is_text_encoding
 
@@ -111,10 +112,10 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     ids, sources, targets = strings(found.nodes), _present(found.sources), _present(found.targets)
     if options.node_names == "label":
         attribute = min((key for key in found.keys["node"].values() if key.casefold() in ("label", "name")), default="")
-        nodes = name_nodes(typed(ids), found.column("node", attribute, len(ids)), options, name, notes)
+        nodes = name_nodes(integers_or_text(ids), found.column("node", attribute, len(ids)), options, name, notes)
     else:
         ids = pa.concat_arrays([ids, sources, targets]).drop_null().unique()  # some writers declare no nodes
-        nodes = typed(ids)
+        nodes = integers_or_text(ids)
     src, dst, lines = match_ids(sources, ids), match_ids(targets, ids), np.array(found.lines, np.int64)
     graph = WholeGraph(nodes, src, dst, lines=lines, notes=notes)
     if found.lines and (weight := weight_attribute(set(found.keys["edge"].values()), options, name)):

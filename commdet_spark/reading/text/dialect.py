@@ -9,7 +9,7 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.columns import Roles
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.text.cells import Dialect
-from commdet_spark.reading.text.sample import Row, Sample, usual_width
+from commdet_spark.reading.text.sample import TITLE_ROWS, Row, Sample, usual_width
 from commdet_spark.reading.weights import looks_numeric
 
 _NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
@@ -58,7 +58,7 @@ def _share(rows: list[Row]) -> float:
 def _has_header(rows: list[Row], roles: Roles) -> bool:
     return any(
         row.fine and len(row.cells) > 1 and roles.is_sure_of(row.cells) and _share(rows[at:]) >= 0.5
-        for at, row in enumerate(rows[:30])
+        for at, row in enumerate(rows[:TITLE_ROWS])
     )
 
 
@@ -66,7 +66,7 @@ def _choose(rows: dict[str, list[Row]], roles: Roles, file: str) -> str:
     marks = [mark for mark in _NAMES if mark in rows]
     if headed := [mark for mark in marks if _has_header(rows[mark], roles)]:
         return " " if headed[0] == "\t" and _is_aligned(rows) else headed[0]
-    for at, row in enumerate(rows[" "][:30]):
+    for at, row in enumerate(rows[" "][:TITLE_ROWS]):
         below = rows[" "][at + 1 :]
         if (
             roles.is_sure_of(row.cells)
@@ -132,7 +132,7 @@ def _choose_for_list(rows: dict[str, list[Row]], roles: Roles, file: str) -> str
     marks = [mark for mark in _NAMES if mark in rows]
     if headed := [mark for mark in marks if _has_header(rows[mark], roles)]:
         return headed[0]
-    if not lines or any(len(row.cells) == 1 and roles.is_sure_of(row.cells) for row in lines[:30]):
+    if not lines or any(len(row.cells) == 1 and roles.is_sure_of(row.cells) for row in lines[:TITLE_ROWS]):
         return "\t"
     for mark in marks:
         if _share(rows[mark]) > 0.9:

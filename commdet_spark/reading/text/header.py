@@ -10,10 +10,9 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.columns import Roles
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.text.sample import Row, usual_width
+from commdet_spark.reading.text.sample import TITLE_ROWS, Row, usual_width
 from commdet_spark.reading.weights import looks_numeric
 
-_TITLE_ROWS = 30
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "inf", "\\n"}
 _HEADER_WORD = re.compile(
     r"ids?|names?|nodes?|vertex|user|person|friend|account|customer|product|item|page|author|actor|gene|protein|"
@@ -34,7 +33,7 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
     if options.header is False:
         return None
     plain = [row for row in rows if not row.marked or options.comments is False]
-    for at, row in enumerate(plain[:_TITLE_ROWS]):
+    for at, row in enumerate(plain[:TITLE_ROWS]):
         if row.fine and row.filled >= roles.least_columns and roles.is_sure_of(row.cells):
             if at + 1 < len(plain) and _is_prose(row, plain[at + 1 :], roles):
                 continue
@@ -64,7 +63,7 @@ def count_titles(rows: list[Row], roles: Roles) -> int:
     """How many opening rows are words that cannot be rows: set apart by a blank line, or above numbers."""
     width = usual_width(rows[1:])
     count = 0
-    while count < min(_TITLE_ROWS, len(rows) - 1) and not looks_numeric(rows[count].cells[0]):
+    while count < min(TITLE_ROWS, len(rows) - 1) and not looks_numeric(rows[count].cells[0]):
         if len(rows[count].cells) == width and rows[count].filled >= roles.least_columns:
             break
         count += 1
@@ -83,7 +82,7 @@ def count_titles(rows: list[Row], roles: Roles) -> int:
 def _is_prose(row: Row, below: list[Row], roles: Roles) -> bool:
     """Whether this is a title such as "Calls from Ann to Bo", cut at its spaces."""
     return len(row.cells) != usual_width(below) and any(
-        roles.is_sure_of(other.cells) and other.cells != row.cells for other in below[:_TITLE_ROWS]
+        roles.is_sure_of(other.cells) and other.cells != row.cells for other in below[:TITLE_ROWS]
     )
 
 
@@ -112,7 +111,7 @@ def _behind_mark(rows: list[Row], plain: list[Row], roles: Roles, options: ReadO
     """The header among the opening comments, as in "# FromNodeId  ToNodeId"."""
     opening = [row for row in rows if row.marked and (not plain or row.line < plain[0].line)]
     width = usual_width(plain)
-    for row in reversed(opening[-_TITLE_ROWS:] if options.comments is not False else []):
+    for row in reversed(opening[-TITLE_ROWS:] if options.comments is not False else []):
         cells = [row.cells[0].lstrip("#% \t"), *row.cells[1:]]
         if row.opening[1:2] == b" " and not cells[0]:
             cells = cells[1:]

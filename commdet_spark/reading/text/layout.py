@@ -16,7 +16,7 @@ from commdet_spark.reading.rows import ID_ROLES
 from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.dialect import find_dialect
 from commdet_spark.reading.text.header import Header, count_titles, find_header
-from commdet_spark.reading.text.sample import MOST_COLUMNS, Row, Sample, usual_width
+from commdet_spark.reading.text.sample import MOST_COLUMNS, TITLE_ROWS, Row, Sample, usual_width
 from commdet_spark.reading.weights import find_decimal, looks_numeric
 
 _WHOLE = re.compile(r".*([.,]0+|[eE]\+?\d+)|\+\d+|\d{1,3}(\D\d{3})+")
@@ -108,7 +108,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
 
 def _header_of_part(rows: list[Row], roles: Roles, options: ReadOptions, file: str, first: Judgement) -> Header | None:
     """A later part has a header only if it repeats the first one's, or shows a sure one of its own."""
-    for row in rows[:30] if options.header is not False else []:
+    for row in rows[:TITLE_ROWS] if options.header is not False else []:
         names = [row.cells[0].lstrip("#% ") if row.marked else row.cells[0], *row.cells[1:]]
         if first.layout.named and sorted(map(str.strip, names)) == sorted(first.choice.names):
             if all(other.marked or other.filled < roles.least_columns for other in rows if other.line < row.line):

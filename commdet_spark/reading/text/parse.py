@@ -17,7 +17,7 @@ from commdet_spark.reading.ids import IdType, plain_integers
 from commdet_spark.reading.rows import ID_ROLES, Rows
 from commdet_spark.reading.text.cells import TOO_LONG, Cut
 from commdet_spark.reading.text.layout import Layout
-from commdet_spark.reading.weights import describe_bad_weight, is_in_doubt, parse_weights, usable
+from commdet_spark.reading.weights import describe_bad_weight, in_doubt, is_in_doubt, parse_weights, usable
 
 _SHEET_ERROR = r"#(N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!)"
 _SHEET_INITIALS = np.frombuffer(b"NRVD", np.uint8)
@@ -30,7 +30,6 @@ def parse(found: Cut, layout: Layout, file: str, file_ends: bool) -> Rows:
     found = _well_formed(found, layout, findings, file_ends)
     slots = {role: slot for slot, role in enumerate(layout.positions)}
     columns: dict[str, pa.Array] = {}
-    good = np.ones(found.rows.shape[1], bool)
     if "weight" in slots:
         weights = _weights(found, slots["weight"], layout, findings)
         good = usable(weights)
@@ -127,9 +126,9 @@ def _weights(found: Cut, slot: int, layout: Layout, findings: Findings) -> np.nd
     wrong = ~usable(weights)
     if wrong.any():
         # A number in doubt is no bad row: dropping it would hide a misjudged decimal mark.
-        doubts = wrong & to_mask(pc.match_substring_regex(cells, r"\A\+?[1-9][0-9]{0,2}[.,][0-9]{3}\z"))
-        if doubts.any() and is_in_doubt(value := cells[int(np.argmax(doubts))].as_py()):
-            findings.stop(int(found.rows[LINE, np.argmax(doubts)]), describe_bad_weight(value))
+        if (doubts := wrong & in_doubt(cells)).any():
+            row = int(np.argmax(doubts))
+            findings.stop(int(found.rows[LINE, row]), describe_bad_weight(cells[row].as_py()))
         findings.add(
             wrong, lambda row: describe_bad_weight(raw[row].as_py().decode("utf-8", "replace")), found.rows[LINE]
         )

@@ -8,7 +8,7 @@ from dataclasses import replace
 from commdet_spark.errors import InputError
 from commdet_spark.reading import rows
 from commdet_spark.reading.columns import Roles, require_same_columns
-from commdet_spark.reading.encoding import is_cut_anywhere
+from commdet_spark.reading.encoding import GUESS_NOTE, is_cut_anywhere
 from commdet_spark.reading.files import InputFile, Spool, for_each
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
@@ -45,9 +45,8 @@ def plan_text(files: Sequence[InputFile], roles: Roles, options: ReadOptions, sp
     most = _MOST_SPLITS_AMONG_MANY if len(files) >= _MANY_FILES else _MOST_SPLITS_ALONE
     for judgement, piece, step in for_each(look, files[at:]):
         _require_ids_in_file(piece.file, judgement, roles)
-        first.choice.notes += [
-            note for note in judgement.choice.notes if "Windows" in note and note not in first.choice.notes
-        ]
+        if GUESS_NOTE in judgement.choice.notes and GUESS_NOTE not in first.choice.notes:
+            first.choice.notes.append(GUESS_NOTE)
         if piece.span is not None:
             starts = range(0, max(piece.file.size, 1), step)
             share = piece.estimated_rows / max(piece.file.size, 1)

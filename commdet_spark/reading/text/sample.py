@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from commdet_spark.errors import InputError
 from commdet_spark.kernels import text
-from commdet_spark.reading.encoding import Recoder, find_encoding
+from commdet_spark.reading.encoding import GUESSED, Recoder, find_encoding
 from commdet_spark.reading.files import InputFile
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.streams import measure_start
@@ -19,6 +19,7 @@ from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, 
 SAMPLE_BYTES = 4 << 20
 _SAMPLE_ROWS = 300
 MOST_COLUMNS = 4096
+TITLE_ROWS = 30  # how far down a header is looked for
 _CONTROL = re.compile(rb"[\x00\x02-\x08\x0e-\x19]")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
 _REMARKS = re.compile(rb"(?:(?:\xef\xbb\xbf)?[ \t]*+(?:[#%][^\r\n]*+)?(?:\r\n|\r|\n))*+")
@@ -113,7 +114,7 @@ def take_sample(file: InputFile, options: ReadOptions, size: int, usual_encoding
     start, share = measure_start(file, size + 1)
     complete = len(start) <= size
     encoding = find_encoding(start, options.encoding)
-    if encoding == "utf-8" and usual_encoding == "cp1252" and start.isascii():
+    if encoding == "utf-8" and usual_encoding == GUESSED and start.isascii():
         encoding = usual_encoding
     content = Recoder(encoding).recode(start, complete)
     if len(_CONTROL.findall(content[:1024])) > max(min(len(content), 1024) / 20, 2):
