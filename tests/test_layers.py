@@ -1,0 +1,87 @@
+"""Imports point down the layers of docs/architecture.md. The source is parsed, so lazy imports count too."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = "commdet_spark"
+# From the top down. Parts that share a row may not import each other.
+LAYERS = (
+    "jobs __main__",
+    "cli",
+    "__init__",
+    "api",
+    "reporting",
+    "results generators",
+    "algorithms sizing",
+    "graph",
+    "reading",
+    "engines",
+    "storage",
+    "kernels",
+    "agreement arrays checks progress",
+    "errors __version__",
+)
+DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row.split()}
+# A bucket is opened before any engine starts, and its keys may be among Spark's settings.
+MAY_IMPORT_PYSPARK = ("commdet_spark/engines/spark/", "commdet_spark/storage/s3.py")
+
+
+def imports(node, module, package, at_run_time=True):
+    """Each imported name in full, with its line and whether it is outside `if TYPE_CHECKING`."""
+    names = []
+    if isinstance(node, ast.Import):
+        names = [alias.name for alias in node.names]
+    elif isinstance(node, ast.ImportFrom):
+        base = resolve_name("." * node.level + (node.module or ""), package)
+        names = [f"{base}.{alias.name}" for alias in node.names]
+    elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+        # Of an f-string, the start is enough to tell the layer.
+        names = [ast.unparse(node.args[0]).removeprefix("f").strip("'\"").replace("{__name__}", module)]
+    yield from ((name, node.lineno, at_run_time) for name in names)
+    for_types = isinstance(node, ast.If) and ast.unparse(node.test) in ("TYPE_CHECKING", "typing.TYPE_CHECKING")
+    for child in ast.iter_child_nodes(node):
+        yield from imports(child, module, package, at_run_time and not (for_types and child in node.body))
+
+
+def faults(file, source):
+    steps = file.removesuffix(".py").split("/")
+    own = steps[1] if steps[0] == PACKAGE else steps[0]
+    assert own in DEPTH, f"{file} has no layer. Add it to LAYERS and to docs/architecture.md."
+    module, package = ".".join(steps).removesuffix(".__init__"), ".".join(steps[:-1])
+    for name, line, at_run_time in imports(ast.parse(source), module, package):
+        top, part, *_ = f"{name}.".split(".")
+        part = part if part in DEPTH else "__init__"  # the package itself, or a name that it exports
+        if top == PACKAGE and part != own and DEPTH[part] <= DEPTH[own]:
+            yield f"{file}:{line}: {name} is not below {own}"
+        if top == "pyspark" and at_run_time and not file.startswith(MAY_IMPORT_PYSPARK):
+            yield f"{file}:{line}: {name} belongs in engines/spark"
+
+
+def test_imports_point_down_and_pyspark_stays_in_its_place():
+    files = [file for folder in (PACKAGE, "jobs") for file in sorted((ROOT / folder).rglob("*.py"))]
+    assert files
+    found = [fault for file in files for fault in faults(file.relative_to(ROOT).as_posix(), file.read_text("utf-8"))]
+    assert not found, "\n".join(found)
+
+
+@pytest.mark.parametrize(
+    ("source", "count"),
+    [
+        ("from commdet_spark import __version__, checks, graph, results", 0),
+        ("def show():\n    from commdet_spark.reporting import notebook_html", 1),
+        ("import commdet_spark.generators.lfr", 1),
+        ("from commdet_spark import detect", 1),
+        ("from ..api import detect", 1),
+        ("import_module(f'commdet_spark.api.{name}')", 1),
+        ("if TYPE_CHECKING:\n    from commdet_spark.api.running import Run", 1),
+        ("if TYPE_CHECKING:\n    import pyspark", 0),
+        ("if TYPE_CHECKING:\n    pass\nelse:\n    import pyspark", 1),
+        ("def start():\n    from pyspark.sql import SparkSession", 1),
+    ],
+)
+def test_every_way_to_import_is_seen(source, count):
+    assert len(list(faults("commdet_spark/results/example.py", source))) == count
