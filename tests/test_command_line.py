@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 from graphs import clique, table
 
-from commdet_spark.cli import COMMANDS, main
+from commdet_spark.cli import COMMANDS, build_parser, main
+from commdet_spark.cli.arguments import given_options
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -106,6 +107,38 @@ def test_a_config_can_hold_the_whole_job(line, status, message, capsys):
     Path("job.toml").write_text(f'input = "edges.parquet"\noutput = "out"\n{line}\n')
     assert main(["detect", "--config", "job.toml"]) == status
     assert message in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("command", "line", "ending"),
+    [
+        ("detect edges.parquet --algorithm nsa", "resolution = 2", "mrlp and leiden. job.toml sets resolution."),
+        ("detect edges.parquet", "min_size = 0", "not 0. job.toml sets min_size."),
+        ("detect edges.parquet --min-size 0", "min-size = 2", "not '0'."),
+        ("detect edges.parquet --algorithm iscd --max-k 0", "k = 'auto'", "not '0'."),
+        ("compare edges.parquet", "algorithms = ['louvain']", "not 'louvain'. job.toml sets algorithms."),
+        ("convert edges.parquet", "weight = 'calls'", "job.toml sets weight."),
+        ("assign model edges.parquet", "threads = 0", "not 0. job.toml sets threads."),
+        ("detect edges.parquet", "json = 'no'", "job.toml: json must be true or false, not 'no'."),
+        ("detect edges.parquet", "no-header = 1", "job.toml: no-header must be true or false, not 1."),
+    ],
+)
+def test_an_error_names_the_config_if_the_value_came_from_there(command, line, ending, capsys):
+    Path("job.toml").write_text(line)
+    assert main([*command.split(), "-o", "out", "--config", "job.toml"]) == 2
+    assert capsys.readouterr().err.endswith(f"{ending}\n")
+
+
+def test_an_unknown_key_gets_the_nearest_of_its_command(capsys):
+    assert main(["compare", "edges.parquet", "-o", "out", "--config", str(ROOT / "conf/detect.toml")]) == 2
+    assert "no option 'algorithm' in `commdet compare`. Did you mean 'algorithms'?" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["header", "comments", "quotes"])
+def test_a_negated_flag_is_a_key_too(name):
+    Path("job.toml").write_text(f"no-{name} = true")
+    for flags, expected in [([], False), ([f"--{name}"], True)]:
+        assert given_options(build_parser().parse_args(["convert", "--config", "job.toml", *flags]))[name] is expected
 
 
 def test_the_other_commands_print_what_they_found(capsys):

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import argparse
+import difflib
+import functools
+import re
 import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from commdet_spark import checks
 from commdet_spark.algorithms.parameters import MEASURES, OBJECTIVES
 from commdet_spark.api.options import ENGINES
 from commdet_spark.errors import InputError
 
 INPUT_HELP = "an edge table: a file, folder, glob or URI, - for standard input, or table:NAME on Spark"
 _NOT_OPTIONS = ("command", "config", "json")
+_NEGATIONS = ("no_header", "no_comments", "no_quotes")
+_TEXTS = ("input", "output", "nodes", "previous", "truth", "work_dir", "master")
+
+Command = Callable[[argparse.Namespace], None]
 
 
 def add_switch(group: Any, name: str, purpose: str) -> None:
@@ -66,9 +75,10 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> Any:
 
 def given_options(args: argparse.Namespace, *required: str) -> dict[str, Any]:
     """The flags that were given, over the config file, as keyword arguments for the API."""
-    flags = vars(args)
-    options = _config(args.config, flags) if flags.get("config") else {}
-    options |= {name: value for name, value in flags.items() if value is not None}
+    flags = {name: value for name, value in vars(args).items() if value is not None}
+    settings = list(_config(args)) if flags.get("config") else []
+    options = {name: value for _, name, value in settings} | flags
+    args.config_keys = {name: key for key, name, _ in settings if name not in flags}
     args.json = options.get("json")
     for name in required:
         if name not in options:
@@ -79,15 +89,40 @@ def given_options(args: argparse.Namespace, *required: str) -> dict[str, Any]:
     }
 
 
-def _config(path: str, flags: dict[str, Any]) -> dict[str, Any]:
+def citing_config(run: Command) -> Command:
+    """An error speaks of flags. Where one of them was never typed, say which file it came from."""
+
+    @functools.wraps(run)
+    def cited(args: argparse.Namespace) -> None:
+        try:
+            run(args)
+        except InputError as error:
+            named = set(re.findall(r"--[a-z-]+", str(error)))
+            if keys := [key for name, key in getattr(args, "config_keys", {}).items() if checks.flag(name) in named]:
+                error.args = (f"{error} {args.config} sets {checks.listed(keys)}.",)
+            raise
+
+    return cited
+
+
+def _config(args: argparse.Namespace) -> Iterator[tuple[str, str, Any]]:
+    """Each setting's key as it is written, its option and its value."""
     from commdet_spark.reading import read_config
 
-    options = {key.replace("-", "_"): value for key, value in read_config(path).items()}
-    for name, value in options.items():
-        if name not in flags or name in ("command", "config"):
-            raise InputError(f"{path}: there is no option {name!r}. Keys are the flags' names, outside any [table].")
-        if name in ("input", "output", "nodes", "previous", "truth", "work_dir", "master") and not isinstance(
-            value, str
-        ):
-            raise InputError(f"{path}: {name} must be text in quotes, not {value!r}.")
-    return options
+    path, known = args.config, vars(args).keys() - {"command", "config"}
+    for key, value in read_config(path).items():
+        name = key.replace("-", "_")
+        if name in (*_NEGATIONS, "json") and not isinstance(value, bool):
+            raise InputError(f"{path}: {key} must be true or false, not {value!r}.")
+        if name in _NEGATIONS:
+            name, value = name.removeprefix("no_"), not value
+        if name not in known:
+            close = [] if isinstance(value, dict) else difflib.get_close_matches(name, known, 1)
+            raise InputError(
+                f"{path}: there is no option {key!r} in `commdet {args.command}`. "
+                + "".join(f"Did you mean {other.replace('_', '-')!r}? " for other in close)
+                + "Keys are the flags' names, outside any [table]."
+            )
+        if name in _TEXTS and not isinstance(value, str):
+            raise InputError(f"{path}: {key} must be text in quotes, not {value!r}.")
+        yield key, name, value

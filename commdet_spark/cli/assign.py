@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_read_arguments(parser)
 
 
+@arguments.citing_config
 def run(args: argparse.Namespace) -> None:
     options = arguments.given_options(args, "output")
     from commdet_spark.api.assign import assign
