@@ -190,6 +190,9 @@ def test_a_terminal_gets_bars():
         ("evaluate out --graph edges.parquet --truth-id id", "--truth"),
         ("evaluate out --truth out --truth-label size", "columns are known"),
         ("estimate --node-count 5 --edge-count 5 --src a", "no file to read"),
+        ("estimate --node-count 5 --nodes 7 --edge-count 5", "only one"),
+        ("export out -o out.gexf --level=", "--level must be"),
+        ("export out -o out.gexf --max-links=", "--max-links must be"),
         ("estimate edges.parquet --algorithm nsa --weight weight", "no weighted form"),
     ],
 )

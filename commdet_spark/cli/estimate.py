@@ -10,6 +10,7 @@ from commdet_spark.algorithms.parameters import METHODS
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import count, show
 from commdet_spark.cli.read_arguments import add_read_arguments
+from commdet_spark.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     options = arguments.given_options(args)
     if "input" not in options and "nodes" in options:
+        if "node_count" in options:
+            raise InputError("Without INPUT, --nodes means the same as --node-count. Give only one.")
         options["node_count"] = options.pop("nodes")
     from commdet_spark.api.estimate import estimate
 

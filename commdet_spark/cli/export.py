@@ -22,7 +22,8 @@ def run(args: argparse.Namespace) -> None:
     from commdet_spark.api.export import export
 
     names = ("level", "max_communities", "max_links", "overwrite")
-    summary = export(args.result, args.output, **{name: vars(args)[name] for name in names if vars(args)[name]})
+    given = {name: value for name in names if (value := getattr(args, name)) is not None}
+    summary = export(args.result, args.output, **given)
     node, edge = ("node", "edge") if summary["level"] == "nodes" else ("community", "link")
     lines = [f"Wrote {args.output}: {count(summary['nodes'], node)} and {count(summary['edges'], edge)}"]
     if any((left_out := summary["left_out"]).values()):
