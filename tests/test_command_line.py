@@ -1,6 +1,8 @@
 import json
 import os
 import pty
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -23,6 +25,26 @@ def edges(tmp_path, monkeypatch):
 
 def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True, **options)
+
+
+def documented_commands():
+    """The commands of the demo and of the manual's code blocks, parsed."""
+    pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    blocks = [block for page in pages for block in page.read_text(encoding="utf-8").split("```")[1::2]]
+    text = "\n".join([(ROOT / "scripts/demo").read_text(encoding="utf-8"), *blocks]).replace("\\\n", " ")
+    text = re.sub(r"spark-submit .*jobs/detect\.py", "commdet detect", text.replace('"$bin/commdet"', "commdet"))
+    lines = re.findall(r"^ *commdet (.*)", text.replace('"$@"', ""), re.MULTILINE)
+    return [build_parser().parse_args(shlex.split(line, comments=True)) for line in lines]
+
+
+def test_the_manual_can_be_followed_in_one_folder():
+    writers = [args for args in documented_commands() if getattr(args, "output", None)]
+    assert len(writers) > 20
+    outputs = [Path(args.output) for args in writers]
+    demo = outputs[:2]
+    must_be_new = [Path(args.output) for args in writers if not args.overwrite]
+    assert [path for path in must_be_new if path in demo or must_be_new.count(path) > 1] == []
+    assert [path for path in outputs if set(path.parents) & set(outputs)] == []
 
 
 def test_the_result_folder_of_the_contract(capsys):
