@@ -222,3 +222,15 @@ def test_no_option_is_ignored_or_misread(command, message, capsys):
     Path("job.toml").write_text('overwrite = "false"')
     assert [main(["detect", "edges.parquet", "-o", "out"]), main(command.split())] == [0, 2]
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ([sys.executable, "-I", "-S", ROOT / "scripts/local-cluster", "connect"], "has no pyspark. Run `pip install"),
+        ([ROOT / "scripts/pack-for-cluster", "dist"], "python0: no such command. Set PYTHON"),
+    ],
+)
+def test_a_script_says_what_it_lacks(command, message):
+    run = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PYTHON": "python0"})
+    assert run.returncode == 2 and message in run.stderr
