@@ -1,6 +1,8 @@
 import json
 import os
 import pty
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from graphs import clique, table
 
-from commdet_spark.cli import COMMANDS, main
+from commdet_spark.cli import COMMANDS, build_parser, main
+from commdet_spark.cli.arguments import given_options
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -22,6 +25,26 @@ def edges(tmp_path, monkeypatch):
 
 def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True, **options)
+
+
+def documented_commands():
+    """The commands of the demo and of the manual's code blocks, parsed."""
+    pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    blocks = [block for page in pages for block in page.read_text(encoding="utf-8").split("```")[1::2]]
+    text = "\n".join([(ROOT / "scripts/demo").read_text(encoding="utf-8"), *blocks]).replace("\\\n", " ")
+    text = re.sub(r"spark-submit .*jobs/detect\.py", "commdet detect", text.replace('"$bin/commdet"', "commdet"))
+    lines = re.findall(r"^ *commdet (.*)", text.replace('"$@"', ""), re.MULTILINE)
+    return [build_parser().parse_args(shlex.split(line, comments=True)) for line in lines]
+
+
+def test_the_manual_can_be_followed_in_one_folder():
+    writers = [args for args in documented_commands() if getattr(args, "output", None)]
+    assert len(writers) > 20
+    outputs = [Path(args.output) for args in writers]
+    demo = outputs[:2]
+    must_be_new = [Path(args.output) for args in writers if not args.overwrite]
+    assert [path for path in must_be_new if path in demo or must_be_new.count(path) > 1] == []
+    assert [path for path in outputs if set(path.parents) & set(outputs)] == []
 
 
 def test_the_result_folder_of_the_contract(capsys):
@@ -108,6 +131,38 @@ def test_a_config_can_hold_the_whole_job(line, status, message, capsys):
     assert message in "".join(capsys.readouterr())
 
 
+@pytest.mark.parametrize(
+    ("command", "line", "ending"),
+    [
+        ("detect edges.parquet --algorithm nsa", "resolution = 2", "mrlp and leiden. job.toml sets resolution."),
+        ("detect edges.parquet", "min_size = 0", "not 0. job.toml sets min_size."),
+        ("detect edges.parquet --min-size 0", "min-size = 2", "not '0'."),
+        ("detect edges.parquet --algorithm iscd --max-k 0", "k = 'auto'", "not '0'."),
+        ("compare edges.parquet", "algorithms = ['louvain']", "not 'louvain'. job.toml sets algorithms."),
+        ("convert edges.parquet", "weight = 'calls'", "job.toml sets weight."),
+        ("assign model edges.parquet", "threads = 0", "not 0. job.toml sets threads."),
+        ("detect edges.parquet", "json = 'no'", "job.toml: json must be true or false, not 'no'."),
+        ("detect edges.parquet", "no-header = 1", "job.toml: no-header must be true or false, not 1."),
+    ],
+)
+def test_an_error_names_the_config_if_the_value_came_from_there(command, line, ending, capsys):
+    Path("job.toml").write_text(line)
+    assert main([*command.split(), "-o", "out", "--config", "job.toml"]) == 2
+    assert capsys.readouterr().err.endswith(f"{ending}\n")
+
+
+def test_an_unknown_key_gets_the_nearest_of_its_command(capsys):
+    assert main(["compare", "edges.parquet", "-o", "out", "--config", str(ROOT / "conf/detect.toml")]) == 2
+    assert "no option 'algorithm' in `commdet compare`. Did you mean 'algorithms'?" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["header", "comments", "quotes"])
+def test_a_negated_flag_is_a_key_too(name):
+    Path("job.toml").write_text(f"no-{name} = true")
+    for flags, expected in [([], False), ([f"--{name}"], True)]:
+        assert given_options(build_parser().parse_args(["convert", "--config", "job.toml", *flags]))[name] is expected
+
+
 def test_the_other_commands_print_what_they_found(capsys):
     Path("truth.csv").write_text("id,label\n" + "".join(f"{node},{node < 5}\n" for node in range(1, 11)))
     Path("new.csv").write_text("src,dst\n20,6\n21,22\n")
@@ -157,6 +212,9 @@ def test_a_terminal_gets_bars():
         ("evaluate out --graph edges.parquet --truth-id id", "--truth"),
         ("evaluate out --truth out --truth-label size", "columns are known"),
         ("estimate --node-count 5 --edge-count 5 --src a", "no file to read"),
+        ("estimate --node-count 5 --nodes 7 --edge-count 5", "only one"),
+        ("export out -o out.gexf --level=", "--level must be"),
+        ("export out -o out.gexf --max-links=", "--max-links must be"),
         ("estimate edges.parquet --algorithm nsa --weight weight", "no weighted form"),
     ],
 )
@@ -164,3 +222,15 @@ def test_no_option_is_ignored_or_misread(command, message, capsys):
     Path("job.toml").write_text('overwrite = "false"')
     assert [main(["detect", "edges.parquet", "-o", "out"]), main(command.split())] == [0, 2]
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ([sys.executable, "-I", "-S", ROOT / "scripts/local-cluster", "connect"], "has no pyspark. Run `pip install"),
+        ([ROOT / "scripts/pack-for-cluster", "dist"], "python0: no such command. Set PYTHON"),
+    ],
+)
+def test_a_script_says_what_it_lacks(command, message):
+    run = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PYTHON": "python0"})
+    assert run.returncode == 2 and message in run.stderr
