@@ -58,6 +58,13 @@ def offsets_of(lengths: Array, dtype: type = np.int64) -> Array:
     return offsets
 
 
+def stable_order(keys: Array) -> Array:
+    """As a stable argsort of 32-bit integers, but many times faster: each key is sorted with its position attached."""
+    pairs = keys.astype(np.int64) << 32 | np.arange(len(keys))
+    pairs.sort()
+    return pairs.astype(np.uint32)
+
+
 def take(values: pa.Array, positions: Array) -> pa.Array:
     """The values at some positions. Integers go through numpy, which spares importing Arrow's compute module."""
     if pa.types.is_integer(values.type):

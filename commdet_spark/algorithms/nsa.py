@@ -9,7 +9,7 @@ import numpy as np
 from commdet_spark.algorithms.agglomeration import Mergeable
 from commdet_spark.algorithms.parameters import NsaParameters
 from commdet_spark.algorithms.partition import Partition
-from commdet_spark.arrays import Array
+from commdet_spark.arrays import Array, stable_order
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups
@@ -63,8 +63,7 @@ def first_groups(graph: Graph, measure: str) -> tuple[Groups, Graph]:
     similarity = engine.checkpoint("similarity", lambda: edge_similarity(graph, measure, np.float64))
     with engine.progress.phase("groups"):
         partners = most_similar_neighbors(graph, similarity, preference=-graph.degrees)
-        by_falling_degree = np.sort(-graph.degrees.astype(np.int64) << 32 | np.arange(graph.nodes)) & 0xFFFFFFFF
-        groups = Groups.of(merges.nsa_groups(by_falling_degree, partners))
+        groups = Groups.of(merges.nsa_groups(stable_order(-graph.degrees), partners))
     collapsed = collapse(graph, groups, edge_values=similarity)
     engine.drop(similarity)
     return groups, collapsed

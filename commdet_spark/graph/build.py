@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import Array, offsets_of
+from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Block, Graph, block_size, cut, join_blocks
@@ -126,15 +126,15 @@ def _sort_pile(
         keys, repeated = keys[order], np.concatenate([np.empty(0), *(weights for _, weights in received)])[order]
     else:
         keys.sort()
-    degrees, neighbors = np.zeros(stop - first, np.int32), np.empty(len(keys), np.uint32)
-    count = rows.distinct_entries(keys, int(first), degrees, neighbors)
-    block = Block(int(first), offsets_of(degrees, np.uint32), neighbors[:count])
+    offsets, neighbors = np.zeros(stop - first + 1, np.uint32), np.empty(len(keys), np.uint32)
+    rows.distinct_entries(keys, int(first), offsets, neighbors)
+    block = Block(int(first), offsets, neighbors[: offsets[-1]])
     strengths = None
     if weighted:
-        block.weights = np.empty(count)
+        block.weights = np.empty(offsets[-1])
         rows.add_repeats(keys, repeated, block.weights)
         strengths = rows.row_sums(block.offsets, block.weights)
-    return store.put(block), degrees, strengths
+    return store.put(block), block.degrees, strengths
 
 
 def _recut(engine: Engine, piles: list[Stored[Block]], pile_cuts: Array, cuts: Array) -> list[Stored[Block]]:

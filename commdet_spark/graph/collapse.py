@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from commdet_spark.arrays import Array
+from commdet_spark.arrays import Array, stable_order
 from commdet_spark.engines.base import Store, Stored, in_order
 from commdet_spark.errors import CommdetError
 from commdet_spark.graph.blocks import Block, Graph, cut, join_blocks
@@ -67,15 +67,15 @@ def collapse(
         )
 
 
-def _add_rows(block: Block, group_of_row: Array, places: Array, dtype: type) -> _Fragment:
-    order = group_of_row.astype(np.int64) << 32 | np.arange(block.nodes)
-    order.sort()
+def _add_rows(block: Block, group_of_row: Array, count: int, dtype: type) -> _Fragment:
+    order, places = stable_order(group_of_row), np.zeros(count, np.uint32)
     room = len(block.neighbors) + 2
     neighbors, extras = np.empty(room, np.uint32), np.empty(0 if block.extras is None else room)
     weights: Array = np.empty(room, dtype)
     groups, offsets, inner = kernels.add_rows(
-        order, block.offsets, block.neighbors, block.weights, block.extras, places, neighbors, weights, extras
-    )
+        order, group_of_row.take(order), block.offsets, block.neighbors, block.weights, block.extras, places,
+        neighbors, weights, extras,
+    )  # fmt: skip
     added = Block(0, offsets, neighbors, weights, None if block.extras is None else extras)
     return _Fragment(groups, added.rows(0, len(groups)), inner)
 
@@ -88,7 +88,6 @@ def _send_fragments(
     dtype: type,
     store: Store,
 ) -> list[tuple[int, list[Stored[_Fragment]]]]:
-    places = np.zeros(groups.count, np.uint32)
     sent = []
     for index, stored, edge_values in work:
         block = stored.load()
@@ -99,7 +98,7 @@ def _send_fragments(
         elif node_values is not None:
             renamed.extras = np.empty(len(block.neighbors))
             kernels.look_up(block.neighbors, node_values, renamed.extras)
-        whole = _add_rows(renamed, groups.of_node[block.first : block.stop], places, dtype)
+        whole = _add_rows(renamed, groups.of_node[block.first : block.stop], groups.count, dtype)
         fragments = [
             _Fragment(whole.groups[start:stop], whole.rows.rows(start, stop), whole.inner[start:stop])
             for start, stop in pairwise(np.searchsorted(whole.groups, cuts).tolist())
@@ -111,7 +110,6 @@ def _send_fragments(
 def _add_fragments(
     work: Iterable[tuple[int, int, list[Stored[_Fragment]]]], count: int, dtype: type, store: Store
 ) -> list[tuple[int, tuple[Stored[Block], Array, Array, Array]]]:
-    places = np.zeros(count, np.uint32)
     built = []
     for index, first, pieces in work:
         fragments = [piece.take() for piece in pieces]
@@ -119,7 +117,7 @@ def _add_fragments(
         inner = np.bincount(groups - first, np.concatenate([fragment.inner for fragment in fragments]))
         block = join_blocks([fragment.rows for fragment in fragments])
         if len(fragments) > 1:
-            block = _add_rows(block, groups, places, dtype).rows
+            block = _add_rows(block, groups, count, dtype).rows
         block.first = first
         assert block.weights is not None
         built.append((index, (store.put(block), block.degrees, rows.row_sums(block.offsets, block.weights), inner)))

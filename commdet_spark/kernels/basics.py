@@ -6,16 +6,43 @@ numba's check for negative indices.
 
 import numpy as np
 
-from commdet_spark.kernels.jit import Array, inline, int64
+from commdet_spark.kernels.jit import Array, inline, int64, prefetch
 
 # Two sums this close, relative to their size, are equal. Without it rounding would settle ties, and scaling all
 # weights would change the result.
 TOLERANCE = 1e-10
 
+# A read from main memory takes as long as this many steps of a tight loop, so it is asked for that much earlier.
+AHEAD = 160
+
 
 @inline
 def row(offsets: Array, index: int) -> tuple[int, int]:
     return int64(offsets[index]), int64(offsets[index + 1])
+
+
+@inline
+def longest_row(offsets: Array) -> int:
+    longest = 0
+    for index in range(len(offsets) - 1):
+        start, end = row(offsets, index)
+        longest = max(longest, end - start)
+    return longest
+
+
+@inline
+def ahead(values: Array, position: int, steps: int = AHEAD) -> int:
+    """The value some steps further on, or the last one."""
+    return int64(values[np.uint64(min(position + steps, len(values) - 1))])
+
+
+@inline
+def fetch_run(values: Array, start: int, end: int, step: int) -> None:
+    """Prefetch a run of values, of which `step` fill a cache line. The processor follows a long one by itself."""
+    prefetch(values, start)
+    prefetch(values, start + step - 1)
+    for position in range(start + 2 * step - 1, min(end + step - 1, start + 64 * step), step):
+        prefetch(values, position)
 
 
 @inline

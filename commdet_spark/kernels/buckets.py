@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from commdet_spark.kernels.jit import Array, int64, kernel
+from commdet_spark.kernels.basics import ahead
+from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
 
 
 @kernel
 def add_counts(values: Array, counts: Array) -> None:
-    for value in values:
-        counts[value] += 1
+    for position in range(len(values)):
+        prefetch(counts, ahead(values, position))
+        counts[values[position]] += 1
 
 
 @kernel

@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import row
+from commdet_spark.kernels.basics import AHEAD, ahead, fetch_run, longest_row, row
 from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
+from commdet_spark.kernels.visits import empty_batch, fill_batch
 
 
 @kernel
 def look_up(neighbors: Array, values: Array, out: Array) -> None:
     for entry in range(len(neighbors)):
-        prefetch(values, neighbors[min(entry + 48, len(neighbors) - 1)])
+        prefetch(values, ahead(neighbors, entry))
         out[entry] = values[neighbors[entry]]
 
 
 @kernel
 def add_rows(
     order: Array,
+    owners: Array,
     offsets: Array,
     neighbors: Array,
     weights: Array | None,
@@ -27,45 +29,39 @@ def add_rows(
 ) -> tuple[Array, Array, Array]:
     """Merge the rows of each group into one, in which a neighbour stands once.
 
-    `order` has (group << 32 | row), sorted. `places` is scratch space, a uint32 for every group, that needs no
-    clearing: a place counts only if the neighbour is really found there. Returns the groups, the offsets of their
-    new rows, and the weight that each had to itself.
+    `order` lists the rows group by group, and `owners` has their groups. `places` is a uint32 of 0 for every group.
+    Returns the groups, the offsets of their new rows, and the weight that each had to itself.
     """
-    groups = np.empty(len(order), np.int32)
-    out_offsets = np.zeros(len(order) + 1, np.uint32)
-    inner = np.empty(len(order))
-    rows = count = position = 0
-    last = len(order) - 1
-    while position <= last:
-        group, begin = order[position] >> 32, count
+    groups, inner = np.empty(len(order), np.int32), np.empty(len(order))
+    out_offsets, batch = np.zeros(len(order) + 1, np.uint32), empty_batch(longest_row(offsets))
+    rows = count = position = stop = at = 0
+    while position < len(order):
+        # A neighbour's place is noted plus `shift`, which puts it above all notes for earlier groups.
+        group, begin, shift = owners[position], count, rows + 1
         # The group itself takes the first place, so that its inner edges need no branch.
-        out_neighbors[count], out_weights[count], places[group] = group, 0, count
+        prefetch(places, ahead(owners, position, 32))
+        out_neighbors[count], out_weights[count], places[group] = group, 0, count + shift
         if extras is not None:
             out_extras[count] = 0.0
         count += 1
-        while position <= last and order[position] >> 32 == group:
-            prefetch(offsets, order[min(position + 16, last)] & 0xFFFFFFFF)
-            far = int64(offsets[order[min(position + 8, last)] & 0xFFFFFFFF])
-            prefetch(neighbors, far)
-            prefetch(neighbors, far + 16)
-            if weights is not None:
-                prefetch(weights, far)
-                prefetch(weights, far + 8)
+        while position < len(order) and owners[position] == group:
+            if position == stop:
+                stop, at = fill_batch(order, position, offsets, neighbors, weights, places, batch), 0
             if extras is not None:
-                prefetch(extras, far)
-                prefetch(extras, far + 8)
-            start, end = row(offsets, order[position] & 0xFFFFFFFF)
+                start, end = row(offsets, ahead(order, position, 16))
+                fetch_run(extras, start, end, 8)
+            start, end = row(offsets, order[position])
             for entry in range(start, end):
-                other = neighbors[entry]
-                out_neighbors[count], out_weights[count] = other, 0
-                at = min(max(int64(places[other]), begin), count)
-                at = at if out_neighbors[at] == other else count
-                places[other] = at
-                out_weights[at] += 1 if weights is None else weights[entry]
+                prefetch(places, batch[np.uint64(at + AHEAD)])
+                other, free = batch[np.uint64(at)], np.uint64(count)
+                noted = np.uint64(int64(places[other]) - shift - begin)  # wraps round if it is an earlier group's
+                place = np.uint64(begin) + min(noted, np.uint64(count - begin))
+                out_neighbors[free], out_weights[free], places[other] = other, 0, int64(place) + shift
+                out_weights[place] += 1 if weights is None else weights[entry]
                 if extras is not None:
-                    out_extras[count] = 0.0
-                    out_extras[at] += extras[entry]
-                count += at == count
+                    out_extras[free] = 0.0
+                    out_extras[place] += extras[entry]
+                count, at = count + (int64(noted) < 0), at + 1
             position += 1
         count -= 1
         groups[rows], inner[rows] = group, out_weights[begin]

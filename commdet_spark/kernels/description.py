@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from commdet_spark.kernels.basics import exceeds, row
+from commdet_spark.kernels.basics import ahead, exceeds, row
 from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
 
 
@@ -33,7 +33,7 @@ def describe(
         begin = stop
         counts[len(sizes)] = 1  # so that it never looks new
         for entry in range(start, end):
-            prefetch(labels, neighbors[min(entry + 32, len(neighbors) - 1)])
+            prefetch(labels, ahead(neighbors, entry))
             label = labels[neighbors[entry]]
             out_communities[stop] = label
             stop += counts[label] == 0
@@ -71,7 +71,7 @@ def assign_dense(offsets: Array, neighbors: Array, model: Array, out: Array) -> 
     for index in range(len(out)):
         start, end = row(offsets, index)
         for entry in range(start, end):
-            soon = int64(neighbors[min(entry + 32, len(neighbors) - 1)]) * width
+            soon = ahead(neighbors, entry, 64) * width
             prefetch(model, soon)
             prefetch(model, soon + width - 1)
             other = neighbors[entry]
@@ -97,8 +97,8 @@ def assign_sparse(
         start, end = row(offsets, index)
         count = 0
         for entry in range(start, end):
-            prefetch(model_offsets, neighbors[min(entry + 32, len(neighbors) - 1)])
-            soon = int64(model_offsets[neighbors[min(entry + 12, len(neighbors) - 1)]])
+            prefetch(model_offsets, ahead(neighbors, entry))
+            soon = int64(model_offsets[ahead(neighbors, entry, 48)])
             prefetch(communities, soon)
             prefetch(values, soon)
             low, high = row(model_offsets, neighbors[entry])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import find, row
+from commdet_spark.kernels.basics import ahead, find, row
 from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
 
 
@@ -13,6 +13,7 @@ def compact(labels: Array, limit: int) -> tuple[Array, int]:
     out = np.empty(len(labels), np.int32)
     count = 0
     for node in range(len(labels)):
+        prefetch(names, ahead(labels, node))
         if names[labels[node]] < 0:
             names[labels[node]] = count
             count += 1
@@ -29,30 +30,31 @@ def _join(parent: Array, left: int, right: int) -> None:
 @kernel
 def join_equal_labels(first: int, offsets: Array, neighbors: Array, labels: Array, parent: Array) -> None:
     """Join the ends of each edge within a label. An edge stands in two rows, so one of them is enough."""
-    fellows = np.empty(len(neighbors) + 1, np.uint32)
-    ends = np.zeros(len(offsets), np.uint32)
-    count = 0
+    owners, others = np.empty(len(neighbors) + 1, np.uint32), np.empty(len(neighbors) + 1, np.uint32)
+    edges = inner = 0
     for index in range(len(offsets) - 1):
         node = first + index
         start, end = row(offsets, index)
         for entry in range(start, end):
-            prefetch(labels, neighbors[min(entry + 32, len(neighbors) - 1)])
-            other = neighbors[entry]
-            fellows[count] = other
+            other = int64(neighbors[entry])
+            owners[np.uint64(edges)], others[np.uint64(edges)] = node, other
             # Splitting the edges by parity, rather than by order alone, gives every block the same share.
-            count += (labels[other] == labels[node]) & ((other < node) ^ ((other ^ node) & 1))
-        ends[index + 1] = count
-    for index in range(len(offsets) - 1):
-        start, end = row(ends, index)
-        for fellow in range(start, end):
-            prefetch(parent, fellows[min(fellow + 16, count - 1)])
-            _join(parent, first + index, int64(fellows[fellow]))
+            edges += (other < node) ^ ((other ^ node) & 1)
+    for edge in range(edges):
+        prefetch(labels, ahead(others[:edges], edge))
+        owners[np.uint64(inner)], others[np.uint64(inner)] = owners[edge], others[edge]
+        inner += labels[owners[edge]] == labels[others[edge]]
+    for edge in range(inner):
+        prefetch(parent, ahead(others[:inner], edge))
+        prefetch(parent, parent[ahead(others[:inner], edge, 48)])
+        _join(parent, int64(owners[edge]), int64(others[edge]))
 
 
 @kernel
 def join_pairs(partners: Array, parent: Array) -> None:
     """Join every node with its partner, if that is not negative."""
     for node in range(len(partners)):
+        prefetch(parent, ahead(partners, node))
         if partners[node] >= 0 and partners[node] != node:
             _join(parent, node, int64(partners[node]))
 
@@ -61,6 +63,7 @@ def join_pairs(partners: Array, parent: Array) -> None:
 def flatten(parent: Array) -> None:
     """Point every node at its root."""
     for node in range(len(parent)):
+        prefetch(parent, ahead(parent, node))
         parent[node] = find(parent, node)
 
 

@@ -6,18 +6,11 @@ every label is charged `price * sizes[node] * totals[label]`, which makes the sc
 
 import numpy as np
 
-from commdet_spark.kernels.basics import TOLERANCE, draw, has_bit, row, set_bit
+from commdet_spark.kernels.basics import AHEAD, TOLERANCE, ahead, draw, has_bit, longest_row, row, set_bit
 from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
-from commdet_spark.kernels.votes import (
-    Box,
-    ballot_box,
-    elect,
-    look_ahead,
-    table_mask,
-    visit_order,
-    vote,
-    weight_of,
-)
+from commdet_spark.kernels.lanes import WIDTH, every_lane, first_lanes, gather, read, sum_of, where, write
+from commdet_spark.kernels.visits import empty_batch, fetch_ahead, fill_batch, visit_order
+from commdet_spark.kernels.votes import Box, ballot_box, elect, tally, weights_at
 
 SIT_OUT_ONE_IN = 5
 CROWDED_SIT_OUT_ONE_IN = 10  # early on, progress matters more than the few swaps
@@ -25,47 +18,65 @@ MOST_SWEEPS = 32
 
 
 @inline
-def _best_label(
-    node: int,
+def _cast_ballots(
     start: int,
     end: int,
-    neighbors: Array,
     weights: Array | None,
+    batch: Array,
+    at: int,
     labels: Array,
-    hold: float,
+    sizes: Array | None,
+    totals: Array,
+    current: int,
+    box: Box,
+) -> tuple[float, float]:
+    """Put a ballot in the box for each entry of a row. Returns their total weight, and that for the current label."""
+    total = kept = every_lane(0.0)
+    for ballot in range(0, end - start, WIDTH):
+        fetch_ahead(batch, at + ballot, labels)
+        if sizes is not None:
+            for lane in range(WIDTH):
+                prefetch(totals, labels[batch[np.uint64(at + ballot + lane + AHEAD // 2)]])
+        mask = first_lanes(end - start - ballot)
+        theirs = gather(labels, read(batch, at + ballot), mask)
+        votes = weights_at(weights, start + ballot, mask)
+        write(box[0], ballot, theirs)
+        write(box[1], ballot, votes)
+        total, kept = total + votes, where(theirs == current, kept + votes, kept)
+    return sum_of(total), sum_of(kept)
+
+
+@inline
+def _best_label(
+    node: int,
+    current: int,
+    box: Box,
+    ballots: int,
+    total: float,
+    kept: float,
     sizes: Array | None,
     totals: Array,
     price: float,
-    box: Box,
+    hold: float,
     state: int,
 ) -> tuple[int, float]:
     """The label that a node wants, and how much more weight draws it there than keeps it where it is."""
-    seen, keys, scores, used = box
-    current = labels[node]
-    kept = total = 0.0
-    for entry in range(start, end):
-        label = seen[np.uint32(entry - start)] = labels[neighbors[entry]]
-        total += weight_of(weights, entry)
-        kept += weight_of(weights, entry) if label == current else 0
+    labels, weights, scores, _, _ = box
     staying, charge = kept + hold, 0.0
     if sizes is not None:
         charge = price * sizes[node]
         staying -= charge * (totals[current] - sizes[node])
     if staying >= total - kept:  # no other label can win, which spares most nodes the count
         return current, 0.0
-
-    mask, candidates = table_mask(end - start), 0
-    for entry in range(start, end):
-        label = seen[np.uint32(entry - start)]
-        if sizes is not None:
-            prefetch(totals, label)
-        candidates = vote(label, weight_of(weights, entry), mask, keys, scores, used, candidates)
+    if staying < 0:  # better off alone, and the label that bears its number is most likely free
+        labels[ballots], weights[ballots] = node, 0.0
+        ballots += 1
+    tally(box, ballots)
     if sizes is not None:
-        if staying < 0:  # better off alone, and the label that bears its number is most likely free
-            candidates = vote(node, 0.0, mask, keys, scores, used, candidates)
-        for candidate in range(candidates):
-            scores[used[candidate]] -= charge * totals[np.uint32(keys[used[candidate]])]
-    choice, votes = elect(box, candidates, current, staying, TOLERANCE * total, draw(state, node))
+        for start in range(0, ballots, WIDTH):
+            charges = gather(totals, read(labels, start), first_lanes(ballots - start)) * charge
+            write(scores, start, read(scores, start) - charges)
+    choice, votes = elect(box, ballots, current, staying, TOLERANCE * total, draw(state, node))
     if sizes is not None:
         votes += charge * totals[choice]
     return choice, votes - kept - hold
@@ -92,8 +103,9 @@ def move_block(
     With `waking`, a move wakes the neighbours: those in the block get another sweep, and the others are set in `woken`
     for the next pass. Returns the moves in order: the node, its old label, its new label, and its pull to the new one.
     """
-    nodes = len(offsets) - 1
-    pending, order, box = np.empty(nodes, np.uint8), np.zeros(nodes, np.uint32), ballot_box(offsets)
+    nodes, longest = len(offsets) - 1, longest_row(offsets)
+    pending = np.empty(nodes, np.uint8)
+    batch, box = empty_batch(longest), ballot_box(longest)
     for index in range(nodes):
         pending[index] = has_bit(active, first + index)
     room = 2 * nodes + 64
@@ -102,17 +114,25 @@ def move_block(
 
     for sweep in range(MOST_SWEEPS):
         sweep_state = draw(draw(state, first), sweep)
-        count = visit_order(pending, sweep_state, order)
-        if count == 0 or moves + count > room:
+        order = visit_order(pending, sweep_state)
+        if len(order) == 0 or moves + len(order) > room:
             break
-        for position in range(count):
-            look_ahead(order, position, count, offsets, neighbors, weights, labels)
+        stop = at = 0
+        for position in range(len(order)):
+            if position == stop:
+                stop, at = fill_batch(order, position, offsets, neighbors, weights, labels, batch), 0
+            prefetch(labels, first + ahead(order, position, 16))
+            if sizes is not None:
+                prefetch(sizes, first + ahead(order, position, 16))
+                prefetch(totals, labels[first + ahead(order, position, 8)])
             index = int64(order[position])
             node, pending[index] = first + index, 0
             start, end = row(offsets, index)
             current, held = labels[node], 0.0 if hold is None else hold[node]
+            total, kept = _cast_ballots(start, end, weights, batch, at, labels, sizes, totals, current, box)
+            at += end - start
             choice, pull = _best_label(
-                node, start, end, neighbors, weights, labels, held, sizes, totals, price, box, sweep_state
+                node, current, box, end - start, total, kept, sizes, totals, price, held, sweep_state
             )
             if choice == current:
                 continue
@@ -161,8 +181,8 @@ def apply_moves(
     for move in range(len(movers)):
         node, source, target, gain = movers[move], sources[move], targets[move], pulls[move]
         if sizes is not None:
-            prefetch(totals, targets[min(move + 16, len(movers) - 1)])
-            prefetch(totals, sources[min(move + 16, len(movers) - 1)])
+            prefetch(totals, ahead(targets, move, 64))
+            prefetch(totals, ahead(sources, move, 64))
             charge = price * sizes[node]
             slack = TOLERANCE * (abs(gain) + charge * totals[source])
             gain -= charge * (totals[target] - totals[source] + sizes[node])
@@ -179,5 +199,8 @@ def apply_moves(
 def restore(sources: Array, targets: Array, totals: Array, own_totals: Array) -> None:
     """Take a block's moves back out of a copy of the totals."""
     for move in range(len(sources)):
+        for labels in (sources, targets):
+            prefetch(totals, ahead(labels, move, 64))
+            prefetch(own_totals, ahead(labels, move, 64))
         own_totals[sources[move]] = totals[sources[move]]
         own_totals[targets[move]] = totals[targets[move]]

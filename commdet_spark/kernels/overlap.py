@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from commdet_spark.kernels.basics import has_bit, row, set_bit
+from commdet_spark.kernels.basics import ahead, fetch_run, row, set_bit
 from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+from commdet_spark.kernels.lanes import WIDTH, bit_count, bits_of, first_lanes, gather, load, lowest_bit
 
 COSINE, CLOSED_JACCARD, JACCARD, COMMON, SALTON, HUB_PROMOTED, HUB_DEPRESSED, LEICHT_HOLME_NEWMAN = range(8)
 
@@ -26,9 +27,9 @@ def owned_entries(
         start, end = row(offsets, index)
         rank = int64(ranks[first + index]) << 32 | (first + index)
         for entry in range(start, end):
-            prefetch(ranks, neighbors[min(entry + 32, len(neighbors) - 1)])
+            prefetch(ranks, ahead(neighbors, entry))
             other = int64(neighbors[entry])
-            out[count] = entry
+            out[np.uint64(count)] = entry
             count += (other >= panel_first) & (other < panel_stop) & (int64(ranks[other]) << 32 | other < rank)
         owned_offsets[index + 1] = count
     return owned_offsets
@@ -53,7 +54,6 @@ def count_common(
 
     `others` has the other end of each, counted from the panel's first node. `marks` is an empty bitmap.
     """
-    last = len(others) - 1
     for index in range(len(offsets) - 1):
         begin, stop = row(owned_offsets, index)
         if begin == stop:
@@ -61,26 +61,29 @@ def count_common(
         node = first + index
         start, end = row(offsets, index)
         for entry in range(start, end):
+            prefetch(marks, ahead(neighbors, entry, 32) >> 5)
+            if node_terms is not None:
+                prefetch(node_terms, ahead(neighbors, entry))
             set_bit(marks, neighbors[entry])
         for edge in range(begin, stop):
-            prefetch(panel_offsets, others[min(edge + 24, last)])
-            low, high = row(panel_offsets, others[min(edge + 12, last)])
-            for line in (0, 16, 32, high):
-                prefetch(panel_neighbors, min(low + line, high - 1))
+            prefetch(panel_offsets, ahead(others, edge, 96))
+            prefetch(panel_offsets, ahead(others, edge, 96) + 1)
+            low, high = row(panel_offsets, ahead(others, edge, 32))
+            fetch_run(panel_neighbors, low, high, WIDTH)
             low, high = row(panel_offsets, others[edge])
-            count = before = 0
-            for entry in range(low, high):
-                count += has_bit(marks, panel_neighbors[entry])
-            for entry in range(low, high if count else low):
-                before += panel_neighbors[entry] < node
+            count, before, total = 0, 0, 0.0
+            for entry in range(low, high, WIDTH):
+                mask = first_lanes(high - entry)
+                theirs = load(panel_neighbors, entry, mask)
+                shared = bits_of(gather(marks, theirs >> 5, mask) >> (theirs & 31) & 1 != 0)
+                count += bit_count(shared)
+                before += bit_count(bits_of(mask & (theirs < node)))
+                if node_terms is not None:
+                    while shared:
+                        total += node_terms[panel_neighbors[np.uint64(entry + lowest_bit(shared))]]
+                        shared &= shared - 1
             common[edge], mirrors[edge] = count, low + before
             if node_terms is not None:
-                total = 0.0
-                while count:
-                    if has_bit(marks, panel_neighbors[low]):
-                        total += node_terms[panel_neighbors[low]]
-                        count -= 1
-                    low += 1
                 sums[edge] = total
         for entry in range(start, end):
             marks[neighbors[entry] >> 5] = 0
@@ -107,6 +110,7 @@ def weight_products(
             continue
         start, end = row(offsets, index)
         for entry in range(start, end):
+            prefetch(spread, ahead(neighbors, entry))
             spread[neighbors[entry]] = weights[entry]
         for edge in range(begin, stop):
             total = 0.0
@@ -122,6 +126,7 @@ def weight_products(
 @kernel
 def place(entries: Array, values: Array, out: Array) -> None:
     for index in range(len(entries)):
+        prefetch(out, ahead(entries, index))
         out[entries[index]] = values[index]
 
 
@@ -151,7 +156,7 @@ def counts_to_similarity(measure: int, offsets: Array, neighbors: Array, degrees
     for index in range(len(offsets) - 1):
         start, end = row(offsets, index)
         for entry in range(start, end):
-            prefetch(degrees, neighbors[min(entry + 32, len(neighbors) - 1)])
+            prefetch(degrees, ahead(neighbors, entry))
             values[entry] = _similarity(measure, values[entry], float(end - start), float(degrees[neighbors[entry]]))
 
 
@@ -164,6 +169,8 @@ def products_to_cosine(
         node = first + index
         start, end = row(offsets, index)
         for entry in range(start, end):
+            prefetch(self_weights, ahead(neighbors, entry))
+            prefetch(norms, ahead(neighbors, entry))
             other = neighbors[entry]
             product = values[entry] + weights[entry] * (self_weights[node] + self_weights[other])
             values[entry] = product / (norms[node] * norms[other])

@@ -2,17 +2,11 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import TOLERANCE, draw, row
+from commdet_spark.kernels.basics import TOLERANCE, ahead, draw, longest_row, row
 from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
-from commdet_spark.kernels.votes import (
-    EMPTY,
-    ballot_box,
-    look_ahead,
-    table_mask,
-    visit_order,
-    vote,
-    weight_of,
-)
+from commdet_spark.kernels.lanes import WIDTH
+from commdet_spark.kernels.visits import empty_batch, fetch_ahead, fill_batch, visit_order
+from commdet_spark.kernels.votes import ballot_box, tally
 
 
 @kernel
@@ -34,50 +28,45 @@ def refine_block(
     groups = np.arange(first, first + nodes).astype(np.int32)
     totals = sizes[first : first + nodes].copy()
     single = np.ones(nodes, np.uint8)
-    order = np.zeros(nodes, np.uint32)
-    count = visit_order(single, draw(state, first), order)
-    seen, keys, votes, used = ballot_box(offsets)
+    order, longest = visit_order(single, draw(state, first)), longest_row(offsets)
+    batch, box, fellows = empty_batch(longest), ballot_box(longest), np.empty(longest + 1, np.uint32)
     joiners, contacts, pulls = np.empty(nodes, np.int32), np.empty(nodes, np.int32), np.empty(nodes)
-    joins = 0
-    for position in range(count):
-        look_ahead(order, position, count, offsets, neighbors, weights, labels)
+    joins = stop = at = 0
+    for position in range(len(order)):
+        if position == stop:
+            stop, at = fill_batch(order, position, offsets, neighbors, weights, labels, batch), 0
         index = int64(order[position])
+        start, end = row(offsets, index)
+        for ballot in range(0, end - start, WIDTH):
+            fetch_ahead(batch, at + ballot, labels)
+            fetch_ahead(batch, at + ballot, sizes)
+        node, at = first + index, at + end - start
         if not single[index]:
             continue
-        node = first + index
-        start, end = row(offsets, index)
-        mask, candidates, fellows = table_mask(end - start), 0, 0
+        ballots, label = 0, labels[node]
         for entry in range(start, end):
-            seen[fellows] = entry - start
-            fellows += labels[neighbors[entry]] == labels[node]
-        for fellow in range(fellows):
-            entry = start + seen[fellow]
-            other = int64(neighbors[entry])
-            prefetch(sizes, other)
-            group = groups[other - first] if first <= other < first + nodes else other
-            candidates = vote(group, weight_of(weights, entry), mask, keys, votes, used, candidates)
-        choice, choice_votes, best = EMPTY, 0.0, 0.0
-        for candidate in range(candidates):
-            slot = used[candidate]
-            group, received = keys[slot], votes[slot]
-            keys[slot], votes[slot] = EMPTY, 0.0
-            if received > best:
-                total = totals[group - first] if first <= group < first + nodes else sizes[group]
-                score = received - price * sizes[node] * total
-                if score > best + TOLERANCE * received:
-                    choice, choice_votes, best = group, received, score
-        if choice == EMPTY:
+            ballot = np.uint64(ballots)
+            fellows[ballot], box[1][ballot] = neighbors[entry], 1 if weights is None else weights[entry]
+            ballots += labels[neighbors[entry]] == label
+        for ballot in range(ballots):
+            other = int64(fellows[ballot])
+            box[0][ballot] = groups[other - first] if first <= other < first + nodes else other
+        tally(box, ballots)
+        winner, best, charge = -1, 0.0, price * totals[index]
+        for ballot in range(ballots):
+            group, received = box[0][ballot], box[2][ballot]
+            total = totals[group - first] if first <= group < first + nodes else sizes[group]
+            if received - charge * total > best + TOLERANCE * received:
+                winner, best = ballot, received - charge * total
+        if winner < 0:
             continue
-        for fellow in range(fellows):
-            other = int64(neighbors[start + seen[fellow]])
-            if (groups[other - first] if first <= other < first + nodes else other) == choice:
-                joiners[joins], contacts[joins], pulls[joins] = node, other, choice_votes
-                joins += 1
-                break
+        choice = box[0][winner]
+        joiners[joins], contacts[joins], pulls[joins] = node, fellows[winner], box[2][winner]
+        joins += 1
         groups[index], single[index] = choice, 0
         if first <= choice < first + nodes:
             single[choice - first] = 0
-            totals[choice - first] += sizes[node]
+            totals[choice - first] += totals[index]
     return joiners[:joins].copy(), contacts[:joins].copy(), pulls[:joins].copy()
 
 
@@ -87,7 +76,9 @@ def apply_joins(
 ) -> None:
     """Carry out a block's joins. A node goes to the group that its contact is in by now, so groups are connected."""
     for join in range(len(joiners)):
-        prefetch(groups, contacts[min(join + 16, len(joiners) - 1)])
+        prefetch(groups, ahead(contacts, join, 96))
+        prefetch(totals, groups[ahead(contacts, join, 48)])
+        prefetch(totals, ahead(joiners, join, 48))
         node, group = joiners[join], groups[contacts[join]]
         if single[node] and pulls[join] * (1.0 - TOLERANCE) > price * totals[node] * totals[group]:
             groups[node] = group

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from commdet_spark.kernels.basics import exceeds, row
+from commdet_spark.kernels.basics import ahead, exceeds, row
 from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
 
 
@@ -26,16 +26,16 @@ def scatter_entries(ends: Array, weights: Array | None, buckets: Array, starts: 
 
 
 @kernel
-def distinct_entries(keys: Array, first: int, degrees: Array, neighbors: Array) -> int:
-    """Turn sorted keys into rows, without the repeats. Returns the number of entries."""
+def distinct_entries(keys: Array, first: int, offsets: Array, neighbors: Array) -> None:
+    """Turn sorted keys into rows, without the repeats. `offsets` starts as zeros."""
     count, previous = 0, -1
     for key in keys:
-        if key != previous:
-            neighbors[count] = key & 0xFFFFFFFF
-            degrees[(key >> 32) - first] += 1
-            count += 1
+        neighbors[np.uint64(count)] = key & 0xFFFFFFFF
+        count += key != previous
+        offsets[np.uint64((key >> 32) - first + 1)] = count
         previous = key
-    return count
+    for index in range(1, len(offsets)):  # empty rows
+        offsets[index] = max(offsets[index], offsets[index - 1])
 
 
 @kernel
@@ -76,7 +76,7 @@ def inner_degrees(first: int, offsets: Array, neighbors: Array, labels: Array) -
         start, end = row(offsets, index)
         label, count = labels[first + index], 0
         for entry in range(start, end):
-            prefetch(labels, neighbors[min(entry + 32, len(neighbors) - 1)])
+            prefetch(labels, ahead(neighbors, entry))
             count += labels[neighbors[entry]] == label
         inner[index] = count
     return inner
