@@ -2,36 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-import numpy as np
-
 from commdet_spark.algorithms.partition import Partition
-from commdet_spark.arrays import Array
-from commdet_spark.graph.blocks import Graph
-from commdet_spark.graph.collapse import collapse, gather
+from commdet_spark.arrays import Array, offsets_of
+from commdet_spark.engines.base import Stored
+from commdet_spark.errors import CommdetError
+from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.collapse import collapse, weight_type
 from commdet_spark.graph.groups import Groups
-from commdet_spark.kernels import labels, merges
+from commdet_spark.kernels import labels, links, merges
+
+GATHERED_BYTES_PER_ENTRY = 40  # the blocks and their joined copy
+GATHERED_BYTES_PER_NODE = 200
 
 
-@dataclass
-class Mergeable:
-    """A collapsed graph in this process. The merge kernels use its arrays up."""
-
-    rows: merges.Rows
-    state: merges.State
-    found: merges.Rows
-    internal: Array
-    outgoing: Array
-
-    @classmethod
-    def gather(cls, collapsed: Graph, groups: Groups, memory: int | None) -> Mergeable:
-        block = gather(collapsed, memory)
-        assert block.weights is not None and collapsed.loops is not None
-        rows = block.neighbors, block.weights, np.zeros(len(block.neighbors)) if block.extras is None else block.extras
-        return cls(
-            rows, *merges.unmerged(block.offsets, groups.sizes()), collapsed.loops.copy(), collapsed.strengths.copy()
+def gather(collapsed: Graph, groups: Groups, memory: int | None) -> links.State:
+    """Take a collapsed graph out of the store into this process, for merges that must run one after another."""
+    needed = collapsed.entries * GATHERED_BYTES_PER_ENTRY + collapsed.nodes * GATHERED_BYTES_PER_NODE
+    if memory is not None and needed > memory:
+        raise CommdetError(
+            f"The merges run in one process, and the collapsed graph of {collapsed.nodes:,} groups and "
+            f"{collapsed.entries // 2:,} edges needs {needed / 1e9:.3g} GB there, but that process may use "
+            f"{memory / 1e9:.3g} GB. Give it more (on a cluster, spark.driver.memoryOverhead; or --max-memory, if you "
+            "set it), or use mrlp or leiden without --min-size, which need no merges."
         )
+    offsets = offsets_of(collapsed.degrees)
+    entries = links.empty_entries(offsets[-1], weight_type(collapsed))
+    collapsed.engine.in_process().map(_copy_entries, collapsed.blocks, offsets, entries)
+    if collapsed.engine is collapsed.engine.in_process():  # frees memory; work files stay, for a run that resumes
+        collapsed.drop()
+    assert collapsed.loops is not None
+    return links.unmerged(offsets, entries, groups.sizes(), collapsed.loops, collapsed.strengths)
+
+
+def _copy_entries(stored: Stored[Block], offsets: Array, entries: Array) -> None:
+    block = stored.load()
+    assert block.weights is not None
+    links.fill_entries(block.neighbors, block.weights, block.extras, entries[offsets[block.first] :])
 
 
 def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
@@ -41,8 +47,9 @@ def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
         return
     collapsed = partition.collapsed or collapse(graph, groups)
     with graph.engine.progress.phase("merges"):
-        small = Mergeable.gather(collapsed, groups, graph.engine.memory)
-        hosts = merges.small_merges(small.rows, small.state, small.found, least)
+        state = gather(collapsed, groups, graph.engine.memory)
+        merges.small_merges(state, least)
+        hosts = links.hosts_of(state)
         labels.flatten(hosts)
     # A community takes its host's place at every level, so the levels still nest.
     host_of_node = hosts.take(groups.of_node)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from commdet_spark.algorithms.agglomeration import Mergeable
+from commdet_spark.algorithms.agglomeration import gather
 from commdet_spark.algorithms.parameters import DaParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
@@ -13,7 +13,7 @@ from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
-from commdet_spark.kernels import merges, rows
+from commdet_spark.kernels import links, merges, rows
 
 
 def run(graph: Graph, parameters: DaParameters, start: None) -> Partition:
@@ -21,11 +21,7 @@ def run(graph: Graph, parameters: DaParameters, start: None) -> Partition:
     groups = communities = engine.checkpoint("divide", lambda: divide(graph, parameters.similarity))
     moved = 0
     if not parameters.divide_only:
-        # A group that is not a community joins the most attractive neighbour that it may, smallest first.
-        whole = Mergeable.gather(attractions(graph, groups), groups, engine.memory)
-        with engine.progress.phase("merges"):
-            hosts = merges.da_merges(whole.rows, whole.state, whole.found, whole.internal, whole.outgoing)
-        del whole
+        hosts = agglomerate(attractions(graph, groups), groups, engine.memory)
         communities = groups.merged(Groups.linked(groups.count, [hosts]))
         moved = int(groups.sizes()[hosts != np.arange(groups.count)].sum())
 
@@ -57,6 +53,15 @@ def attractions(graph: Graph, groups: Groups) -> Graph:
     """The graph of groups. The extra from C to D, over twice D's internal edges, is the attraction of D for C."""
     with graph.engine.progress.phase("collapse"):
         return collapse(graph, groups, node_values=inner_degrees(graph, groups.of_node))
+
+
+def agglomerate(collapsed: Graph, groups: Groups, memory: int | None) -> Array:
+    """A group that is not a community joins the most attractive neighbour that it may, smallest first."""
+    with collapsed.engine.progress.phase("merges"):
+        assert collapsed.loops is not None
+        state = gather(collapsed, groups, memory)
+        merges.da_merges(state, 2 * collapsed.loops, collapsed.volumes.sum())
+        return links.hosts_of(state)
 
 
 def _heaviest_links(stored: Stored[Block]) -> Array:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from commdet_spark.algorithms.agglomeration import Mergeable
+from commdet_spark.algorithms.agglomeration import gather
 from commdet_spark.algorithms.parameters import NsaParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array, stable_order
@@ -19,6 +19,7 @@ from commdet_spark.kernels import merges
 from commdet_spark.kernels.basics import TOLERANCE
 
 CURVE_POINTS = 200
+QUEUED_SHARE = 1 / 8
 
 
 def run(graph: Graph, parameters: NsaParameters, start: None) -> Partition:
@@ -26,15 +27,11 @@ def run(graph: Graph, parameters: NsaParameters, start: None) -> Partition:
 
     groups, collapsed = engine.checkpoint("groups", lambda: first_groups(graph, parameters.similarity))
 
-    # 2. Merge the group of smallest gamma into its most similar neighbour. The order does not depend on delta, so
-    # the merges run to the end once, and delta only says how many of them count.
+    # The order of the merges does not depend on delta, so they run to the end once, and delta says how many count.
     with engine.progress.phase("merges"):
-        whole = Mergeable.gather(collapsed, groups, engine.memory)
-        before = modularity(whole.internal, collapsed.volumes)
-        absorbed, hosts, gammas, gains = merges.nsa_merges(
-            whole.rows, whole.state, whole.found, whole.internal, whole.outgoing
-        )
-    scores = before + np.concatenate([[0.0], np.cumsum(gains)])
+        absorbed, hosts, gammas, gains = all_merges(collapsed, groups, engine.memory)
+    assert collapsed.loops is not None
+    scores = modularity(collapsed.loops, collapsed.volumes) + np.concatenate([[0.0], np.cumsum(gains)])
     highest = np.maximum.accumulate(np.concatenate([[0.0], gammas, [np.inf]]))
     stops = np.flatnonzero(highest[1:] > highest[:-1])  # some delta stops after so many merges
 
@@ -67,6 +64,24 @@ def first_groups(graph: Graph, measure: str) -> tuple[Groups, Graph]:
     collapsed = collapse(graph, groups, edge_values=similarity)
     engine.drop(similarity)
     return groups, collapsed
+
+
+def all_merges(collapsed: Graph, groups: Groups, memory: int | None) -> list[Array]:
+    """2. Merge the group of smallest gamma into its most similar neighbour, until none has an outgoing edge.
+
+    Returns for each merge the group, its host, its gamma and the gain in modularity.
+    """
+    state, nodes, ends = gather(collapsed, groups, memory), len(groups.of_node), collapsed.volumes.sum()
+    waiting = np.arange(groups.count)
+    done: list[tuple[Array, ...]] = []
+    # The lowest gammas are sorted a share at a time. Unlike a heap, that tells the kernel which rows it needs next.
+    while len(waiting) or not done:
+        gammas = merges.gammas_of(state, waiting, nodes)
+        waiting, gammas = waiting[gammas < np.inf], gammas[gammas < np.inf]
+        due = np.flatnonzero(gammas <= (np.quantile(gammas, QUEUED_SHARE, method="lower") if len(gammas) else 0))
+        due = due[np.argsort(gammas[due], kind="stable")]
+        done.append(merges.nsa_merges(state, waiting[due], gammas[due], nodes, ends))
+    return [np.concatenate(column) for column in zip(*done, strict=True)]
 
 
 def _round_number(low: float, high: float) -> float:

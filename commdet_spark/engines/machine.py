@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import functools
 import math
+import mmap
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +20,7 @@ HEAP_SETTINGS = (
     ("MALLOC_TRIM_THRESHOLD_", -1, 1 << 30),
     ("MALLOC_TOP_PAD_", -2, 1 << 24),
 )
+HUGE_HEAP_BYTES = 900 << 20
 
 
 def _limits(controller: str, name: str) -> Iterator[list[str]]:
@@ -81,3 +83,14 @@ def reuse_freed_memory() -> None:
     if library := _glibc():
         for _, number, value in HEAP_SETTINGS:
             library.mallopt(number, value)
+        _ask_for_huge_pages(library)
+
+
+def _ask_for_huge_pages(library: Any) -> None:
+    """numpy does so for its large arrays, in vain where Arrow or numba have used that part of the heap before."""
+    library.malloc.restype, library.free.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
+    # Address space only: a page costs memory once it is written. It is less than the heap keeps when it is freed.
+    if hasattr(mmap, "MADV_HUGEPAGE") and (start := library.malloc(HUGE_HEAP_BYTES)):
+        page = start - start % mmap.PAGESIZE
+        library.madvise(ctypes.c_void_p(page), ctypes.c_size_t(HUGE_HEAP_BYTES), mmap.MADV_HUGEPAGE)
+        library.free(start)

@@ -11,7 +11,6 @@ import numpy as np
 
 from commdet_spark.arrays import Array, stable_order
 from commdet_spark.engines.base import Store, Stored, in_order
-from commdet_spark.errors import CommdetError
 from commdet_spark.graph.blocks import Block, Graph, cut, join_blocks
 from commdet_spark.graph.exchange import by_receiver, every
 from commdet_spark.graph.groups import Groups
@@ -20,8 +19,6 @@ from commdet_spark.kernels import rows
 
 IN_PROCESS_BLOCKS = 4  # a collapsed graph of up to this many blocks' worth leaves the cluster
 IN_PROCESS_ENTRIES = 1 << 24
-GATHERED_BYTES_PER_ENTRY = 40  # the blocks and their joined copy
-GATHERED_BYTES_PER_NODE = 200
 
 
 @dataclass
@@ -49,7 +46,7 @@ def collapse(
     with engine.progress.phase("collapse"):
         engine.progress.detail(f"{graph.nodes:,} nodes to {groups.count:,}")
         cuts = cut(groups.total(graph.degrees).astype(np.int64), graph.block_entries)
-        dtype = np.float64 if graph.weighted or graph.strengths.sum() >= 2**31 else np.int32
+        dtype = weight_type(graph)
         values: Sequence[Stored[Array] | None] = edge_values or [None] * len(graph.blocks)
         work = list(zip(range(len(values)), graph.blocks, values, strict=True))
         sent = in_order(engine.fold(_send_fragments, work, groups, node_values, cuts, dtype, engine.store))
@@ -65,6 +62,11 @@ def collapse(
                 graph, cuts=cuts, blocks=list(blocks), degrees=degrees, strengths=strengths, loops=loops, reused={}
             )
         )
+
+
+def weight_type(graph: Graph) -> type:
+    """What holds any sum of the graph's weights."""
+    return np.float64 if graph.weighted or graph.strengths.sum() >= 2**31 else np.int32
 
 
 def _add_rows(block: Block, group_of_row: Array, count: int, dtype: type) -> _Fragment:
@@ -135,19 +137,3 @@ def _settled(graph: Graph) -> Graph:
         blocks, cuts = [join_blocks(blocks)], cuts[[0, -1]]
     engine = graph.engine.in_process()
     return dataclasses.replace(graph, engine=engine, cuts=cuts, blocks=engine.store.put_each(blocks))
-
-
-def gather(graph: Graph, limit: int | None) -> Block:
-    """Take a collapsed graph out of the store as one block, for merges that must run one after another."""
-    needed = graph.entries * GATHERED_BYTES_PER_ENTRY + graph.nodes * GATHERED_BYTES_PER_NODE
-    if limit is not None and needed > limit:
-        raise CommdetError(
-            f"The merges run in one process, and the collapsed graph of {graph.nodes:,} groups and "
-            f"{graph.entries // 2:,} edges needs {needed / 1e9:.3g} GB there, but that process may use "
-            f"{limit / 1e9:.3g} GB. Give it more (on a cluster, spark.driver.memoryOverhead; or --max-memory, if you "
-            "set it), or use mrlp or leiden without --min-size, which need no merges."
-        )
-    whole = join_blocks([block.load() for block in graph.blocks])
-    if graph.engine is graph.engine.in_process():  # frees memory; work files stay, for a run that resumes this one
-        graph.drop()
-    return whole
