@@ -39,10 +39,14 @@ def ahead(values: Array, position: int, steps: int = AHEAD) -> int:
 @inline
 def fetch_run(values: Array, start: int, end: int, step: int) -> None:
     """Prefetch a run of values, of which `step` fill a cache line. The processor follows a long one by itself."""
+    last = start + min((end - start - 1) | (step - 1), 64 * step)
     prefetch(values, start)
     prefetch(values, start + step - 1)
-    for position in range(start + 2 * step - 1, min(end + step - 1, start + 64 * step), step):
+    prefetch(values, min(start + 2 * step - 1, last))  # most runs end here, and so take no branch
+    position = start + 3 * step - 1
+    while position <= last:
         prefetch(values, position)
+        position += step
 
 
 @inline

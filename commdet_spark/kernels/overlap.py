@@ -71,8 +71,8 @@ def count_common(
             low, high = row(panel_offsets, ahead(others, edge, 32))
             fetch_run(panel_neighbors, low, high, WIDTH)
             low, high = row(panel_offsets, others[edge])
-            count, before, total = 0, 0, 0.0
-            for entry in range(low, high, WIDTH):
+            entry, count, before, total = low, 0, 0, 0.0
+            while entry < high:
                 mask = first_lanes(high - entry)
                 theirs = load(panel_neighbors, entry, mask)
                 shared = bits_of(gather(marks, theirs >> 5, mask) >> (theirs & 31) & 1 != 0)
@@ -82,6 +82,7 @@ def count_common(
                     while shared:
                         total += node_terms[panel_neighbors[np.uint64(entry + lowest_bit(shared))]]
                         shared &= shared - 1
+                entry += WIDTH
             common[edge], mirrors[edge] = count, low + before
             if node_terms is not None:
                 sums[edge] = total

@@ -19,7 +19,7 @@ from commdet_spark.kernels.lanes import (
     write,
 )
 
-FEW_BALLOTS = 32  # up to here, comparing each with each is quicker than a hash table
+FEW_BALLOTS = 48  # up to here, comparing each with each is quicker than a hash table
 EMPTY = -1
 
 Box = tuple[Array, Array, Array, Array, Array]  # each ballot's label, weight, score and slot; the hash table
