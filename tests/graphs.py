@@ -71,6 +71,13 @@ def messy(seed):
     return [(0, 1), (2, 3), *((u, v) for u, v in edges if (u - v) % groups == 0 or rng.random() < 0.2)]
 
 
+def with_hubs(seed):
+    """Rows of every length from 1 to over a thousand, for the kernels that treat short and long ones differently."""
+    rng = random.Random(seed)
+    edges = [(node, other) for node in range(70) for other in rng.sample(range(70, 1200), node + 1)]
+    return [*edges, *clique(range(0, 70, 3)), *((hub, other) for hub in (1200, 1201) for other in range(1100))]
+
+
 def clique(nodes):
     return list(combinations(nodes, 2))
 

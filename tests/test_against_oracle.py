@@ -8,12 +8,13 @@ import numpy as np
 import oracle
 import pyarrow as pa
 import pytest
-from graphs import METHODS, built, by_entry, detect, labels_of, messy
+from graphs import METHODS, built, by_entry, detect, labels_of, messy, with_hubs
 
 from commdet_spark.algorithms.parameters import MEASURES
 from commdet_spark.graph import numbering
 from commdet_spark.graph.propagation import propagate
 from commdet_spark.graph.similarity import edge_similarity
+from commdet_spark.kernels import links, merges
 from commdet_spark.reading.source import EdgeChunk, EdgeSource
 
 SEEDS = range(12)
@@ -35,8 +36,8 @@ def added_up(edges):
 
 @pytest.mark.parametrize("measure", MEASURES)
 def test_similarity(measure):
-    for seed in SEEDS:
-        graph, loaded = oracle.adjacency(messy(seed)), built(messy(seed), block_edges=4)
+    for edges, block_edges in [*((messy(seed), 4) for seed in SEEDS), (with_hubs(0), 2000)]:
+        graph, loaded = oracle.adjacency(edges), built(edges, block_edges)
         ids = loaded.ids.to_pylist()
         found = by_entry(loaded.graph, [part.load() for part in edge_similarity(loaded.graph, measure, np.float64)])
         expected = {(u, v): oracle.similarity(graph, measure, u, v) for u in graph for v in graph[u]}
@@ -60,6 +61,22 @@ def test_nsa(measure):
         for delta in ("auto", 0.0, 0.05, 0.25):
             result = detect(messy(seed), "nsa", similarity=measure, delta=delta, block_edges=10)
             assert oracle.as_sets(labels_of(result)) == oracle.as_sets(oracle.nsa(graph, measure, delta)), seed
+
+
+def test_nsa_merges_go_on_while_gamma_falls():
+    # A chain of four groups. The first is the only one due, but each merge lowers the host's gamma below the limit.
+    weights = [(0, 1, 1), (1, 2, 1), (2, 3, 1), (0, 4, 90), (4, 5, 1)]
+    rows = sorted([*weights, *((v, u, weight) for u, v, weight in weights)])
+    entries = links.empty_entries(len(rows), np.int32)
+    entries[:] = [(v, weight, float(v < 4)) for _, v, weight in rows]
+    offsets = np.searchsorted([u for u, _, _ in rows], np.arange(7))
+    outgoing = np.bincount([u for u, _, _ in rows], [weight for _, _, weight in rows])
+    state = links.unmerged(offsets, entries, np.full(6, 2), np.array([1.0, 1, 1, 1, 900, 900]), outgoing)
+    limit = 0.06
+    gammas = merges.gammas_of(state, np.arange(6), 12)
+    assert np.flatnonzero(gammas <= limit).tolist() == [0]
+    absorbed, hosts, _, _ = merges.nsa_merges(state, np.array([0]), gammas[:1], limit, 12, 1.0)
+    assert list(zip(absorbed, hosts, strict=True)) == [(0, 1), (1, 2), (2, 3)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -112,8 +129,10 @@ def test_iscd_with_a_dense_and_a_sparse_model(k):
 
 @pytest.mark.parametrize("block_edges", [3, 20, None])
 def test_propagation_ends_where_no_node_wants_to_move(block_edges):
-    for seed in range(40):
-        graph = built(messy(seed), block_edges).graph
+    for seed in range(43):
+        graph = (
+            built(messy(seed), block_edges).graph if seed < 40 else built(with_hubs(seed), block_edges and 500).graph
+        )
         stored = edge_similarity(graph, "cosine", np.float32)
         result = propagate(graph, seed, 1000, votes=stored)
         votes = defaultdict(Counter)

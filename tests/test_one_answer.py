@@ -1,11 +1,29 @@
 """The same graph, parameters and seed give the same labels, and every run ends."""
 
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import oracle
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from graphs import METHODS, PUBLIC, Public, clique, detect, grid, labels_of, messy, pairs, planted, shuffled, table
+from graphs import (
+    METHODS,
+    PUBLIC,
+    Public,
+    clique,
+    detect,
+    grid,
+    labels_of,
+    messy,
+    pairs,
+    planted,
+    shuffled,
+    table,
+    with_hubs,
+)
 
 import commdet_spark
 from commdet_spark.engines.spark.session import get_session
@@ -52,6 +70,25 @@ def test_equal_weights_are_no_weights(algorithm, weight):
         edges = sorted({(min(edge), max(edge)) for edge in messy(seed)})
         result = detect([(*edge, weight) for edge in edges], algorithm, weight="weight", block_edges=20)
         assert labels_of(result) == labels_of(detect(edges, algorithm, block_edges=20)), seed
+
+
+@pytest.mark.integration
+def test_a_processor_without_wide_vectors_gives_the_same_and_no_index_is_out_of_range(tmp_path):
+    plain = os.environ | {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+    }
+    edges = table([(u, v, 0.1 + u * v % 7 / 3) for u, v in with_hubs(0) + pairs(planted(1500, 0.4).edges)])
+    pq.write_table(edges, tmp_path / "edges.parquet")
+    for number, (algorithm, weight) in enumerate([*((name, None) for name in METHODS), ("mrlp", "weight")]):
+        output = tmp_path / str(number)
+        flags = ["--algorithm", algorithm, "--block-edges", "9000", *(["--weight", weight] if weight else [])]
+        command = [sys.executable, "-m", "commdet_spark", "detect", tmp_path / "edges.parquet", "-o", output, *flags]
+        subprocess.run(command, env=plain, check=True)
+        here = detect(edges, algorithm, weight=weight, block_edges=9000)
+        assert pq.read_table(output / "membership") == here.membership, algorithm
 
 
 def test_the_seed_matters():

@@ -27,13 +27,6 @@ class Exemplars:
     scores: list[float] = field(default_factory=list)  # P
     won: list[Array] = field(default_factory=list)  # the nodes that share more with each than with any before it
 
-    def first_partition(self, k: int, nodes: int) -> Array:
-        """2. Each node joins the exemplar with which it has most common neighbours, the earliest on a tie."""
-        labels = np.zeros(nodes, np.int32)
-        for community, won in enumerate(self.won[:k]):
-            labels[won] = community
-        return labels
-
 
 @dataclass
 class Search:
@@ -54,7 +47,7 @@ def run(graph: Graph, parameters: IscdParameters, start: Array | None) -> Partit
     candidates = _candidates(exemplars, parameters)
     tried, best, best_k, best_score = [], None, 0, -np.inf
     for k in candidates:
-        first = exemplars.first_partition(k, graph.nodes)
+        first = first_partition(exemplars, k, graph.nodes)
         found = graph.engine.checkpoint(f"k-{k}", functools.partial(search, graph, first, k, parameters.max_iterations))
         score = _modularity(graph, found.labels) if len(candidates) > 1 else 0.0
         tried.append({"k": k, "modularity": score, "iterations": len(found.objectives) - 1})
@@ -86,6 +79,14 @@ def choose_exemplars(graph: Graph, count: int, threshold: float = -1.0) -> Exemp
             scores[won] = graph.degrees[won] / (1.0 + common[won])
             scores[exemplars.nodes] = -1.0
     return exemplars
+
+
+def first_partition(exemplars: Exemplars, k: int, nodes: int) -> Array:
+    """2. Each node joins the exemplar with which it has most common neighbours, the earliest on a tie."""
+    labels = np.zeros(nodes, np.int32)
+    for community, won in enumerate(exemplars.won[:k]):
+        labels[won] = community
+    return labels
 
 
 def search(graph: Graph, labels: Array, k: int, max_iterations: int) -> Search:

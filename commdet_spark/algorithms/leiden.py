@@ -13,7 +13,6 @@ from commdet_spark.arrays import Array
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
-from commdet_spark.graph.metrics import modularity
 from commdet_spark.graph.propagation import Pricing, derive, propagate, refine
 from commdet_spark.kernels.basics import TOLERANCE
 
@@ -36,22 +35,19 @@ class Found:
 
 def run(graph: Graph, parameters: LeidenParameters, start: Array | None) -> Partition:
     partition = Partition([])
-    curve: list[dict[str, float]] = []
     passes: list[int] = []
-    base, sizes = graph, np.ones(graph.nodes) if parameters.objective == "cpm" else graph.volumes
-    for resolution in parameters.resolution or [_density(graph)]:
-        scale = graph.weight_unit if parameters.objective == "cpm" else float(graph.volumes.sum()) or 1.0
-        found = _optimise(base, Pricing(sizes, resolution / scale), start, parameters, f"resolution-{len(curve)}")
-        partition.levels.append(partition.levels[-1].merged(found.communities) if curve else found.communities)
-        partition.collapsed = partition.collapsed or found.collapsed
+    cpm = parameters.objective == "cpm"
+    base, sizes = graph, np.ones(graph.nodes) if cpm else graph.volumes
+    scale = graph.weight_unit if cpm else float(graph.volumes.sum()) or 1.0
+    for number, resolution in enumerate(parameters.resolution or [_density(graph)]):
+        found = _optimise(base, Pricing(sizes, resolution / scale), start, parameters, f"resolution-{number}")
+        groups = partition.levels[-1].merged(found.communities) if number else found.communities
+        partition.add_level(resolution, groups, found.collapsed)
         partition.converged &= found.converged
+        passes += found.passes
         # The next resolution groups these communities, so that the levels nest.
         base, sizes, start = found.collapsed, found.pricing.sizes, None
-        assert base.loops is not None
-        score = modularity(base.loops, base.volumes)
-        curve.append({"resolution": resolution, "communities": base.nodes, "modularity": score})
-        passes += found.passes
-    partition.details = {"levels": curve, "passes": passes}
+    partition.details["passes"] = passes
     return partition
 
 

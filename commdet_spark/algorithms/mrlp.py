@@ -10,7 +10,6 @@ from commdet_spark.arrays import Array
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import connected_pieces
-from commdet_spark.graph.metrics import modularity
 from commdet_spark.graph.propagation import Propagation, derive, propagate
 from commdet_spark.graph.similarity import edge_similarity
 
@@ -36,7 +35,7 @@ def run(graph: Graph, parameters: MrlpParameters, start: Array | None) -> Partit
     first_groups = groups.count
 
     # 4. Propagate on the collapsed graph, where a node's self-loop votes for its own label, until nothing merges.
-    partition, curve = Partition([]), []
+    partition = Partition([])
     for resolution in parameters.resolution:
         while True:
             assert level.loops is not None
@@ -47,13 +46,10 @@ def run(graph: Graph, parameters: MrlpParameters, start: Array | None) -> Partit
             groups, below, level = groups.merged(merges), level, collapse(level, merges)
             if below is not partition.collapsed:
                 below.drop()
-        partition.levels.append(groups)
-        partition.collapsed = partition.collapsed or level
-        score = modularity(level.loops, level.volumes)
-        curve.append({"resolution": resolution, "communities": groups.count, "modularity": score})
+        partition.add_level(resolution, groups, level)
 
     partition.converged = all(result.converged for result in runs)
-    partition.details = {"levels": curve, "first_groups": first_groups, "passes": [result.passes for result in runs]}
+    partition.details |= {"first_groups": first_groups, "passes": [result.passes for result in runs]}
     partition.warnings = _flood_warning(graph, partition)
     return partition
 

@@ -78,9 +78,10 @@ def all_merges(collapsed: Graph, groups: Groups, memory: int | None) -> list[Arr
     while len(waiting) or not done:
         gammas = merges.gammas_of(state, waiting, nodes)
         waiting, gammas = waiting[gammas < np.inf], gammas[gammas < np.inf]
-        due = np.flatnonzero(gammas <= (np.quantile(gammas, QUEUED_SHARE, method="lower") if len(gammas) else 0))
+        limit = np.quantile(gammas, QUEUED_SHARE, method="lower") if len(gammas) else 0.0
+        due = np.flatnonzero(gammas <= limit)
         due = due[np.argsort(gammas[due], kind="stable")]
-        done.append(merges.nsa_merges(state, waiting[due], gammas[due], nodes, ends))
+        done.append(merges.nsa_merges(state, waiting[due], gammas[due], limit, nodes, ends))
     return [np.concatenate(column) for column in zip(*done, strict=True)]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from commdet_spark.arrays import Array
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.groups import Groups
+from commdet_spark.graph.metrics import modularity
 
 
 @dataclass
@@ -22,3 +23,11 @@ class Partition:
     @property
     def finest(self) -> Groups:
         return self.levels[0]
+
+    def add_level(self, resolution: float, groups: Groups, collapsed: Graph) -> None:
+        assert collapsed.loops is not None
+        self.levels.append(groups)
+        self.collapsed = self.collapsed or collapsed
+        score = modularity(collapsed.loops, collapsed.volumes)
+        record = {"resolution": resolution, "communities": groups.count, "modularity": score}
+        self.details.setdefault("levels", []).append(record)

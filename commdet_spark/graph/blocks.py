@@ -78,7 +78,7 @@ def join_blocks(blocks: Sequence[Block]) -> Block:
 class Joined(Generic[T]):
     """Stored parts that every task needs as one value. They are joined where they are used, once in a process."""
 
-    def __init__(self, parts: Sequence[Stored[T]], join: Callable[[list[T]], T]) -> None:
+    def __init__(self, parts: Sequence[Stored[Any]], join: Callable[[list[Any]], T]) -> None:
         self._parts, self._join = parts, join
         self._lock = threading.Lock()
         self._whole: T | None = None

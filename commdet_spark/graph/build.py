@@ -96,7 +96,7 @@ def _read_split(split: Split, store: Store) -> _Part:
 
 def _send_entries(
     part: tuple[Numbered, Stored[Array] | None], piles: Array, unit: float, store: Store
-) -> tuple[list[Stored[Entries]], int, int]:
+) -> tuple[list[Stored[list[Entries]]], int, int]:
     """Send each edge to the piles of both its ends. Also counts the self-loops and the other rows of weight 0."""
     ends: Array = part[0].take().reshape(2, -1)
     weights = None if part[1] is None else part[1].take()
@@ -106,20 +106,24 @@ def _send_entries(
         is_edge &= weights > 0
         weights = np.maximum(weights[is_edge] / unit, SMALLEST_WEIGHT)
     edges = int(np.count_nonzero(is_edge))
-    ends = (ends if edges == len(is_edge) else ends.compress(is_edge, axis=1)).ravel()
-
-    route = Buckets.by_range(ends, piles)
-    keys, values = np.empty(len(ends), np.int64), np.empty(0 if weights is None else len(ends))
-    rows.scatter_entries(ends, weights, route.of_value, route.starts, keys, values)
-    pieces = [(keys[piece], None if weights is None else values[piece]) for piece in route.slices]
+    src, dst = ends if edges == len(is_edge) else ends.compress(is_edge, axis=1)
+    # One direction at a time: its keys are as large as the ends of a part, and so fit the memory that those leave.
+    pieces = by_receiver([_by_pile(src, dst, weights, piles), _by_pile(dst, src, weights, piles)])
     return store.put_each(pieces), len(is_edge) - links, links - edges
 
 
+def _by_pile(nodes: Array, neighbors: Array, weights: Array | None, piles: Array) -> list[Entries]:
+    route, keys = Buckets.by_range(nodes, piles), np.empty(len(nodes), np.int64)
+    rows.scatter_entries(nodes, neighbors, route.of_value, route.starts, keys)
+    values = None if weights is None else route.group(weights)
+    return [(keys[piece], None if values is None else values[piece]) for piece in route.slices]
+
+
 def _sort_pile(
-    pile: tuple[tuple[int, int], list[Stored[Entries]]], weighted: bool, store: Store
+    pile: tuple[tuple[int, int], list[Stored[list[Entries]]]], weighted: bool, store: Store
 ) -> tuple[Stored[Block], Array, Any]:
     (first, stop), pieces = pile
-    received = [piece.take() for piece in pieces]
+    received = every(piece.take() for piece in pieces)
     keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in received)])
     if weighted:
         order = np.argsort(keys)

@@ -78,8 +78,9 @@ def _add_rows(block: Block, group_of_row: Array, count: int, dtype: type) -> _Fr
         order, group_of_row.take(order), block.offsets, block.neighbors, block.weights, block.extras, places,
         neighbors, weights, extras,
     )  # fmt: skip
-    added = Block(0, offsets, neighbors, weights, None if block.extras is None else extras)
-    return _Fragment(groups, added.rows(0, len(groups)), inner)
+    for column in (neighbors, weights, extras):
+        column.resize(min(len(column), offsets[-1]), refcheck=False)  # frees the unused room without a copy
+    return _Fragment(groups, Block(0, offsets, neighbors, weights, None if block.extras is None else extras), inner)
 
 
 def _send_fragments(

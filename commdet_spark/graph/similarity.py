@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commdet_spark.arrays import Array, offsets_of
+from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Store, Stored, in_order
-from commdet_spark.graph.blocks import Block, Graph, Joined, join_blocks, panel_count
+from commdet_spark.graph.blocks import Block, Graph, Joined, panel_count
 from commdet_spark.graph.exchange import Buckets, every
-from commdet_spark.kernels import overlap, rows
+from commdet_spark.kernels import buckets, overlap, rows
+from commdet_spark.kernels.jit import addresses_of
 
 FORMULAS = {
     "cosine": overlap.COSINE,
@@ -32,6 +33,18 @@ class _Letter:
     entries: Array
     common: Array
     sums: Array | None  # of Adamic-Adar terms, or of weight products
+
+
+class _Panel:
+    """A run of blocks, in the form in which kernels read them."""
+
+    def __init__(self, blocks: list[Block]) -> None:
+        self.blocks = blocks  # the addresses are good while these are held
+        self.first, self.stop = blocks[0].first, blocks[-1].stop
+        self.cuts = np.array([*(block.first for block in blocks), self.stop]) - self.first
+        self.offsets = addresses_of([block.offsets for block in blocks], np.uint32)
+        self.neighbors = addresses_of([block.neighbors for block in blocks], np.uint32)
+        self.weights = addresses_of([block.weights for block in blocks if block.weights is not None], np.float64)
 
 
 _Mail = list[list[Stored[_Letter]]]  # for each block
@@ -59,7 +72,6 @@ def keep_overlaps(graph: Graph, measures: Collection[str]) -> None:
 
 def _count_overlaps(graph: Graph, adamic_adar: bool) -> _Mail:
     engine = graph.engine
-    entry_cuts = offsets_of(graph.degrees)[graph.cuts]
     # A byte for each node stays in the cache. Between two nodes of higher degree, it hardly matters which is scanned.
     ranks = _degree_ranks(graph.degrees)
     terms = 1 / np.log(np.maximum(graph.degrees, 2)) if adamic_adar else None
@@ -68,10 +80,9 @@ def _count_overlaps(graph: Graph, adamic_adar: bool) -> _Mail:
     for number, members in enumerate(np.array_split(np.arange(len(graph.blocks)), panels)):
         engine.progress.detail(f"panel {number + 1} of {panels}")
         low, high = int(members[0]), int(members[-1]) + 1
-        panel = Joined(graph.blocks[low:high], join_blocks)
-        panel_cuts = entry_cuts[low : high + 1] - entry_cuts[low]
+        panel = Joined(graph.blocks[low:high], _Panel)
         work = list(enumerate(graph.blocks))
-        answers = in_order(engine.fold(_scan_panel, work, panel, panel_cuts, ranks, terms, engine.store))
+        answers = in_order(engine.fold(_scan_panel, work, panel, ranks, terms, engine.store))
         for sender, (own, *mirrored) in enumerate(answers):
             mail[sender].append(own)
             for receiver, letter in enumerate(mirrored, low):
@@ -87,52 +98,43 @@ def _degree_ranks(degrees: Array) -> Array:
 
 
 def _scan_panel(
-    work: Iterable[tuple[int, Stored[Block]]],
-    joined: Joined[Block],
-    panel_cuts: Array,
-    ranks: Array,
-    terms: Array | None,
-    store: Store,
+    work: Iterable[tuple[int, Stored[Block]]], joined: Joined[_Panel], ranks: Array, terms: Array | None, store: Store
 ) -> list[tuple[int, list[Stored[_Letter]]]]:
-    """For each block: a letter to itself, then one to each block of the panel about the same edges' other entries."""
     panel = joined.load()
     marks = np.zeros(len(ranks) // 32 + 1, np.uint32)
-    spread = None if panel.weights is None else np.zeros(len(ranks))
-    answers = []
-    for index, stored in work:
-        block = stored.load()
-        entries = np.empty(len(block.neighbors) + 1, np.uint32)
-        owned = overlap.owned_entries(
-            block.first, block.offsets, block.neighbors, ranks, panel.first, panel.stop, entries
-        )
-        entries = entries[: owned[-1]]
-        others = block.neighbors.take(entries) - np.uint32(panel.first)
-        common, mirrors = np.empty(len(entries), np.uint32), np.empty(len(entries), np.uint32)
-        has_sums = terms is not None or spread is not None
-        sums = np.empty(len(entries) if has_sums else 0)
-        overlap.count_common(
-            block.first, block.offsets, block.neighbors, owned, others, panel.offsets, panel.neighbors,
-            marks, terms, common, sums, mirrors,
-        )  # fmt: skip
-        if spread is not None:
-            assert block.weights is not None and panel.weights is not None
-            overlap.weight_products(
-                block.offsets, block.neighbors, block.weights, owned, others, panel.offsets, panel.neighbors,
-                panel.weights, common, spread, sums,
-            )  # fmt: skip
+    spread = np.zeros(len(ranks) if len(panel.weights) else 0)
+    return [(index, store.put_each(_scan(block.load(), panel, ranks, terms, marks, spread))) for index, block in work]
 
-        found = np.flatnonzero(common != 0)
-        own = _Letter(entries.take(found), common.take(found), sums.take(found) if has_sums else None)
-        mirrors = mirrors.take(found)
-        route = Buckets.by_range(mirrors, panel_cuts)
-        mirrors, common = route.group(mirrors), route.group(own.common)
-        sums_sent = None if own.sums is None else route.group(own.sums)
-        letters = [
-            _Letter(mirrors[piece] - start, common[piece], None if sums_sent is None else sums_sent[piece])
-            for piece, start in zip(route.slices, panel_cuts[:-1].astype(np.uint32), strict=True)
-        ]
-        answers.append((index, store.put_each([own, *letters])))
-    return answers
+
+def _scan(block: Block, panel: _Panel, ranks: Array, terms: Array | None, marks: Array, spread: Array) -> list[_Letter]:
+    """A letter to the block itself, then one to each block of the panel about the same edges' other entries."""
+    entries, others = (np.empty(len(block.neighbors) + 1, np.uint32) for _ in range(2))
+    owned = overlap.owned_entries(
+        block.first, block.offsets, block.neighbors, ranks, panel.first, panel.stop, entries, others
+    )
+    edges = int(owned[-1])
+    homes, (starts, ends, common, mirrors) = np.empty(edges, np.uint16), (np.empty(edges, np.uint32) for _ in range(4))
+    buckets.ranges_of(others[:edges], panel.cuts, homes)
+    far = homes, starts, ends
+    overlap.find_rows(others[:edges], panel.cuts, panel.offsets, far)
+
+    has_sums = terms is not None or block.weights is not None
+    sums = np.empty(edges if has_sums else 0)
+    overlap.count_common(
+        block.first, block.offsets, block.neighbors, owned, far, panel.neighbors, marks, terms, common, sums, mirrors
+    )
+    if block.weights is not None:
+        overlap.weight_products(
+            block.offsets, block.neighbors, block.weights, owned, far, panel.neighbors, panel.weights, common, spread,
+            sums,
+        )  # fmt: skip
+
+    found = np.flatnonzero(common != 0)
+    own = _Letter(entries.take(found), common.take(found), sums.take(found) if has_sums else None)
+    route = Buckets(homes.take(found), len(panel.blocks))
+    mirrors, common = route.group(mirrors.take(found)), route.group(own.common)
+    sent = None if own.sums is None else route.group(own.sums)
+    return [own, *(_Letter(mirrors[to], common[to], None if sent is None else sent[to]) for to in route.slices)]
 
 
 def _closed_norms(graph: Graph) -> tuple[Array, Array]:

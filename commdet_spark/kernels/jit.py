@@ -3,20 +3,35 @@
 import contextlib
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import caching, cgutils, event, runtime
 from numba.extending import intrinsic
 
-Array = np.ndarray[Any, Any]
+from commdet_spark.arrays import Array as Array
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In a kernel `int(x)` keeps the type of x, and an unsigned one would wrap round or turn a later sum into a float.
 int64: Callable[[Any], int] = cast(Any, np.int64)
+
+
+class _QuickCache(caching.FunctionCache):
+    """numba sets up its whole compiler before it looks in the cache, which is a third of a small run.
+
+    A cached kernel needs only the runtime. This relies on numba's insides, so newer versions keep their own way.
+    """
+
+    LAST_TRIED = (0, 68)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        runtime.rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: Function) -> Function:
@@ -26,6 +41,8 @@ def kernel(function: Function) -> Function:
     with contextlib.suppress(RuntimeError, OSError, ValueError):
         cached = compile_later(function)
         cached.enable_caching()
+        if numba.version_info.short <= _QuickCache.LAST_TRIED:
+            cast(Any, cached)._cache = _QuickCache(function)
         # For a zip numba picks a folder without trying it, and would fail at the first call.
         folder = cached.stats.cache_path or ""
         os.makedirs(folder, exist_ok=True)
@@ -58,6 +75,29 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
 
 # prefetch(array, flat_index) starts loading an element into the cache. An index out of range is harmless.
 prefetch: Callable[[Array, Any], None] = cast(Any, intrinsic(_prefetch))
+
+
+def addresses_of(arrays: Sequence[Array], dtype: type) -> Array:
+    """Hands a kernel any number of arrays without copying them. The caller must keep them alive."""
+    assert all(array.dtype == dtype and array.flags.c_contiguous for array in arrays)
+    return np.array([(array.ctypes.data, len(array)) for array in arrays], np.int64).ravel()
+
+
+def _array_at(_context: Any, addresses: Any, index: Any, like: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        table = context.make_array(addresses)(context, builder, arguments[0]).data
+        slot = builder.shl(context.cast(builder, arguments[1], index, numba.int64), cgutils.intp_t(1))
+        address, length = (builder.load(builder.gep(table, [builder.add(slot, slot.type(at))])) for at in (0, 1))
+        array = context.make_array(like)(context, builder, arguments[2])
+        array.data, array.nitems = builder.inttoptr(address, array.data.type), length
+        array.shape, array.meminfo = cgutils.pack_array(builder, [length]), array.meminfo.type(None)
+        return array._getvalue()
+
+    return like(addresses, index, like), emit
+
+
+# array_at(addresses, index, like) is one of the arrays given to `addresses_of`, which has the type of `like`.
+array_at: Callable[[Array, Any, Array], Array] = cast(Any, intrinsic(_array_at))
 
 
 class _CompileNotice(event.Listener):

@@ -54,14 +54,14 @@ def gammas_of(state: State, groups: Array, nodes: int) -> Array:
 
 
 @kernel
-def nsa_merges(state: State, due: Array, due_gammas: Array, nodes: int, ends: float) -> tuple[Array, ...]:
-    """Merge the group of smallest gamma into its most similar neighbour, until none has a gamma up to the last due.
+def nsa_merges(state: State, due: Array, due_gammas: Array, limit: float, nodes: int, ends: float) -> tuple[Array, ...]:
+    """Merge the group of smallest gamma into its most similar neighbour, until none has a gamma up to `limit`.
 
     `due` has all groups with such a gamma, in rising order. The extras are sums of similarity.
     """
     links = state.links
-    absorbed, hosts = np.empty(len(due), np.int32), np.empty(len(due), np.int32)
-    gammas, gains = np.empty(len(due)), np.empty(len(due))
+    room = len(state.groups)  # a host's gamma may fall, so there can be more merges than groups due
+    absorbed, hosts, gammas, gains = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room), np.empty(room)
     requeued = [(np.inf, 0)]
     merges = position = refreshed = 0
     while position < len(due) or len(requeued) > 1:
@@ -84,9 +84,9 @@ def nsa_merges(state: State, due: Array, due_gammas: Array, nodes: int, ends: fl
         gains[merges] = 2 * (links[best].weight * ends - _volume(state, group) * _volume(state, host)) / (ends * ends)
         merges += 1
         absorb(state, host, group, links[best].weight)
-        if _gamma(state, host, nodes) <= due_gammas[-1]:
+        if _gamma(state, host, nodes) <= limit:
             heapq.heappush(requeued, (_gamma(state, host, nodes), host))
-    return absorbed[:merges], hosts[:merges], gammas[:merges], gains[:merges]
+    return absorbed[:merges].copy(), hosts[:merges].copy(), gammas[:merges].copy(), gains[:merges].copy()
 
 
 @kernel

@@ -35,13 +35,13 @@ def _cast_ballots(
     for ballot in range(0, end - start, WIDTH):
         fetch_ahead(batch, at + ballot, labels)
         if sizes is not None:
-            for lane in range(WIDTH):
+            for lane in range(WIDTH):  # the labels that were asked for earlier have arrived
                 prefetch(totals, labels[batch[np.uint64(at + ballot + lane + AHEAD // 2)]])
         mask = first_lanes(end - start - ballot)
         theirs = gather(labels, read(batch, at + ballot), mask)
         votes = weights_at(weights, start + ballot, mask)
-        write(box[0], ballot, theirs)
-        write(box[1], ballot, votes)
+        write(box.labels, ballot, theirs)
+        write(box.weights, ballot, votes)
         total, kept = total + votes, where(theirs == current, kept + votes, kept)
     return sum_of(total), sum_of(kept)
 
@@ -61,7 +61,7 @@ def _best_label(
     state: int,
 ) -> tuple[int, float]:
     """The label that a node wants, and how much more weight draws it there than keeps it where it is."""
-    labels, weights, scores, _, _ = box
+    labels, weights, scores = box.labels, box.weights, box.scores
     staying, charge = kept + hold, 0.0
     if sizes is not None:
         charge = price * sizes[node]
@@ -104,8 +104,7 @@ def move_block(
     for the next pass. Returns the moves in order: the node, its old label, its new label, and its pull to the new one.
     """
     nodes, longest = len(offsets) - 1, longest_row(offsets)
-    pending = np.empty(nodes, np.uint8)
-    batch, box = empty_batch(longest), ballot_box(longest)
+    pending, batch, box = np.empty(nodes, np.uint8), empty_batch(longest), ballot_box(longest)
     for index in range(nodes):
         pending[index] = has_bit(active, first + index)
     room = 2 * nodes + 64
@@ -149,7 +148,7 @@ def move_block(
                 totals[current] -= sizes[node]
                 totals[choice] += sizes[node]
             for entry in range(start, end if waking else start):
-                other, differs = int64(neighbors[entry]), box[0][np.uint32(entry - start)] != choice
+                other, differs = int64(neighbors[entry]), box.labels[np.uint32(entry - start)] != choice
                 if np.uint64(other - first) < np.uint64(nodes):
                     pending[np.uint32(other - first)] |= differs
                 else:

@@ -2,7 +2,7 @@
 
 An edge belongs to its end of higher rank, which rises with the degree. That end marks its neighbours in a bitmap
 once, and the other end's list is scanned against it. So an edge costs the smaller degree, and a hub costs no d^2. The
-scanned lists come from a panel: the rows of a run of nodes, with their own `panel_offsets` and `panel_neighbors`.
+scanned lists come from a panel: a run of blocks, given by `addresses_of` so that none is copied.
 """
 
 import math
@@ -10,17 +10,28 @@ import math
 import numpy as np
 
 from commdet_spark.kernels.basics import ahead, fetch_run, row, set_bit
-from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+from commdet_spark.kernels.jit import Array, array_at, inline, int64, kernel, prefetch
 from commdet_spark.kernels.lanes import WIDTH, bit_count, bits_of, first_lanes, gather, load, lowest_bit
 
 COSINE, CLOSED_JACCARD, JACCARD, COMMON, SALTON, HUB_PROMOTED, HUB_DEPRESSED, LEICHT_HOLME_NEWMAN = range(8)
 
 
+# For each owned edge, the row of its other end: the block in the panel, and the row's start and end there.
+FarRows = tuple[Array, Array, Array]
+
+
 @kernel
 def owned_entries(
-    first: int, offsets: Array, neighbors: Array, ranks: Array, panel_first: int, panel_stop: int, out: Array
+    first: int,
+    offsets: Array,
+    neighbors: Array,
+    ranks: Array,
+    panel_first: int,
+    panel_stop: int,
+    entries: Array,
+    others: Array,
 ) -> Array:
-    """List in `out` the entries that a block owns and whose other end is in the panel. Returns their offsets."""
+    """List the entries that a block owns and whose other end is in the panel, and those ends. Returns their offsets."""
     owned_offsets = np.zeros(len(offsets), np.uint32)
     count = 0
     for index in range(len(offsets) - 1):
@@ -29,10 +40,28 @@ def owned_entries(
         for entry in range(start, end):
             prefetch(ranks, ahead(neighbors, entry))
             other = int64(neighbors[entry])
-            out[np.uint64(count)] = entry
+            entries[np.uint64(count)], others[np.uint64(count)] = entry, other - panel_first
             count += (other >= panel_first) & (other < panel_stop) & (int64(ranks[other]) << 32 | other < rank)
         owned_offsets[index + 1] = count
     return owned_offsets
+
+
+@kernel
+def find_rows(others: Array, cuts: Array, panel_offsets: Array, far: FarRows) -> None:
+    """Fill in the starts and ends of `far`. Block i of the panel has the nodes from cuts[i] on."""
+    homes, starts, ends = far
+    for edge in range(len(others)):
+        home = ahead(homes, edge)
+        prefetch(array_at(panel_offsets, home, starts), ahead(others, edge) - cuts[home])
+        prefetch(array_at(panel_offsets, home, starts), ahead(others, edge) - cuts[home] + 1)
+        home = homes[edge]
+        starts[edge], ends[edge] = row(array_at(panel_offsets, home, starts), others[edge] - cuts[home])
+
+
+@inline
+def _far_row(far: FarRows, edge: int, panel: Array, like: Array) -> tuple[Array, int, int]:
+    at = np.uint64(min(edge, len(far[0]) - 1))
+    return array_at(panel, far[0][at], like), int64(far[1][at]), int64(far[2][at])
 
 
 @kernel
@@ -41,8 +70,7 @@ def count_common(
     offsets: Array,
     neighbors: Array,
     owned_offsets: Array,
-    others: Array,
-    panel_offsets: Array,
+    far: FarRows,
     panel_neighbors: Array,
     marks: Array,
     node_terms: Array | None,
@@ -50,9 +78,9 @@ def count_common(
     sums: Array,
     mirrors: Array,
 ) -> None:
-    """For each owned edge: its common neighbours, their `node_terms` added up, and its entry in the other end's row.
+    """For each owned edge: its common neighbours, their `node_terms` added up, and its entry in the other end's block.
 
-    `others` has the other end of each, counted from the panel's first node. `marks` is an empty bitmap.
+    `marks` is an empty bitmap.
     """
     for index in range(len(offsets) - 1):
         begin, stop = row(owned_offsets, index)
@@ -66,24 +94,22 @@ def count_common(
                 prefetch(node_terms, ahead(neighbors, entry))
             set_bit(marks, neighbors[entry])
         for edge in range(begin, stop):
-            prefetch(panel_offsets, ahead(others, edge, 96))
-            prefetch(panel_offsets, ahead(others, edge, 96) + 1)
-            low, high = row(panel_offsets, ahead(others, edge, 32))
-            fetch_run(panel_neighbors, low, high, WIDTH)
-            low, high = row(panel_offsets, others[edge])
-            entry, count, before, total = low, 0, 0, 0.0
+            theirs, entry, high = _far_row(far, edge + 32, panel_neighbors, neighbors)
+            fetch_run(theirs, entry, high, WIDTH)
+            theirs, entry, high = _far_row(far, edge, panel_neighbors, neighbors)
+            count, mirror, total = 0, entry, 0.0
             while entry < high:
                 mask = first_lanes(high - entry)
-                theirs = load(panel_neighbors, entry, mask)
-                shared = bits_of(gather(marks, theirs >> 5, mask) >> (theirs & 31) & 1 != 0)
+                some = load(theirs, entry, mask)
+                shared = bits_of(gather(marks, some >> 5, mask) >> (some & 31) & 1 != 0)
                 count += bit_count(shared)
-                before += bit_count(bits_of(mask & (theirs < node)))
+                mirror += bit_count(bits_of(mask & (some < node)))
                 if node_terms is not None:
                     while shared:
-                        total += node_terms[panel_neighbors[np.uint64(entry + lowest_bit(shared))]]
+                        total += node_terms[theirs[np.uint64(entry + lowest_bit(shared))]]
                         shared &= shared - 1
                 entry += WIDTH
-            common[edge], mirrors[edge] = count, low + before
+            common[edge], mirrors[edge] = count, mirror
             if node_terms is not None:
                 sums[edge] = total
         for entry in range(start, end):
@@ -96,8 +122,7 @@ def weight_products(
     neighbors: Array,
     weights: Array,
     owned_offsets: Array,
-    others: Array,
-    panel_offsets: Array,
+    far: FarRows,
     panel_neighbors: Array,
     panel_weights: Array,
     common: Array,
@@ -116,9 +141,10 @@ def weight_products(
         for edge in range(begin, stop):
             total = 0.0
             if common[edge]:
-                low, high = row(panel_offsets, others[edge])
+                theirs, low, high = _far_row(far, edge, panel_neighbors, neighbors)
+                their_weights = array_at(panel_weights, far[0][edge], weights)
                 for entry in range(low, high):
-                    total += spread[panel_neighbors[entry]] * panel_weights[entry]
+                    total += spread[theirs[entry]] * their_weights[entry]
             sums[edge] = total
         for entry in range(start, end):
             spread[neighbors[entry]] = 0.0

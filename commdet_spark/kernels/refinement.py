@@ -45,23 +45,23 @@ def refine_block(
             continue
         ballots, label = 0, labels[node]
         for entry in range(start, end):
-            ballot = np.uint64(ballots)
-            fellows[ballot], box[1][ballot] = neighbors[entry], 1 if weights is None else weights[entry]
+            free = np.uint64(ballots)
+            fellows[free], box.weights[free] = neighbors[entry], 1 if weights is None else weights[entry]
             ballots += labels[neighbors[entry]] == label
         for ballot in range(ballots):
             other = int64(fellows[ballot])
-            box[0][ballot] = groups[other - first] if first <= other < first + nodes else other
+            box.labels[ballot] = groups[other - first] if first <= other < first + nodes else other
         tally(box, ballots)
         winner, best, charge = -1, 0.0, price * totals[index]
         for ballot in range(ballots):
-            group, received = box[0][ballot], box[2][ballot]
+            group, received = box.labels[ballot], box.scores[ballot]
             total = totals[group - first] if first <= group < first + nodes else sizes[group]
             if received - charge * total > best + TOLERANCE * received:
                 winner, best = ballot, received - charge * total
         if winner < 0:
             continue
-        choice = box[0][winner]
-        joiners[joins], contacts[joins], pulls[joins] = node, fellows[winner], box[2][winner]
+        choice = box.labels[winner]
+        joiners[joins], contacts[joins], pulls[joins] = node, fellows[winner], box.scores[winner]
         joins += 1
         groups[index], single[index] = choice, 0
         if first <= choice < first + nodes:

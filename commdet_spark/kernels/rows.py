@@ -9,20 +9,14 @@ from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
 
 
 @kernel
-def scatter_entries(ends: Array, weights: Array | None, buckets: Array, starts: Array, keys: Array, out: Array) -> None:
-    """Write each edge at both its ends, as (node << 32 | neighbour), grouped by the bucket of the node.
-
-    `ends` holds all the sources, then all the targets.
-    """
-    cursor = starts.copy()
-    edges = len(ends) // 2
-    for edge in range(edges):
-        for here, there in ((edge, edge + edges), (edge + edges, edge)):
-            at = cursor[buckets[here]]
-            cursor[buckets[here]] = at + 1
-            keys[at] = int64(ends[here]) << 32 | int64(ends[there])
-            if weights is not None:
-                out[at] = weights[edge]
+def scatter_entries(nodes: Array, neighbors: Array, buckets: Array, starts: Array, keys: Array) -> None:
+    """Write each entry as (node << 32 | neighbour), grouped by the bucket of the node."""
+    cursor = starts.astype(np.uint64)
+    for entry in range(len(nodes)):
+        at = cursor[buckets[entry]]
+        cursor[buckets[entry]] = at + np.uint64(1)
+        prefetch(keys, at + np.uint64(32))
+        keys[at] = int64(nodes[entry]) << 32 | int64(neighbors[entry])
 
 
 @kernel

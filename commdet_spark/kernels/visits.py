@@ -20,8 +20,8 @@ def visit_order(pending: Array, state: int) -> Array:
         windows[index] = windows[other]
         windows[other] = index
     order, count = np.empty(len(pending), np.uint32), 0
-    for window in windows:
-        begin = count
+    for place in range(len(windows)):
+        window, begin = int64(windows[place]), count
         for part in range(window * WINDOW, min((window + 1) * WINDOW, len(pending)), WIDTH):
             waiting = bits_of(load(pending, part, first_lanes(len(pending) - part)) != 0)
             while waiting:

@@ -1,5 +1,7 @@
 """Counting the votes of a node's neighbours by label."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from commdet_spark.kernels.basics import draw
@@ -22,7 +24,15 @@ from commdet_spark.kernels.lanes import (
 FEW_BALLOTS = 48  # up to here, comparing each with each is quicker than a hash table
 EMPTY = -1
 
-Box = tuple[Array, Array, Array, Array, Array]  # each ballot's label, weight, score and slot; the hash table
+
+class Box(NamedTuple):
+    """Scratch space for the votes of one node. The first four have a value for each ballot."""
+
+    labels: Array
+    weights: Array
+    scores: Array
+    slots: Array
+    table: Array  # a hash table of pairs: a label, and the first ballot for it
 
 
 @inline
@@ -35,10 +45,9 @@ def _table_mask(ballots: int) -> int:
 
 @kernel
 def ballot_box(longest: int) -> Box:
-    """Scratch space for the votes of one node."""
     room = longest + 1 + WIDTH
-    table = np.full(2 * _table_mask(longest + 1) + 2, EMPTY, np.int32)  # a label, and its first ballot
-    return np.zeros(room, np.int32), np.zeros(room), np.zeros(room), np.zeros(room, np.int64), table
+    table = np.full(2 * _table_mask(longest + 1) + 2, EMPTY, np.int32)
+    return Box(np.zeros(room, np.int32), np.zeros(room), np.zeros(room), np.zeros(room, np.int64), table)
 
 
 @inline
@@ -61,9 +70,9 @@ def tally(box: Box, ballots: int) -> None:
     for ballot in range(ballots):
         label = labels[ballot]
         slot = (np.uint64(label) * np.uint64(0x9E3779B1)) >> np.uint64(15) & mask
-        while min(np.uint32(table[slot] ^ label), np.uint32(table[slot] ^ EMPTY)):
+        while min(np.uint32(table[slot] ^ label), np.uint32(table[slot] ^ EMPTY)):  # neither, in one branch
             slot = (slot + np.uint64(2)) & mask
-        first = min(np.uint32(table[slot + np.uint64(1)]), np.uint32(ballot))
+        first = min(np.uint32(table[slot + np.uint64(1)]), np.uint32(ballot))  # EMPTY wraps round
         table[slot], table[slot + np.uint64(1)], slots[ballot] = label, first, slot
         scores[ballot] = 0.0
         scores[first] += weights[ballot]
@@ -75,7 +84,7 @@ def tally(box: Box, ballots: int) -> None:
 @inline
 def elect(box: Box, ballots: int, current: int, to_beat: float, slack: float, state: int) -> tuple[int, float]:
     """The best label and its score if that is above `to_beat`, else `current`. Ties go by lot."""
-    labels, _, scores, _, _ = box
+    labels, scores = box.labels, box.scores
     tops = every_lane(to_beat + 2 * slack)
     for start in range(0, ballots, WIDTH):
         running = first_lanes(ballots - start) & (read(labels, start) != current)
