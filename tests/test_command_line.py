@@ -234,3 +234,46 @@ def test_no_option_is_ignored_or_misread(command, message, capsys):
 def test_a_script_says_what_it_lacks(command, message):
     run = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PYTHON": "python0"})
     assert run.returncode == 2 and message in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("export", "Write a result as a graph for Gephi."),
+        ("report", "one HTML page."),
+        ("estimate", "suggest Spark settings."),
+        ("convert", "a clean Parquet edge table"),
+    ],
+)
+def test_help_keeps_the_capitals_of_names(command, words, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert words in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("detect e.csv -o x --weights w", "There is no flag --weights. Did you mean --weight?"),
+        ("detect --weights=w e.csv -o x", "There is no flag --weights. Did you mean --weight?"),
+        ("detect --res 2 e.csv -o x", "There is no flag --res. Did you mean --res"),
+        ("detect e.csv -o x -seed 1", "There is no flag -seed. Did you mean --seed?"),
+        ("compare e.csv -o x --algorithm leiden", "There is no flag --algorithm. Did you mean --algorithms?"),
+        ("report out -o x.html --json", "There is no flag --json. See"),
+        ("detect e.csv f.csv -o x", "'f.csv' is one argument too many"),
+        ("assign out e.csv f.csv -o x", "only RESULT and NEW_EDGES. To read several files as one table, give their"),
+        ("generate lfr 1000 -o x", "only KIND. Leave it out, or put its flag before it."),
+    ],
+)
+def test_an_unknown_argument_gets_a_remedy_from_its_command(line, message, capsys):
+    with pytest.raises(SystemExit) as stopped:
+        main(line.split())
+    (out, err), command = capsys.readouterr(), line.split()[0]
+    assert (stopped.value.code, out) == (2, "") and message in err
+    assert err.startswith(f"commdet {command}: error: ") and err.endswith(f" See `commdet {command} --help`.\n")
+
+
+def test_a_flag_before_the_command_is_sent_after_it(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--json", "detect", "e.csv", "-o", "x"])
+    assert "--json stands before the command. Put flags after it. See `commdet detect" in capsys.readouterr().err

@@ -16,6 +16,7 @@ from importlib import import_module
 from typing import Any
 
 from commdet_spark import __version__
+from commdet_spark.cli.parsers import CommandParser, MainParser
 from commdet_spark.engines.machine import reuse_freed_memory
 from commdet_spark.errors import CommdetError, InputError
 
@@ -38,12 +39,13 @@ class Terminated(BaseException):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="commdet", description="Community detection for big graphs.")
+    parser = MainParser(prog="commdet", description="Community detection for big graphs.")
     parser.add_argument("--version", action="version", version=f"commdet {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=CommandParser)
     for name, purpose in COMMANDS.items():
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
         # An abbreviation that works today would break when a flag is added.
-        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        command = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
         import_module(f"{__name__}.{name}").add_arguments(command)
     return parser
 
