@@ -13,6 +13,7 @@ from graphs import clique, table
 
 from commdet_spark.cli import COMMANDS, build_parser, main
 from commdet_spark.cli.arguments import given_options
+from commdet_spark.results.tracking import EVENTS
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -277,3 +278,11 @@ def test_a_flag_before_the_command_is_sent_after_it(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["--json", "detect", "e.csv", "-o", "x"])
     assert "--json stands before the command. Put flags after it. See `commdet detect" in capsys.readouterr().err
+
+
+def test_every_event_is_printed_in_its_released_order(capsys):
+    assert main(["detect", "edges.parquet", "-o", "out"]) == 0
+    assert main(["detect", "edges.parquet", "-o", "next", "--previous", "out"]) == 0
+    (events,) = re.findall(r"Since the previous result: (.*);", capsys.readouterr().out)
+    assert events == "2 continued, 0 born, 0 split, 0 merged, 0 died"
+    assert set(re.findall("[a-z]+", events)) == set(EVENTS)

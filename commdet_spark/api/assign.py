@@ -15,7 +15,7 @@ from commdet_spark.arrays import Array, offsets_of, take, take_or_null, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.graph import description
 from commdet_spark.graph.blocks import Block, Graph
-from commdet_spark.results import folder
+from commdet_spark.results import FORMATS, folder
 from commdet_spark.results.earlier import open_labels
 from commdet_spark.results.parts import parts_of
 from commdet_spark.results.result import Result, load
@@ -37,7 +37,7 @@ def assign(
     The new `membership` has those nodes only. One with no neighbour in the model gets null, and `summary` counts them.
     """
     run_options, _ = split_options(options)
-    checks.choice("format", format, folder.FORMATS)
+    checks.choice("format", format, FORMATS)
     if run_options.read.weight is not None:
         raise InputError("iscd has no weighted form, so assign takes no --weight. Leave it out.")
     earlier = load(result)

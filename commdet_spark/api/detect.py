@@ -19,7 +19,7 @@ from commdet_spark.api.finding import check_weights, find_communities
 from commdet_spark.api.options import split_options
 from commdet_spark.api.running import running
 from commdet_spark.errors import InputError
-from commdet_spark.results import folder
+from commdet_spark.results import FORMATS, folder
 from commdet_spark.results.earlier import Labels, open_labels
 from commdet_spark.results.result import Result
 from commdet_spark.storage.location import PathLike
@@ -57,7 +57,7 @@ def detect(
     run_options, given = split_options(options, PARAMETER_NAMES)
     parameters = parameters_for(algorithm, given)
     check_weights(algorithm, parameters, run_options)
-    checks.choice("format", format, folder.FORMATS)
+    checks.choice("format", format, FORMATS)
     for name, value in (("report", report), ("warm_start", warm_start), ("resume", resume)):
         checks.switch(name, value)
     min_size = None if min_size is None else checks.whole("min_size", min_size)

@@ -14,6 +14,7 @@ from commdet_spark import checks
 from commdet_spark.algorithms.parameters import MEASURES, OBJECTIVES
 from commdet_spark.api.options import ENGINES
 from commdet_spark.errors import InputError
+from commdet_spark.results import FORMATS
 
 INPUT_HELP = "an edge table: a file, folder, glob or URI, - for standard input, or table:NAME on Spark"
 _NOT_OPTIONS = ("command", "config", "json")
@@ -35,7 +36,7 @@ def add_output_arguments(parser: argparse.ArgumentParser, formats: bool = True) 
     parser.add_argument("--output", "-o", metavar="DIR", help="the folder to write (required)")
     add_switch(parser, "--overwrite", "replace an earlier output, once the new one is whole")
     if formats:
-        parser.add_argument("--format", choices=("parquet", "csv"), help="csv adds membership.csv, for spreadsheets")
+        parser.add_argument("--format", choices=FORMATS, help="csv adds membership.csv, for spreadsheets")
     parser.add_argument("--config", metavar="FILE.toml", help="options by their names; flags override them")
     add_json(parser)
 

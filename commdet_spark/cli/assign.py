@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 
 from commdet_spark.cli import arguments
-from commdet_spark.cli.printing import count, graph_lines, show
+from commdet_spark.cli.printing import graph_lines, show
 from commdet_spark.cli.read_arguments import add_read_arguments
+from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,5 +24,6 @@ def run(args: argparse.Namespace) -> None:
     from commdet_spark.api.assign import assign
 
     summary = assign(**options).summary
-    placed = f"Placed {count(summary['assigned'], 'new node')}; {summary['unassigned']:,} had no known neighbour"
+    nodes = counted(summary["assigned"], "new node")
+    placed = f"Placed {nodes}; {summary['unassigned']:,} had no known neighbour"
     show(summary, [*graph_lines(summary), placed, f"Wrote {options['output']}"], args.json)

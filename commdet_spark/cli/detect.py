@@ -8,8 +8,9 @@ from typing import Any
 
 from commdet_spark.algorithms.parameters import METHODS
 from commdet_spark.cli import arguments
-from commdet_spark.cli.printing import count, graph_lines, show
+from commdet_spark.cli.printing import graph_lines, show
 from commdet_spark.cli.read_arguments import add_read_arguments
+from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,14 +43,14 @@ def _lines(summary: dict[str, Any], output: str) -> Iterator[str]:
     yield from graph_lines(summary)
     chosen = "".join(f", {name} = {details[name]:g}" for name in ("k", "delta") if name in details)
     yield (
-        f"Found {count(summary['communities'], 'community')} with {method}{chosen}: modularity "
+        f"Found {counted(summary['communities'], 'community')} with {method}{chosen}: modularity "
         f"{summary['modularity']:.4f}, the largest holds {summary['largest_share']:.1%} of the nodes"
     )
     if len(details.get("levels", ())) > 1:
         for level in details["levels"]:
-            found = count(level["communities"], "community")
+            found = counted(level["communities"], "community")
             yield f"  resolution {level['resolution']:g}: {found}, modularity {level['modularity']:.4f}"
     if changes := summary.get("changes"):
         events = ", ".join(f"{changes[event]:,} {event}" for event in ("continued", "born", "split", "merged", "died"))
-        yield f"Since the previous result: {events}; {count(changes['nodes_moved'], 'node')} changed community"
+        yield f"Since the previous result: {events}; {counted(changes['nodes_moved'], 'node')} changed community"
     yield f"Wrote {output} in {sum(summary['seconds'].values()):.1f} s on the {summary['engine']} engine"

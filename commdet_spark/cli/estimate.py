@@ -8,9 +8,10 @@ from typing import Any
 
 from commdet_spark.algorithms.parameters import METHODS
 from commdet_spark.cli import arguments
-from commdet_spark.cli.printing import count, show
+from commdet_spark.cli.printing import show
 from commdet_spark.cli.read_arguments import add_read_arguments
 from commdet_spark.errors import InputError
+from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
         return f"{summary[f'{name}_bytes'] / 1e9:,.1f} GB"
 
     graph = summary["graph"]
-    yield f"{summary['algorithm']} on about {count(graph['nodes'], 'node')}, {count(graph['edges'], 'edge')}"
+    yield f"{summary['algorithm']} on about {counted(graph['nodes'], 'node')}, {counted(graph['edges'], 'edge')}"
     verdict = "fits" if summary["fits_locally"] else "does not fit, so use Spark"
     yield f"Local engine: {size('local')}" + (
         f" of {size('available')} here; it {verdict}" if summary["available_bytes"] else ""

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from commdet_spark.cli import arguments
-from commdet_spark.cli.printing import count, graph_lines, show
+from commdet_spark.cli.printing import graph_lines, show
 from commdet_spark.cli.read_arguments import add_read_arguments
+from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,11 +32,12 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _lines(scores: dict[str, Any]) -> Iterator[str]:
-    yield f"Partition: {count(scores['communities'], 'community')}"
+    yield f"Partition: {counted(scores['communities'], 'community')}"
     if "nmi" in scores:
-        yield f"NMI {scores['nmi']:.4f}, ARI {scores['ari']:.4f} against {count(scores['truth_communities'], 'label')}"
+        labels = counted(scores["truth_communities"], "label")
+        yield f"NMI {scores['nmi']:.4f}, ARI {scores['ari']:.4f} against {labels}"
         yield (
-            f"{count(scores['matched'], 'id')} matched; {scores['only_in_result']:,} only in the result and "
+            f"{counted(scores['matched'], 'id')} matched; {scores['only_in_result']:,} only in the result and "
             f"{scores['only_in_truth']:,} only in the truth were left out"
         )
     if "modularity" in scores:
@@ -47,6 +49,6 @@ def _lines(scores: dict[str, Any]) -> Iterator[str]:
         )
         if scores["only_in_graph"] or scores["not_in_graph"]:
             yield (
-                f"{count(scores['only_in_graph'], 'node')} without a label counted as alone; "
-                f"{count(scores['not_in_graph'], 'labelled id')} not in the graph"
+                f"{counted(scores['only_in_graph'], 'node')} without a label counted as alone; "
+                f"{counted(scores['not_in_graph'], 'labelled id')} not in the graph"
             )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 
 from commdet_spark.cli import arguments
-from commdet_spark.cli.printing import count, show
+from commdet_spark.cli.printing import show
+from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,10 +26,10 @@ def run(args: argparse.Namespace) -> None:
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     summary = export(args.result, args.output, **given)
     node, edge = ("node", "edge") if summary["level"] == "nodes" else ("community", "link")
-    lines = [f"Wrote {args.output}: {count(summary['nodes'], node)} and {count(summary['edges'], edge)}"]
+    lines = [f"Wrote {args.output}: {counted(summary['nodes'], node)} and {counted(summary['edges'], edge)}"]
     if any((left_out := summary["left_out"]).values()):
         lines.append(
-            f"Left out {count(left_out['communities'], node)} and {count(left_out['links'], edge)}; "
+            f"Left out {counted(left_out['communities'], node)} and {counted(left_out['links'], edge)}; "
             "--max-communities and --max-links set the limits"
         )
     show(summary, lines, args.json)

@@ -5,7 +5,8 @@ import json
 import sys
 from typing import Any
 
-from commdet_spark.generators.options import DEFAULTS, OPTIONS, flag
+from commdet_spark.checks import flag
+from commdet_spark.generators.options import DEFAULTS, OPTIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from commdet_spark.results.display import counted
+
 
 def show(summary: dict[str, Any], lines: Iterable[str], as_json: bool | None) -> None:
     """Standard output gets the JSON if it was asked for, and then the words go to standard error."""
@@ -17,11 +19,6 @@ def show(summary: dict[str, Any], lines: Iterable[str], as_json: bool | None) ->
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def count(number: int, noun: str) -> str:
-    plural = noun[:-1] + "ies" if noun.endswith("ty") else noun + "s"
-    return f"{number:,} {noun if number == 1 else plural}"
-
-
 def graph_lines(summary: dict[str, Any]) -> list[str]:
     graph = summary["graph"]
     kinds = {
@@ -30,9 +27,9 @@ def graph_lines(summary: dict[str, Any]) -> list[str]:
         "zero_weight_rows": "zero-weight row",
         "skipped_rows": "bad row",
     }
-    dropped = ", ".join(count(graph[key], noun) for key, noun in kinds.items() if graph.get(key))
+    dropped = ", ".join(counted(graph[key], noun) for key, noun in kinds.items() if graph.get(key))
     lines = [
-        f"Graph: {count(graph['nodes'], 'node')}, {count(graph['edges'], 'edge')}"
+        f"Graph: {counted(graph['nodes'], 'node')}, {counted(graph['edges'], 'edge')}"
         + (dropped and f" (besides {dropped})")
     ]
     if columns := summary.get("input", {}).get("columns"):

@@ -2,6 +2,7 @@
 
 import argparse
 
+from commdet_spark.cli.arguments import add_switch
 from commdet_spark.reading.options import INPUT_FORMATS
 
 
@@ -11,9 +12,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--dst", metavar="COL", help="the column of the other end")
     group.add_argument("--weight", metavar="COL", help="the column of weights; without this, weights are not used")
     group.add_argument("--nodes", metavar="FILE", help="a list of nodes, to keep those that have no edge")
-    group.add_argument(
-        "--skip-bad-rows", action="store_true", default=None, help="drop and count rows that cannot be read"
-    )
+    add_switch(group, "--skip-bad-rows", "drop and count rows that cannot be read")
 
     group = parser.add_argument_group("settling an ambiguous file (rarely needed)")
     switch = argparse.BooleanOptionalAction
@@ -24,9 +23,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--decimal", metavar="point|comma", help="the decimal mark of weights")
     group.add_argument("--comments", action=switch, help="whether a line that starts with # or %% is a comment")
     group.add_argument("--quotes", action=switch, help="whether double quotes enclose values")
-    group.add_argument(
-        "--multiline", action="store_true", default=None, help="quoted values of a big file hold line breaks"
-    )
-    group.add_argument("--numeric-ids", action="store_true", default=None, help="read 7.0 and 007 in text as the id 7")
+    add_switch(group, "--multiline", "quoted values of a big file hold line breaks")
+    add_switch(group, "--numeric-ids", "read 7.0 and 007 in text as the id 7")
     group.add_argument("--node-names", choices=("id", "label"), help="what nodes go by in GML, GraphML and Pajek")
     group.add_argument("--skip-lines", type=int, metavar="N", help="ignore the first N lines of each text file")

@@ -1,4 +1,4 @@
-"""A result's ids, numbers and colours as they appear in HTML. The notebook form and the report share them."""
+"""A result's ids, numbers and colours as the notebook form, the report and the commands show them."""
 
 import colorsys
 import html
@@ -37,7 +37,8 @@ def percent(share: float) -> str:
 
 
 def counted(amount: int, one: str, many: str = "") -> str:
-    return f"{amount:,} {one if amount == 1 else many or one + 's'}"
+    many = many or (one[:-1] + "ies" if one.endswith("ty") else one + "s")
+    return f"{amount:,} {one if amount == 1 else many}"
 
 
 def colour(rank: int) -> str:

@@ -12,7 +12,6 @@ from commdet_spark.storage.location import Location
 from commdet_spark.storage.ownership import SUMMARY
 
 FORMAT_VERSION = 1
-FORMATS = ("parquet", "csv")
 
 MEMBERSHIP = "membership"
 COMMUNITIES = "communities"

@@ -18,7 +18,7 @@ _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 def headline(summary: dict[str, Any]) -> str:
     graph = summary["graph"]
     return (
-        f"<b>{text(summary['algorithm'])}</b> found {counted(summary['communities'], 'community', 'communities')} "
+        f"<b>{text(summary['algorithm'])}</b> found {counted(summary['communities'], 'community')} "
         f"in a graph of {counted(graph['nodes'], 'node')} and {counted(graph['edges'], 'edge')}."
     )
 

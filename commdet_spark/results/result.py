@@ -12,7 +12,7 @@ import pyarrow as pa
 from commdet_spark import checks
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
-from commdet_spark.results import folder
+from commdet_spark.results import FORMATS, folder
 from commdet_spark.results.notebook import short_form
 from commdet_spark.results.parts import Part, Tables, whole
 from commdet_spark.storage.location import PathLike, locate
@@ -87,7 +87,7 @@ class Result:
 
     def write(self, path: PathLike, overwrite: bool = False, format: str = "parquet") -> None:
         """Write the result folder, whole or not at all."""
-        checks.choice("format", format, folder.FORMATS)
+        checks.choice("format", format, FORMATS)
         tables = {name: self._parts(name) for name in self._tables}
         kind = "assignment" if folder.is_assignment(self.summary) else "result"
         with publishing(path, overwrite, kind) as staging, contextlib.closing(LocalEngine()) as engine:
