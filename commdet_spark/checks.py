@@ -67,4 +67,8 @@ def size(name: str, value: Any) -> int:
     found = re.fullmatch(r"(\d+(?:\.\d+)?) ?([kmgt]?)i?b?", str(value).lower())
     if not found or float(found[1]) == 0:
         raise refusal(name, value, "a size such as 512m or 4g")
-    return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
+    result = int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
+    if result < 1 << 20:  # no process is that small, so the unit was forgotten or mistaken
+        hint = "Give" if found[2] else "A number alone counts bytes, so give"
+        raise InputError(f"{refusal(name, value, 'at least 1m')} {hint} a unit as in 512m or 8g.")
+    return result

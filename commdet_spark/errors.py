@@ -7,3 +7,8 @@ class CommdetError(Exception):
 
 class InputError(CommdetError, ValueError):
     """Bad input or usage. The message names the file, the cause and the remedy. The command exits with status 2."""
+
+
+def missing_extra(what: str, package: str, extra: str, otherwise: str = "") -> InputError:
+    remedy = f'Run `pip install ".[{extra}]"` in a clone of commdet-spark'
+    return InputError(f"{what} needs {package}. {remedy}{f', or {otherwise}' if otherwise else ''}.")

@@ -92,6 +92,9 @@ def test_the_result_folder_of_the_contract(capsys):
         ("edges.parquet --engine local --master local", "--master"),
         ("edges.parquet --resume", "--engine spark"),
         ("edges.parquet --max-memory 1m", "--engine spark"),
+        ("edges.parquet --max-memory 8", "not '8'. A number alone counts bytes, so give a unit as in 512m or 8g."),
+        ("edges.parquet --max-memory 8k", "--max-memory must be at least 1m, not '8k'. Give a unit"),
+        ("edges.parquet --max-memory 2000000", "may use 0.002 GB"),
         ("", "INPUT is required"),
     ],
 )
@@ -286,3 +289,18 @@ def test_every_event_is_printed_in_its_released_order(capsys):
     (events,) = re.findall(r"Since the previous result: (.*);", capsys.readouterr().out)
     assert events == "2 continued, 0 born, 0 split, 0 merged, 0 died"
     assert set(re.findall("[a-z]+", events)) == set(EVENTS)
+
+
+@pytest.mark.parametrize(
+    ("line", "module", "extra"),
+    [
+        ("generate karate", "networkx", "graphs"),
+        ("detect graph.gml", "networkx", "graphs"),
+        ("detect edges.parquet --engine spark", "pyspark.sql", "spark"),
+    ],
+)
+def test_a_missing_extra_has_one_remedy(line, module, extra, monkeypatch, capsys):
+    Path("graph.gml").write_text("graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]")
+    monkeypatch.setitem(sys.modules, module, None)
+    assert main([*line.split(), "-o", "out"]) == 2
+    assert f'needs {module.partition(".")[0]}. Run `pip install ".[{extra}]"` in a clone' in capsys.readouterr().err

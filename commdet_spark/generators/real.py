@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.errors import InputError
+from commdet_spark.errors import missing_extra
 from commdet_spark.generators.graph import GeneratedGraph, measure
 
 
@@ -24,7 +24,7 @@ def _networkx(kind: str) -> Any:
     try:
         import networkx
     except ImportError as error:
-        raise InputError(f"{kind} comes from networkx, which is not installed. Run: pip install networkx") from error
+        raise missing_extra(f"The graph {kind}", "networkx", "graphs") from error
     return networkx
 
 

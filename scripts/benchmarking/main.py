@@ -20,7 +20,7 @@ from benchmarking.standings import Row
 from benchmarking.trial import Setting, run_trial
 from commdet_spark.api.generate import generate
 from commdet_spark.engines.machine import usable_cores
-from commdet_spark.errors import InputError
+from commdet_spark.errors import InputError, missing_extra
 
 _DEFAULT_CONTESTANTS = ["networkit-plm", "mrlp:local"]
 
@@ -159,7 +159,7 @@ def _versions(contestants: list[Contestant]) -> dict[str, str]:
     try:
         return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in packages}
     except importlib.metadata.PackageNotFoundError as error:
-        raise InputError(f"{error.name} is not installed. Run: pip install '.[benchmark]'") from error
+        raise missing_extra("The benchmark", error.name, "benchmark") from error
 
 
 def _text(outcome: dict[str, Any]) -> str:

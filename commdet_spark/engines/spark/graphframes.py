@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from commdet_spark.engines.spark.frames import quoted
-from commdet_spark.errors import InputError
+from commdet_spark.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -30,7 +30,7 @@ def _graphframe(vertices: DataFrame, edges: DataFrame) -> Any:
     try:
         from graphframes import GraphFrame
     except ImportError:
-        raise InputError("A GraphFrame needs the package graphframes-py. Install the extra `graphframes`.") from None
+        raise missing_extra("A GraphFrame", "the package graphframes-py", "graphframes") from None
     try:
         return GraphFrame(vertices, edges)
     except Exception as error:

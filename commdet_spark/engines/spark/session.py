@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from commdet_spark import checks
 from commdet_spark.engines.machine import HEAP_SETTINGS
-from commdet_spark.errors import CommdetError, InputError
+from commdet_spark.errors import CommdetError, InputError, missing_extra
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -45,7 +45,7 @@ def get_session(
         from pyspark.errors import PySparkRuntimeError
         from pyspark.sql import SparkSession
     except ImportError:
-        raise InputError("The Spark engine needs pyspark. Install the extra `spark`, or use --engine local.") from None
+        raise missing_extra("The Spark engine", "pyspark", "spark", "use --engine local") from None
 
     builder = SparkSession.builder
     if spark is None and master and master.startswith("sc://"):

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark.arrays import to_arrow
-from commdet_spark.errors import InputError
+from commdet_spark.errors import InputError, missing_extra
 from commdet_spark.reading.bad_rows import Findings
 from commdet_spark.reading.columns import Choice
 from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
@@ -71,7 +71,7 @@ def library(module: str, name: str) -> Any:
         return import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise InputError(f"{name}: reading it needs {package}. Install commdet-spark[graphs].") from error
+        raise missing_extra(f"{name}: reading it", package, "graphs") from error
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
