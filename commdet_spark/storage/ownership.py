@@ -18,6 +18,18 @@ _RESULT_FILE = re.compile(
     r"run\.json|(membership|communities|community_edges|changes|model|preview)/(.+/)?part-[^/]*\.parquet"
 )
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db")
+_KINDS = {
+    "result": "a result of `commdet detect`",
+    "comparison": "a comparison from `commdet compare`",
+    "assignment": "an assignment from `commdet assign`",
+    "graph": "a graph from `commdet generate` or `commdet convert`",
+}
+
+
+def kind_of(folder: Location) -> str | None:
+    """The kind of output that this folder is, or None if it is not ours."""
+    marked = _read_json(folder / MARKER).get("kind")
+    return marked or ("result" if "format_version" in _read_json(folder / SUMMARY) else None)
 
 
 def mark(staging: Location, kind: str) -> None:
@@ -36,11 +48,11 @@ def check_replaceable(output: Location, overwrite: bool, kind: str) -> None:
     entries = [entry for entry in output.children() if entry.name not in (INNER_DESK, *_DESKTOP_LITTER)]
     if not entries:
         return
-    marker = _read_json(output / MARKER)
-    found = marker.get("kind") or ("result" if "format_version" in _read_json(output / SUMMARY) else None)
+    marker, found = _read_json(output / MARKER), kind_of(output)
     if found != kind:
+        content = _KINDS.get(str(found)) or next((one.name for one in entries if one.name != MARKER), MARKER)
         raise InputError(
-            f"{output}: already exists and is not an earlier {kind} of commdet (it holds {entries[0].name}), "
+            f"{output}: already exists and is not an earlier {kind} of commdet (it holds {content}), "
             "so even --overwrite leaves it alone. Choose a new or empty folder."
         )
     if not overwrite:

@@ -95,6 +95,16 @@ def test_one_kind_does_not_replace_another(tmp_path, first, second):
         write(tmp_path / "out", "b", overwrite=True, kind=second)
 
 
+@pytest.mark.parametrize(
+    ("kind", "command"),
+    [("graph", "generate"), ("comparison", "compare"), ("assignment", "assign"), ("result", "detect")],
+)
+def test_an_output_of_another_kind_is_called_what_it_is(tmp_path, kind, command):
+    write(tmp_path / "out", "a", kind=kind)
+    with pytest.raises(InputError, match=f"it holds an? {kind} (of|from) `commdet {command}`"):
+        write(tmp_path / "out", "b", overwrite=True, kind="graph" if kind == "result" else "result")
+
+
 def test_a_second_run_is_refused_under_any_name_of_the_output(tmp_path):
     (tmp_path / "link").symlink_to("out")
     with publishing(tmp_path / "out", overwrite=True) as staging:
