@@ -304,3 +304,25 @@ def test_a_missing_extra_has_one_remedy(line, module, extra, monkeypatch, capsys
     monkeypatch.setitem(sys.modules, module, None)
     assert main([*line.split(), "-o", "out"]) == 2
     assert f'needs {module.partition(".")[0]}. Run `pip install ".[{extra}]"` in a clone' in capsys.readouterr().err
+
+
+def test_a_result_as_input_points_to_the_table_that_can_be_read(capsys):
+    Path("new.csv").write_text("src,dst\n20,6\n")
+    for line in (
+        "detect edges.parquet -o out --format csv",
+        "compare edges.parquet -o all --algorithms mrlp,iscd",
+        "assign all/iscd new.csv -o placed",
+    ):
+        assert main(line.split()) == 0
+    for line, cause, remedy in [
+        ("detect out", "out: this is a result of commdet, not a graph.", "out/community_edges/ with --weight weight."),
+        ("convert out/*", "out: this is a result", "out/community_edges/"),
+        ("compare all/mrlp", "all/mrlp: this is a result", "all/mrlp/community_edges/"),
+        ("detect all", "all: this is a comparison", "all/METHOD/community_edges/"),
+        ("detect placed", "placed: this is an assignment", "Give a table of edges."),
+        ("detect edges.parquet --nodes out", "out: this is a result", "out/membership/"),
+    ]:
+        assert main([*line.split(), "-o", "next"]) == 2
+        message = capsys.readouterr().err
+        assert cause in message and remedy in message, line
+    assert main(["detect", "edges.parquet", "--nodes", "out/membership/", "-o", "next"]) == 0

@@ -17,7 +17,7 @@ from commdet_spark.reading.bad_rows import Findings, settle
 from commdet_spark.reading.columns import EdgeRoles, NodeRoles
 from commdet_spark.reading.files import InputFile, Spool, fingerprint, list_files, subfolder
 from commdet_spark.reading.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
-from commdet_spark.reading.inputs import is_path, plan_files, read_whole
+from commdet_spark.reading.inputs import is_path, plan_files, read_whole, refuse_results
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Piece, Plan, Rows, batched, join_rows
 from commdet_spark.reading.source import EdgeChunk, EdgeSource
@@ -73,6 +73,7 @@ def open_edges(
         if folder := subfolder(edges, "edges"):  # as `convert` and `generate` write
             edges, nodes = folder, subfolder(edges, "nodes") if nodes is None else nodes
         files = list_files(edges, temporary)
+        refuse_results(files, EdgeRoles(options))
         _require_edges_only(files)
         plan = plan_files(files, EdgeRoles(options), options, temporary, name)
         name = name or (str(files[0]) if edges == "-" or isinstance(edges, list | tuple) else _spelled(edges))

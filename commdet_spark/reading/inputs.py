@@ -14,12 +14,13 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import settle
 from commdet_spark.reading.columns import EdgeRoles, Roles
 from commdet_spark.reading.encoding import find_encoding
-from commdet_spark.reading.files import InputFile, Spool, for_each, list_files
+from commdet_spark.reading.files import InputFile, Spool, for_each, list_files, reading
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, join_rows
 from commdet_spark.reading.streams import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
 from commdet_spark.reading.tables import is_table, plan_table
 from commdet_spark.storage.location import Location
+from commdet_spark.storage.ownership import SUMMARY, kind_of
 
 _SUFFIXES = {"parquet": "parquet", "gml": "gml", "graphml": "graphml", "graph": "metis", "metis": "metis", "mtx": "mtx"}
 _OPENINGS = {
@@ -62,6 +63,27 @@ def find_format(file: InputFile) -> str:
             raise InputError(f"{file}: this is {what}. Export the table as CSV or Parquet.")
     suffix = COMPRESSED_SUFFIX.sub("", str(file)).rpartition(".")[2].lower()
     return _SUFFIXES.get(suffix, "text")
+
+
+def refuse_results(files: Sequence[InputFile], roles: Roles) -> None:
+    """A result is several tables. Say which of them can be read."""
+    folders = [file.location.parent for file in files if file.location.name in (SUMMARY, "comparison.json")]
+    for folder in sorted(folders, key=lambda one: len(one.path)):
+        with reading(folder):
+            kind = kind_of(folder)
+        if kind not in ("result", "comparison", "assignment"):
+            continue
+        inside = folder / "METHOD" if kind == "comparison" else folder
+        if not isinstance(roles, EdgeRoles):
+            wanted, remedy = "a table of nodes", f"For its nodes, give {inside / 'membership'}/."
+        elif kind == "assignment":
+            wanted, remedy = "a graph", "It has no edges. Give a table of edges."
+        else:
+            wanted = "a graph"
+            remedy = f"For the graph of its communities, give {inside / 'community_edges'}/ with --weight weight."
+        raise InputError(
+            f"{folder}: this is {'an' if kind == 'assignment' else 'a'} {kind} of commdet, not {wanted}. {remedy}"
+        )
 
 
 def plan_files(
@@ -107,7 +129,9 @@ def read_whole(what: Any, roles: Roles, options: ReadOptions, name: str) -> dict
     """Read a table with a row for each node into this process, with ids in their own type."""
     spool = Spool()
     if is_path(what):
-        plan = plan_files(list_files(what, spool), roles, options, spool)
+        files = list_files(what, spool)
+        refuse_results(files, roles)
+        plan = plan_files(files, roles, options, spool)
     elif is_table(what):
         plan = plan_table(what, roles, None, name)
     else:
