@@ -326,3 +326,26 @@ def test_a_result_as_input_points_to_the_table_that_can_be_read(capsys):
         message = capsys.readouterr().err
         assert cause in message and remedy in message, line
     assert main(["detect", "edges.parquet", "--nodes", "out/membership/", "-o", "next"]) == 0
+
+
+@pytest.mark.parametrize("command", ["evaluate out", "compare edges.parquet -o all --algorithms mrlp"])
+def test_the_columns_of_a_wide_truth_can_be_chosen(command, capsys):
+    Path("wide.csv").write_text("age,person,team\n" + "".join(f"30,{node},{node < 5}\n" for node in range(9)))
+    assert main(["detect", "edges.parquet", "-o", "out"]) == 0
+    for flags, status, message in [
+        ("", 2, "holds the nodes. Choose the columns with --truth-id and --truth-label"),
+        ("--truth-id person", 2, "holds the labels. Choose the columns with --truth-id and --truth-label"),
+        ("--truth-id person --truth-label taem", 2, "no column 'taem' for --truth-label"),
+        ("--truth-id persno --truth-label team", 2, "no column 'persno' for --truth-id"),
+        ("--truth-id person --truth-label 3 --json", 0, '"nmi": 1.0'),
+    ]:
+        assert main(f"{command} --truth wide.csv {flags}".split()) == status
+        assert message in "".join(capsys.readouterr()), flags
+
+
+def test_only_a_truth_is_sent_to_the_flags_of_a_truth(capsys):
+    Path("wide.csv").write_text("age,person,team\n30,1,2\n31,2,2\n")
+    assert main(["detect", "edges.parquet", "-o", "out", "--previous", "wide.csv"]) == 2
+    assert capsys.readouterr().err.endswith("Name that column 'id'.\n")
+    assert main(["compare", "edges.parquet", "-o", "out", "--truth-id", "person"]) == 2
+    assert "name columns of --truth" in capsys.readouterr().err

@@ -21,14 +21,13 @@ from commdet_spark.algorithms.parameters import (
     names_of,
     parameters_for,
 )
-from commdet_spark.api.evaluate import against_truth
+from commdet_spark.api.evaluate import against_truth, check_truth_columns, open_truth
 from commdet_spark.api.finding import check_weights, find_communities
 from commdet_spark.api.options import RunOptions, split_options
 from commdet_spark.api.running import running
 from commdet_spark.errors import InputError
 from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.results import folder
-from commdet_spark.results.earlier import open_labels
 from commdet_spark.results.result import Result
 from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.publish import publishing
@@ -50,6 +49,8 @@ def compare(
     output: PathLike | None = None,
     overwrite: bool = False,
     truth: Any = None,
+    truth_id: str | int | None = None,
+    truth_label: str | int | None = None,
     min_size: int | None = None,
     **options: Any,
 ) -> Comparison:
@@ -57,9 +58,10 @@ def compare(
     run_options, given = split_options(options, PARAMETER_NAMES)
     methods = _methods(algorithms, given, run_options)
     min_size = None if min_size is None else checks.whole("min_size", min_size)
+    check_truth_columns(truth, truth_id, truth_label)
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite, "comparison"))
-        known = None if truth is None else open_labels(truth)
+        known = None if truth is None else open_truth(truth, truth_id, truth_label)
         run = stack.enter_context(running(edges, run_options, output))
         loaded, progress = run.build(tuple(methods)), run.engine.progress
         measures = [measure for chosen in methods.values() if (measure := getattr(chosen, "similarity", None))]

@@ -55,17 +55,28 @@ def evaluate(
         for name in GRAPH_OPTIONS:
             if options.get(name) not in (None, "auto"):
                 raise InputError(f"{checks.flag(name)} is about the graph. Give --graph too, or leave it out.")
-    if truth is None and (truth_id is not None or truth_label is not None):
-        raise InputError("--truth-id and --truth-label name columns of --truth. Give that too, or leave them out.")
+    check_truth_columns(truth, truth_id, truth_label)
     labels = open_labels(result)
     scores: dict[str, Any] = {"communities": len(labels.names)}
     if truth is not None:
         read = run_options.read if graph is None else ReadOptions()
-        known = open_labels(truth, options=read, id_column=truth_id, label_column=truth_label)
+        known = open_truth(truth, truth_id, truth_label, read)
         scores |= against_truth(labels.ids, labels.codes, known, truth)
     if graph is not None:
         scores |= _on_graph(labels, graph, run_options)
     return scores
+
+
+def check_truth_columns(truth: Any, truth_id: str | int | None, truth_label: str | int | None) -> None:
+    if truth is None and (truth_id is not None or truth_label is not None):
+        raise InputError("--truth-id and --truth-label name columns of --truth. Give that too, or leave them out.")
+
+
+def open_truth(
+    truth: Any, truth_id: str | int | None, truth_label: str | int | None, read: ReadOptions | None = None
+) -> Labels:
+    flags = ("--truth-id", "--truth-label")
+    return open_labels(truth, options=read, id_column=truth_id, label_column=truth_label, flags=flags)
 
 
 def against_truth(ids: pa.Array, codes: Array, truth: Labels, name: Any) -> dict[str, Any]:
@@ -75,7 +86,8 @@ def against_truth(ids: pa.Array, codes: Array, truth: Labels, name: Any) -> dict
     if not matched:
         raise InputError(
             f"{name if isinstance(name, str | os.PathLike) else 'The truth'}: none of its ids is in the result (it "
-            f"has {truth.ids[:3].to_pylist()}, the result {ids[:3].to_pylist()}). Check which column holds the ids."
+            f"has {truth.ids[:3].to_pylist()}, the result {ids[:3].to_pylist()}). "
+            "Check which column holds the ids, and name it with --truth-id."
         )
     return {
         "nmi": nmi(codes[both], expected[both]),

@@ -41,6 +41,12 @@ def add_output_arguments(parser: argparse.ArgumentParser, formats: bool = True) 
     add_json(parser)
 
 
+def add_truth_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--truth", metavar="FILE", help="a table of id and label, for NMI and ARI")
+    parser.add_argument("--truth-id", metavar="COL", help="the truth's column of ids")
+    parser.add_argument("--truth-label", metavar="COL", help="the truth's column of labels")
+
+
 def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("engine")
     group.add_argument("--engine", choices=ENGINES, help="auto: Spark under spark-submit or with --master, else local")

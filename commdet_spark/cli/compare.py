@@ -16,7 +16,7 @@ FORMATS = {"algorithm": "", "communities": ",", "largest_share": ".1%", "seconds
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
     parser.add_argument("--algorithms", metavar="NAME[,NAME...]", help="default: all; with --weight, mrlp and leiden")
-    parser.add_argument("--truth", metavar="FILE", help="a table of id and label, for NMI and ARI")
+    arguments.add_truth_arguments(parser)
     arguments.add_output_arguments(parser, formats=False)
     arguments.add_method_arguments(parser)
     arguments.add_engine_arguments(parser)

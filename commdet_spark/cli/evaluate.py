@@ -14,9 +14,7 @@ from commdet_spark.results.display import counted
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a result folder, or any table of id and community")
-    parser.add_argument("--truth", metavar="FILE", help="a table of id and label, for NMI and ARI")
-    parser.add_argument("--truth-id", metavar="COL", help="the truth's column of ids")
-    parser.add_argument("--truth-label", metavar="COL", help="the truth's column of labels")
+    arguments.add_truth_arguments(parser)
     parser.add_argument("--graph", metavar="INPUT", help="the edge table, for modularity and the like")
     arguments.add_json(parser)
     arguments.add_engine_arguments(parser)

@@ -239,7 +239,22 @@ class NodeRoles:
     labelled: bool = False
     id_column: str | int | None = None
     label_column: str | int | None = None
-    header_remedy = "Give the file a header in which the column of nodes is named 'id'."
+    flags: tuple[str, str] | None = None  # those that set the two columns, if the command has any
+
+    @property
+    def header_remedy(self) -> str:
+        remedy = "Give the file a header in which the column of nodes is named 'id'"
+        return f"{remedy}, or name its columns with {' and '.join(self.flags)}." if self.flags else f"{remedy}."
+
+    def _find(self, names: Sequence[str], wanted: str | int, role: str, file: str) -> int:
+        return find_column(names, wanted, self.flags[role == "label"] if self.flags else f"the {role}", file)
+
+    def _unclear(self, names: Sequence[str], role: str, file: str) -> InputError:
+        content, usual = ("labels", "community") if role == "label" else ("nodes", "id")
+        remedy = f"Name that column {usual!r}."
+        if self.flags:
+            remedy = f"Choose the columns with {' and '.join(self.flags)}, or name that one {usual!r}."
+        return InputError(f"{file}: cannot tell which of {_listed(names)} holds the {content}. {remedy}")
 
     @property
     def least_columns(self) -> int:
@@ -262,9 +277,9 @@ class NodeRoles:
         label = None
         if self.labelled:
             wanted = self.label_column
-            label = _first_named(names, _LABELS) if wanted is None else find_column(names, wanted, "the label", file)
+            label = _first_named(names, _LABELS) if wanted is None else self._find(names, wanted, "label", file)
         if self.id_column is not None:
-            node: int | None = find_column(names, self.id_column, "the id", file)
+            node: int | None = self._find(names, self.id_column, "id", file)
         else:
             node = _first_named(names, _IDS, [] if label is None else [label])
         if node is None:
@@ -272,23 +287,21 @@ class NodeRoles:
             rest = [at for at in content if at != label] or [at for at in range(len(names)) if at != label]
             node = rest[0] if len(rest) == (2 if self.labelled and label is None else 1) else None
         if node is None:
-            raise InputError(f"{file}: cannot tell which of {_listed(names)} holds the nodes. Name that column 'id'.")
+            raise self._unclear(names, "id", file)
         if not self.labelled:
             return Choice({"id": node}, list(names))
         rest = [at for at in content if at != node]
         if label is None and len(rest) != 1:
-            raise InputError(
-                f"{file}: cannot tell which of {_listed(names)} holds the labels. Name that column 'community'."
-            )
+            raise self._unclear(names, "label", file)
         return Choice({"id": node, "label": rest[0] if label is None else label}, list(names))
 
     def by_position(self, width: int, file: str) -> Choice:
         if width < self.least_columns:
             raise InputError(f"{file}: it has one column, but two are needed: a node's id, then its label.")
         names = _numbered(width)
-        positions = {"id": find_column(names, self.id_column or 1, "the id", file)}
+        positions = {"id": self._find(names, self.id_column or 1, "id", file)}
         if self.labelled:
-            positions["label"] = find_column(names, self.label_column or 2, "the label", file)
+            positions["label"] = self._find(names, self.label_column or 2, "label", file)
         return Choice(positions, names)
 
 

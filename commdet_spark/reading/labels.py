@@ -26,14 +26,16 @@ def read_labels(
     id_column: str | int | None = None,
     label_column: str | int | None = None,
     name: str | None = None,
+    flags: tuple[str, str] | None = None,
 ) -> pa.Table:
     """Read the columns `id` and `label`, with each id once. A node with a null or empty label is left out.
 
-    `labels` is a file, a folder, a table, or an output folder with `membership/` or `truth/` in it.
+    `labels` is a file, a folder, a table, or an output folder with `membership/` or `truth/` in it. `flags` are those that
+    set the two columns, for messages.
     """
     name = name or (str(labels) if is_path(labels) else "the table of labels")
     labels = subfolder(labels, "membership") or subfolder(labels, "truth") or labels
-    columns = read_whole(labels, NodeRoles(True, id_column, label_column), options or ReadOptions(), name)
+    columns = read_whole(labels, NodeRoles(True, id_column, label_column, flags), options or ReadOptions(), name)
     ids, values = columns["id"], columns["label"]
     first_rows = match_ids(ids, ids)
     is_first = first_rows == np.arange(len(ids))
