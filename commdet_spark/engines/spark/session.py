@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import re
-import shutil
 import sys
 import uuid
 import warnings
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from commdet_spark import checks
 from commdet_spark.engines.machine import HEAP_SETTINGS
+from commdet_spark.engines.spark import launch
 from commdet_spark.errors import CommdetError, InputError, missing_extra
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ TASKS_SETTING = "spark.commdet.tasks"
 _CONNECT_CORES: weakref.WeakKeyDictionary[SparkSession, int] = weakref.WeakKeyDictionary()
 _REMEDIES = {
     r"No module named": "The executors lack this package or a dependency. Ship them as docs/cluster.md describes.",
+    r"JAVA_GATEWAY_EXITED": "Check that JAVA_HOME, or else `java` on the PATH, is Java 17 or later.",
     r"No space left on device|Disk quota exceeded": "Free some space, or choose another --work-dir or output.",
     r"worker exited unexpectedly": "It may have run out of memory: `commdet estimate` says what an executor needs.",
 }
@@ -49,11 +50,14 @@ def get_session(
 
     builder = SparkSession.builder
     if spark is None and master and master.startswith("sc://"):
-        return builder.remote(master).getOrCreate()
+        return _connect(builder.remote(master), "--master")
     with contextlib.suppress(PySparkRuntimeError):  # unlike getActiveSession, this finds that of another thread
         spark = spark or SparkSession.active()
-    if spark is None and (under_spark_submit() or (master is None and "SPARK_REMOTE" in os.environ)):
-        spark = builder.getOrCreate()
+    if spark is None and master is None and "SPARK_REMOTE" in os.environ:
+        spark = _connect(builder, "SPARK_REMOTE")
+    if spark is None and under_spark_submit():
+        with _explained("Spark did not start"):
+            spark = builder.getOrCreate()
     if spark is not None:
         actual = spark.conf.get("spark.master", None) if master else None
         if master and master != actual and not (master.startswith("sc://") and is_connect(spark)):
@@ -62,24 +66,50 @@ def get_session(
                 "spark-submit, before the name of the job."
             )
         return spark
-    if not shutil.which("java") and "JAVA_HOME" not in os.environ:
-        raise InputError("The Spark engine needs Java 17 or later. Install it or set JAVA_HOME, or use --engine local.")
     master = master or f"local[{threads or '*'}]"
+    launch.check_master(master)
+    launch.check_installation()
     if master.startswith("local"):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         for name, _, value in HEAP_SETTINGS:
             builder = builder.config(f"spark.executorEnv.{name}", value)
     builder = builder.master(master).appName("commdet").config("spark.ui.showConsoleProgress", "false")
-    with _explained("Spark did not start"):
-        return builder.getOrCreate()
+    try:
+        with _explained("Spark did not start"):
+            return builder.getOrCreate()
+    except CommdetError as error:
+        # spark-submit exits at a master that it does not know, and only its own log says why.
+        if not launch.is_built_in(master) and re.search("Could not parse Master URL|JAVA_GATEWAY_EXITED", str(error)):
+            raise InputError(
+                f"{launch.bad_master(master)} If it is a plug-in's, Spark's log above has the cause."
+            ) from error
+        raise
+
+
+def _connect(builder: SparkSession.Builder, setting: str) -> SparkSession:
+    with _explained("Spark Connect did not start"):
+        try:
+            return builder.getOrCreate()
+        except ImportError as error:
+            raise missing_extra("Spark Connect", "the packages of pyspark[connect]", "connect") from error
+        except ValueError as error:  # the URL is not repeated, as it may hold a token
+            raise InputError(
+                f"{setting} is no URL of Spark Connect. "
+                "Write it as sc://HOST:PORT/;NAME=VALUE, where only the host is required."
+            ) from error
 
 
 def task_slots(spark: SparkSession) -> int:
     """How many tasks a job has: one a core, since each carries a fixed cost and scratch space for all nodes."""
     with _explained("Spark does not answer"):
         if chosen := spark.conf.get(TASKS_SETTING, None):
-            return checks.whole(TASKS_SETTING, chosen)
+            with contextlib.suppress(InputError):  # which would call it a flag
+                return checks.whole(TASKS_SETTING, chosen)
+            raise InputError(
+                f"The Spark setting {TASKS_SETTING} must be a whole number from 1 up, not {chosen!r}. "
+                "Correct it, or leave it out for one task a core."
+            )
         if not is_connect(spark):
             return spark.sparkContext.defaultParallelism
         if spark not in _CONNECT_CORES:  # a client cannot ask, but a range has one partition for each core

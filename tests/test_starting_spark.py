@@ -1,0 +1,68 @@
+"""A Spark that cannot start says why. No test here starts a JVM or opens a connection."""
+
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from commdet_spark import InputError
+from commdet_spark.engines.spark import launch, session
+
+
+@pytest.mark.parametrize(
+    "master",
+    [
+        *("local", "local[2]", "local[*]", "local[4, 3]", "local-cluster[2, 1, 1024]", "yarn", "k8s://https://h:443"),
+        *("spark://h:7077", "spark://a:1,b:2", "spark://[::1]:7077", "nomad", "armada://h:1", "local://armada://h"),
+    ],
+)
+def test_what_may_be_a_master_is_left_to_spark(master):
+    launch.check_master(master)
+
+
+@pytest.mark.parametrize(
+    "master",
+    ["locall", "lokal[2]", "Local", "local[0]", "local[2", "local(2)", "local4", "yran", "spark://h", "h:7077", " "],
+)
+def test_a_slip_in_a_master_is_refused(master):
+    with pytest.raises(InputError, match=r"is no master that Spark knows\. Give local, "):
+        launch.check_master(master)
+
+
+@pytest.mark.parametrize(
+    ("flags", "variables", "message"),
+    [
+        ("--master locall", {}, "--master 'locall' is no master"),
+        ("--engine spark", {"JAVA_HOME": "/nonexistent"}, "JAVA_HOME is /nonexistent, which has no bin/java."),
+        ("--engine spark", {"JAVA_HOME": "", "SPARK_HOME": "/nonexistent"}, "SPARK_HOME is /nonexistent"),
+        ("--master sc://127.0.0.1/path", {}, "--master is no URL of Spark Connect"),
+    ],
+)
+def test_the_command_ends_with_one_message(flags, variables, message, tmp_path):
+    pytest.importorskip("pyspark")
+    if "sc://" in flags:
+        pytest.importorskip("grpc")
+    (tmp_path / "edges.csv").write_text("src,dst\n1,2\n")
+    command = [sys.executable, "-m", "commdet_spark", "detect", "edges.csv", "-o", "out", *flags.split()]
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ | variables, capture_output=True, text=True)
+    assert done.returncode == 2 and message in done.stderr
+    assert not any(word in done.stderr for word in ("Traceback", "Exception", "Warning", "pandas"))
+
+
+def test_connect_without_its_packages_names_the_extra():
+    pytest.importorskip("pyspark")
+
+    def without_grpc():
+        raise ImportError("grpc")
+
+    with pytest.raises(InputError, match=r'pip install "\.\[connect\]"'):
+        session._connect(SimpleNamespace(getOrCreate=without_grpc), "--master")
+
+
+@pytest.mark.parametrize("value", ["0", "many"])
+def test_a_bad_setting_is_not_called_a_flag(value):
+    pytest.importorskip("pyspark")
+    with pytest.raises(InputError, match=r"^The Spark setting spark\.commdet\.tasks must be a whole number"):
+        session.task_slots(SimpleNamespace(conf={session.TASKS_SETTING: value}))
