@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from commdet_spark import InputError
+from commdet_spark import CommdetError, InputError
 from commdet_spark.engines.spark import launch, session
 
 
@@ -66,3 +66,21 @@ def test_a_bad_setting_is_not_called_a_flag(value):
     pytest.importorskip("pyspark")
     with pytest.raises(InputError, match=r"^The Spark setting spark\.commdet\.tasks must be a whole number"):
         session.task_slots(SimpleNamespace(conf={session.TASKS_SETTING: value}))
+
+
+@pytest.mark.parametrize(
+    ("master", "kind", "remedy"), [("nowhere", InputError, "Give local, "), ("local", CommdetError, "JAVA_HOME")]
+)
+def test_a_jvm_that_exits_gets_a_remedy(master, kind, remedy, monkeypatch):
+    errors, sql = pytest.importorskip("pyspark.errors"), pytest.importorskip("pyspark.sql")
+
+    def exits(*_):
+        raise errors.PySparkRuntimeError("[JAVA_GATEWAY_EXITED] Java gateway process exited.")
+
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(launch, "check_installation", lambda: None)
+    monkeypatch.setattr(sql.SparkSession, "active", lambda: None)
+    monkeypatch.setattr(sql.SparkSession.Builder, "getOrCreate", exits)
+    with pytest.raises(CommdetError, match=remedy) as raised:
+        session.get_session(master)
+    assert raised.type is kind

@@ -30,8 +30,8 @@ def read_labels(
 ) -> pa.Table:
     """Read the columns `id` and `label`, with each id once. A node with a null or empty label is left out.
 
-    `labels` is a file, a folder, a table, or an output folder with `membership/` or `truth/` in it. `flags` are those that
-    set the two columns, for messages.
+    `labels` is a file, a folder, a table, or an output folder with `membership/` or `truth/` in it.
+    `flags` are those that set the two columns, for messages.
     """
     name = name or (str(labels) if is_path(labels) else "the table of labels")
     labels = subfolder(labels, "membership") or subfolder(labels, "truth") or labels
