@@ -13,6 +13,7 @@ from graphs import clique, table
 
 from commdet_spark.cli import COMMANDS, build_parser, main
 from commdet_spark.cli.arguments import given_options
+from commdet_spark.results.tracking import EVENTS
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -91,6 +92,9 @@ def test_the_result_folder_of_the_contract(capsys):
         ("edges.parquet --engine local --master local", "--master"),
         ("edges.parquet --resume", "--engine spark"),
         ("edges.parquet --max-memory 1m", "--engine spark"),
+        ("edges.parquet --max-memory 8", "not '8'. A number alone counts bytes, so give a unit as in 512m or 8g."),
+        ("edges.parquet --max-memory 8k", "--max-memory must be at least 1m, not '8k'. Give a unit"),
+        ("edges.parquet --max-memory 2000000", "may use 0.002 GB"),
         ("", "INPUT is required"),
     ],
 )
@@ -234,3 +238,114 @@ def test_no_option_is_ignored_or_misread(command, message, capsys):
 def test_a_script_says_what_it_lacks(command, message):
     run = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PYTHON": "python0"})
     assert run.returncode == 2 and message in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("export", "Write a result as a graph for Gephi."),
+        ("report", "one HTML page."),
+        ("estimate", "suggest Spark settings."),
+        ("convert", "a clean Parquet edge table"),
+    ],
+)
+def test_help_keeps_the_capitals_of_names(command, words, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert words in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("detect e.csv -o x --weights w", "There is no flag --weights. Did you mean --weight?"),
+        ("detect --weights=w e.csv -o x", "There is no flag --weights. Did you mean --weight?"),
+        ("detect --res 2 e.csv -o x", "There is no flag --res. Did you mean --res"),
+        ("detect e.csv -o x -seed 1", "There is no flag -seed. Did you mean --seed?"),
+        ("compare e.csv -o x --algorithm leiden", "There is no flag --algorithm. Did you mean --algorithms?"),
+        ("report out -o x.html --json", "There is no flag --json. See"),
+        ("detect e.csv f.csv -o x", "'f.csv' is one argument too many"),
+        ("assign out e.csv f.csv -o x", "only RESULT and NEW_EDGES. To read several files as one table, give their"),
+        ("generate lfr 1000 -o x", "only KIND. Leave it out, or put its flag before it."),
+    ],
+)
+def test_an_unknown_argument_gets_a_remedy_from_its_command(line, message, capsys):
+    with pytest.raises(SystemExit) as stopped:
+        main(line.split())
+    (out, err), command = capsys.readouterr(), line.split()[0]
+    assert (stopped.value.code, out) == (2, "") and message in err
+    assert err.startswith(f"commdet {command}: error: ") and err.endswith(f" See `commdet {command} --help`.\n")
+
+
+def test_a_flag_before_the_command_is_sent_after_it(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--json", "detect", "e.csv", "-o", "x"])
+    assert "--json stands before the command. Put flags after it. See `commdet detect" in capsys.readouterr().err
+
+
+def test_every_event_is_printed_in_its_released_order(capsys):
+    assert main(["detect", "edges.parquet", "-o", "out"]) == 0
+    assert main(["detect", "edges.parquet", "-o", "next", "--previous", "out"]) == 0
+    (events,) = re.findall(r"Since the previous result: (.*);", capsys.readouterr().out)
+    assert events == "2 continued, 0 born, 0 split, 0 merged, 0 died"
+    assert set(re.findall("[a-z]+", events)) == set(EVENTS)
+
+
+@pytest.mark.parametrize(
+    ("line", "module", "extra"),
+    [
+        ("generate karate", "networkx", "graphs"),
+        ("detect graph.gml", "networkx", "graphs"),
+        ("detect edges.parquet --engine spark", "pyspark.sql", "spark"),
+    ],
+)
+def test_a_missing_extra_has_one_remedy(line, module, extra, monkeypatch, capsys):
+    Path("graph.gml").write_text("graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]")
+    monkeypatch.setitem(sys.modules, module, None)
+    assert main([*line.split(), "-o", "out"]) == 2
+    assert f'needs {module.partition(".")[0]}. Run `pip install ".[{extra}]"` in a clone' in capsys.readouterr().err
+
+
+def test_a_result_as_input_points_to_the_table_that_can_be_read(capsys):
+    Path("new.csv").write_text("src,dst\n20,6\n")
+    for line in (
+        "detect edges.parquet -o out --format csv",
+        "compare edges.parquet -o all --algorithms mrlp,iscd",
+        "assign all/iscd new.csv -o placed",
+    ):
+        assert main(line.split()) == 0
+    for line, cause, remedy in [
+        ("detect out", "out: this is a result of commdet, not a graph.", "out/community_edges/ with --weight weight."),
+        ("convert out/*", "out: this is a result", "out/community_edges/"),
+        ("compare all/mrlp", "all/mrlp: this is a result", "all/mrlp/community_edges/"),
+        ("detect all", "all: this is a comparison", "all/METHOD/community_edges/"),
+        ("detect placed", "placed: this is an assignment", "Give a table of edges."),
+        ("detect edges.parquet --nodes out", "out: this is a result", "out/membership/"),
+    ]:
+        assert main([*line.split(), "-o", "next"]) == 2
+        message = capsys.readouterr().err
+        assert cause in message and remedy in message, line
+    assert main(["detect", "edges.parquet", "--nodes", "out/membership/", "-o", "next"]) == 0
+
+
+@pytest.mark.parametrize("command", ["evaluate out", "compare edges.parquet -o all --algorithms mrlp"])
+def test_the_columns_of_a_wide_truth_can_be_chosen(command, capsys):
+    Path("wide.csv").write_text("age,person,team\n" + "".join(f"30,{node},{node < 5}\n" for node in range(9)))
+    assert main(["detect", "edges.parquet", "-o", "out"]) == 0
+    for flags, status, message in [
+        ("", 2, "holds the nodes. Choose the columns with --truth-id and --truth-label"),
+        ("--truth-id person", 2, "holds the labels. Choose the columns with --truth-id and --truth-label"),
+        ("--truth-id person --truth-label taem", 2, "no column 'taem' for --truth-label"),
+        ("--truth-id persno --truth-label team", 2, "no column 'persno' for --truth-id"),
+        ("--truth-id person --truth-label 3 --json", 0, '"nmi": 1.0'),
+    ]:
+        assert main(f"{command} --truth wide.csv {flags}".split()) == status
+        assert message in "".join(capsys.readouterr()), flags
+
+
+def test_only_a_truth_is_sent_to_the_flags_of_a_truth(capsys):
+    Path("wide.csv").write_text("age,person,team\n30,1,2\n31,2,2\n")
+    assert main(["detect", "edges.parquet", "-o", "out", "--previous", "wide.csv"]) == 2
+    assert capsys.readouterr().err.endswith("Name that column 'id'.\n")
+    assert main(["compare", "edges.parquet", "-o", "out", "--truth-id", "person"]) == 2
+    assert "name columns of --truth" in capsys.readouterr().err
