@@ -67,8 +67,9 @@ def size(name: str, value: Any) -> int:
     found = re.fullmatch(r"(\d+(?:\.\d+)?) ?([kmgt]?)i?b?", str(value).lower())
     if not found or float(found[1]) == 0:
         raise refusal(name, value, "a size such as 512m or 4g")
-    result = int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
-    if result < 1 << 20:  # no process is that small, so the unit was forgotten or mistaken
-        hint = "Give" if found[2] else "A number alone counts bytes, so give"
-        raise InputError(f"{refusal(name, value, 'at least 1m')} {hint} a unit as in 512m or 8g.")
-    return result
+    return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
+
+
+def in_words(size: int) -> str:
+    """A limit on memory. A very small one is given in bytes, as its unit was most likely forgotten."""
+    return f"{size:,} bytes" if size < 10**6 else f"{size / 1e9:.3g} GB"

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from commdet_spark.checks import in_words
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import block_size, panel_count
 from commdet_spark.reading.source import EdgeSource
@@ -84,6 +85,6 @@ def check_fits_locally(source: EdgeSource, methods: Iterable[str], memory: int |
     if memory is not None and SURE_SHARE * needed > memory:
         raise InputError(
             f"{source.name}: about {shape.edges:,} rows need {needed / 1e9:.3g} GB or more on the local engine, but "
-            f"this process may use {memory / 1e9:.3g} GB. Use --engine spark, which keeps the edges in files; "
-            "`commdet estimate` suggests its settings. If the limit is wrong, give --max-memory."
+            f"this process may use {in_words(memory)}. Use --engine spark, which keeps the edges in files; `commdet "
+            "estimate` suggests its settings. If the limit is wrong, give --max-memory, with a unit as in 8g."
         )

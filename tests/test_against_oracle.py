@@ -72,7 +72,7 @@ def test_nsa_merges_go_on_while_gamma_falls():
     offsets = np.searchsorted([u for u, _, _ in rows], np.arange(7))
     outgoing = np.bincount([u for u, _, _ in rows], [weight for _, _, weight in rows])
     state = links.unmerged(offsets, entries, np.full(6, 2), np.array([1.0, 1, 1, 1, 900, 900]), outgoing)
-    limit = 0.06
+    limit = 0.04
     gammas = merges.gammas_of(state, np.arange(6), 12)
     assert np.flatnonzero(gammas <= limit).tolist() == [0]
     absorbed, hosts, _, _ = merges.nsa_merges(state, np.array([0]), gammas[:1], limit, 12, 1.0)

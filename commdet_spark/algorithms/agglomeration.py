@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array, offsets_of
+from commdet_spark.checks import in_words
 from commdet_spark.engines.base import Stored
 from commdet_spark.errors import CommdetError
 from commdet_spark.graph.blocks import Block, Graph
@@ -22,7 +23,7 @@ def gather(collapsed: Graph, groups: Groups, memory: int | None) -> links.State:
         raise CommdetError(
             f"The merges run in one process, and the collapsed graph of {collapsed.nodes:,} groups and "
             f"{collapsed.entries // 2:,} edges needs {needed / 1e9:.3g} GB there, but that process may use "
-            f"{memory / 1e9:.3g} GB. Give it more (on a cluster, spark.driver.memoryOverhead; or --max-memory, if you "
+            f"{in_words(memory)}. Give it more (on a cluster, spark.driver.memoryOverhead; or --max-memory, if you "
             "set it), or use mrlp or leiden without --min-size, which need no merges."
         )
     offsets = offsets_of(collapsed.degrees)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from commdet_spark.kernels.basics import AHEAD, ahead, draw, fetch_run, row
-from commdet_spark.kernels.jit import Array, inline, kernel, prefetch
+from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
 from commdet_spark.kernels.lanes import WIDTH, bits_of, first_lanes, load, lowest_bit, write
 
 WINDOW = 64  # nodes are shuffled within windows, whose rows lie together in memory, and the windows among themselves
