@@ -101,16 +101,20 @@ def _count_mentions(parts: Iterable[Stored[pa.Array]], low: int, span: int) -> A
 
 def _number_by_table(engine: Engine, parts: Sequence[Ends], low: int, span: int) -> Numbering:
     stored: list[Stored[Any]] = [part.ids for part in parts]
-    counts = np.zeros(span, np.int64)
-    for share in engine.fold(_count_mentions, stored, low, span):
-        counts += share.view(np.uint32)
-    present = np.flatnonzero(counts)
-    numbers = None
-    if len(present) < span:
+    shares = [share.view(np.uint32) for share in engine.fold(_count_mentions, stored, low, span)]
+    counts = shares.pop() if shares else np.zeros(span, np.uint32)
+    if sum(part.count for part in parts) >= 2**32:
+        counts = counts.astype(np.int64)
+    while shares:
+        counts += shares.pop()
+    ids, numbers = np.flatnonzero(counts), None
+    if len(ids) < span:
         numbers = engine.store.put(np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1))
         stored.append(numbers)
+        counts = counts[ids]
+    ids += low
     ends: list[Numbered] = [_LookedUp(part.ids, low, numbers) for part in parts]
-    return Numbering(to_arrow(present + low), counts[present], ends, stored)
+    return Numbering(to_arrow(ids), counts, ends, stored)
 
 
 # Any other ids: send each to the task for its range, which sorts the distinct ones and answers with their ranks.
