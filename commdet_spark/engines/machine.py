@@ -88,9 +88,13 @@ def reuse_freed_memory() -> None:
 
 def _ask_for_huge_pages(library: Any) -> None:
     """numpy does so for its large arrays, in vain where Arrow or numba have used that part of the heap before."""
+    import resource
+
+    if not hasattr(mmap, "MADV_HUGEPAGE") or resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        return
     library.malloc.restype, library.free.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
     # Address space only: a page costs memory once it is written. It is less than the heap keeps when it is freed.
-    if hasattr(mmap, "MADV_HUGEPAGE") and (start := library.malloc(HUGE_HEAP_BYTES)):
+    if start := library.malloc(HUGE_HEAP_BYTES):
         page = start - start % mmap.PAGESIZE
         library.madvise(ctypes.c_void_p(page), ctypes.c_size_t(HUGE_HEAP_BYTES), mmap.MADV_HUGEPAGE)
         library.free(start)

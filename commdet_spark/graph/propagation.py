@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +38,33 @@ class Propagation:
     converged: bool
 
 
+class _Copies:
+    """Copies of the labels for tasks to work on. While few nodes move, they are kept, and only the changes are made."""
+
+    def __init__(self, labels: Array) -> None:
+        self.labels = labels
+        self._spare: list[Array] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Copies, (self.labels,)
+
+    @contextlib.contextmanager
+    def borrow(self) -> Iterator[Array]:
+        """The borrower undoes its changes."""
+        try:
+            copy = self._spare.pop()
+        except IndexError:
+            copy = self.labels.copy()
+        yield copy
+        self._spare.append(copy)
+
+    def update(self, moved: Sequence[Array]) -> None:
+        if sum(map(len, moved)) * len(self._spare) > len(self.labels) // 32:
+            self._spare.clear()
+        for copy, nodes in itertools.product(self._spare, moved):
+            copy[nodes] = self.labels[nodes]
+
+
 def derive(seed: int, *purpose: Any) -> int:
     """A seed of its own for each use, the same on every machine."""
     return int.from_bytes(hashlib.blake2b(repr((seed, *purpose)).encode(), digest_size=7).digest(), "big") | 1 << 56
@@ -66,7 +95,7 @@ def propagate(
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
     constants = engine.store.put((hold, sizes))
     light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
-    passes, crowded = 0, start is None and hold is None
+    copies, passes, crowded = _Copies(labels), 0, start is None and hold is None
     with engine.progress.phase("propagation"):
         while (due := [item for item in work if _any_active(active, graph.cuts, item[0])]) and passes < max_passes:
             passes += 1
@@ -76,10 +105,12 @@ def propagate(
             woken, gain, moved = np.zeros_like(active), 0.0, 0
             waves = min(WAVES, max(len(due) // BLOCKS_IN_A_WAVE, 1)) if crowded else 1
             for wave in (due[first::waves] for first in range(waves)):
-                answers = runner.fold(_move_blocks, wave, labels, constants, totals, price, active, state, not crowded)
-                for movers, sources, targets, pulls in in_order(of_blocks for of_blocks, _ in answers):
+                answers = runner.fold(_move_blocks, wave, copies, constants, totals, price, active, state, not crowded)
+                proposed = in_order(of_blocks for of_blocks, _ in answers)
+                for movers, sources, targets, pulls in proposed:
                     gain += moves.apply_moves(movers, sources, targets, pulls, labels, sizes, totals, price)
                     moved += len(movers)
+                copies.update([movers for movers, *_ in proposed])
                 woken |= np.bitwise_or.reduce([bits for _, bits in answers])
             active = np.zeros_like(active) if gain < least_gain else active if crowded else woken
             crowded = crowded and moved > CROWDED * graph.nodes
@@ -93,7 +124,7 @@ def _any_active(active: Array, cuts: Array, block: int) -> bool:
 
 def _move_blocks(
     work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
-    labels: Array,
+    copies: _Copies,
     constants: Stored[tuple[Array | None, Array | None]],
     totals: Array,
     price: float,
@@ -102,20 +133,21 @@ def _move_blocks(
     waking: bool,
 ) -> tuple[list[tuple[int, Any]], Array]:
     hold, sizes = constants.load()
-    woken, own_labels, own_totals = np.zeros_like(active), labels.copy(), totals.copy()
+    woken, own_totals = np.zeros_like(active), totals.copy()
     moved = []
-    for index, stored, votes in work:
-        block = stored.load()
-        weights = block.weights if votes is None else votes.load()
-        movers, sources, targets, pulls = moves.move_block(
-            block.first, block.offsets, block.neighbors, weights, own_labels, hold, sizes, own_totals, price,
-            active, woken, state, waking,
-        )  # fmt: skip
-        # Which block comes next differs between runs, so it must not see this one's moves.
-        own_labels[block.first : block.stop] = labels[block.first : block.stop]
-        if sizes is not None:
-            moves.restore(sources, targets, totals, own_totals)
-        moved.append((index, (movers, sources, targets, pulls)))
+    with copies.borrow() as labels:
+        for index, stored, votes in work:
+            block = stored.load()
+            weights = block.weights if votes is None else votes.load()
+            movers, sources, targets, pulls = moves.move_block(
+                block.first, block.offsets, block.neighbors, weights, labels, hold, sizes, own_totals, price,
+                active, woken, state, waking,
+            )  # fmt: skip
+            # Which block comes next differs between runs, so it must not see this one's moves.
+            labels[block.first : block.stop] = copies.labels[block.first : block.stop]
+            if sizes is not None:
+                moves.restore(sources, targets, totals, own_totals)
+            moved.append((index, (movers, sources, targets, pulls)))
     return moved, woken
 
 

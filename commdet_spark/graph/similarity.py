@@ -12,7 +12,7 @@ from commdet_spark.engines.base import Store, Stored, in_order
 from commdet_spark.graph.blocks import Block, Graph, Joined, panel_count
 from commdet_spark.graph.exchange import Buckets, every
 from commdet_spark.kernels import buckets, overlap, rows
-from commdet_spark.kernels.jit import addresses_of
+from commdet_spark.kernels.memory import addresses_of
 
 FORMULAS = {
     "cosine": overlap.COSINE,

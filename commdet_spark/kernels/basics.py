@@ -6,14 +6,11 @@ numba's check for negative indices.
 
 import numpy as np
 
-from commdet_spark.kernels.jit import Array, inline, int64, prefetch
+from commdet_spark.kernels.jit import Array, inline, int64
 
 # Two sums this close, relative to their size, are equal. Without it rounding would settle ties, and scaling all
 # weights would change the result.
 TOLERANCE = 1e-10
-
-# A read from main memory takes as long as this many steps of a tight loop, so it is asked for that much earlier.
-AHEAD = 160
 
 
 @inline
@@ -28,25 +25,6 @@ def longest_row(offsets: Array) -> int:
         start, end = row(offsets, index)
         longest = max(longest, end - start)
     return longest
-
-
-@inline
-def ahead(values: Array, position: int, steps: int = AHEAD) -> int:
-    """The value some steps further on, or the last one."""
-    return int64(values[np.uint64(min(position + steps, len(values) - 1))])
-
-
-@inline
-def fetch_run(values: Array, start: int, end: int, step: int) -> None:
-    """Prefetch a run of values, of which `step` fill a cache line. The processor follows a long one by itself."""
-    last = start + min((end - start - 1) | (step - 1), 64 * step)
-    prefetch(values, start)
-    prefetch(values, start + step - 1)
-    prefetch(values, min(start + 2 * step - 1, last))  # most runs end here, and so take no branch
-    position = start + 3 * step - 1
-    while position <= last:
-        prefetch(values, position)
-        position += step
 
 
 @inline

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import ahead
-from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
+from commdet_spark.kernels.jit import Array, int64, kernel
+from commdet_spark.kernels.memory import ahead, prefetch
 
 
 @kernel

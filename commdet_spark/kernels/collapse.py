@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import AHEAD, ahead, fetch_run, longest_row, row
-from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
+from commdet_spark.kernels.basics import longest_row, row
+from commdet_spark.kernels.jit import Array, int64, kernel
+from commdet_spark.kernels.memory import AHEAD, ahead, fetch_run, prefetch
 from commdet_spark.kernels.visits import empty_batch, fill_batch
 
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from commdet_spark.kernels.basics import ahead, exceeds, row
-from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
+from commdet_spark.kernels.basics import exceeds, row
+from commdet_spark.kernels.jit import Array, int64, kernel
+from commdet_spark.kernels.memory import ahead, prefetch
 
 
 @kernel

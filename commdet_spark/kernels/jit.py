@@ -3,14 +3,12 @@
 import contextlib
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import caching, cgutils, event, runtime
-from numba.extending import intrinsic
+from numba.core import caching, event, runtime
 
 from commdet_spark.arrays import Array as Array
 
@@ -58,46 +56,6 @@ def inline(function: Function) -> Function:
     """
     options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
-
-
-def _prefetch(_context: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        offset = context.cast(builder, arguments[1], signature.args[1], numba.intp)
-        pointer, word = cgutils.voidptr_t, ir.IntType(32)
-        declaration = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
-        builder.call(hint, [builder.bitcast(builder.gep(data, [offset]), pointer), word(0), word(3), word(1)])
-        return context.get_dummy_value()
-
-    return numba.void(array, index), emit
-
-
-# prefetch(array, flat_index) starts loading an element into the cache. An index out of range is harmless.
-prefetch: Callable[[Array, Any], None] = cast(Any, intrinsic(_prefetch))
-
-
-def addresses_of(arrays: Sequence[Array], dtype: type) -> Array:
-    """Hands a kernel any number of arrays without copying them. The caller must keep them alive."""
-    assert all(array.dtype == dtype and array.flags.c_contiguous for array in arrays)
-    return np.array([(array.ctypes.data, len(array)) for array in arrays], np.int64).ravel()
-
-
-def _array_at(_context: Any, addresses: Any, index: Any, like: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        table = context.make_array(addresses)(context, builder, arguments[0]).data
-        slot = builder.shl(context.cast(builder, arguments[1], index, numba.int64), cgutils.intp_t(1))
-        address, length = (builder.load(builder.gep(table, [builder.add(slot, slot.type(at))])) for at in (0, 1))
-        array = context.make_array(like)(context, builder, arguments[2])
-        array.data, array.nitems = builder.inttoptr(address, array.data.type), length
-        array.shape, array.meminfo = cgutils.pack_array(builder, [length]), array.meminfo.type(None)
-        return array._getvalue()
-
-    return like(addresses, index, like), emit
-
-
-# array_at(addresses, index, like) is one of the arrays given to `addresses_of`, which has the type of `like`.
-array_at: Callable[[Array, Any, Array], Array] = cast(Any, intrinsic(_array_at))
 
 
 class _CompileNotice(event.Listener):

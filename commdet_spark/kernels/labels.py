@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import ahead, find, row
-from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+from commdet_spark.kernels.basics import find, row
+from commdet_spark.kernels.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.memory import ahead, prefetch
 
 
 @kernel

@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from commdet_spark.kernels.memory import element_address
+
 WIDTH = 16
 WORD = ir.IntType(32)
 
@@ -57,12 +59,6 @@ def _suffix(kind: _Lanes) -> str:
     return f"v{WIDTH}{'f' if isinstance(kind.dtype, types.Float) else 'i'}{kind.dtype.bitwidth}"
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Of the element that the first two arguments name: an array and an index."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
-
-
 @_primitive
 def first_lanes(_: Any, count: Any) -> Any:
     """A mask of the first `count` lanes."""
@@ -81,7 +77,7 @@ def load(_: Any, array: Any, start: Any, mask: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = context.get_value_type(kind)
-        address = builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer())
+        address = builder.bitcast(element_address(context, builder, signature, arguments), vector.as_pointer())
         return _call(builder, f"masked.load.{_suffix(kind)}.p0", vector, address, WORD(1), arguments[2], vector(None))
 
     return kind(array, start, mask), emit
@@ -94,7 +90,7 @@ def read(_: Any, scratch: Any, start: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = context.get_value_type(kind).as_pointer()
-        return builder.load(builder.bitcast(_address(context, builder, signature, arguments), pointer), align=1)
+        return builder.load(builder.bitcast(element_address(context, builder, signature, arguments), pointer), align=1)
 
     return kind(scratch, start), emit
 
@@ -106,7 +102,7 @@ def write(_: Any, scratch: Any, start: Any, values: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = _as_lanes(context, builder, arguments[2], values, kind)
-        address = builder.bitcast(_address(context, builder, signature, arguments), vector.type.as_pointer())
+        address = builder.bitcast(element_address(context, builder, signature, arguments), vector.type.as_pointer())
         builder.store(vector, address, align=1)
         return context.get_dummy_value()
 
@@ -224,7 +220,6 @@ _define_operator(operator.add, "add", "fadd")
 _define_operator(operator.sub, "sub", "fsub")
 _define_operator(operator.mul, "mul", "fmul")
 _define_operator(operator.and_, "and_")
-_define_operator(operator.or_, "or_")
 _define_operator(operator.rshift, "lshr")
 _define_operator(operator.eq, "==")
 _define_operator(operator.ne, "!=")

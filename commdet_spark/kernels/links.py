@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commdet_spark.kernels.basics import AHEAD, fetch_run
-from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+from commdet_spark.kernels.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.memory import AHEAD, fetch_run, prefetch
 
 # What is looked up for every entry, kept small for the cache. `host` is minus the size while a group has none.
 NAME = np.dtype([("host", np.int32), ("place", np.uint32)])

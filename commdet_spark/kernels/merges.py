@@ -4,9 +4,10 @@ import heapq
 
 import numpy as np
 
-from commdet_spark.kernels.basics import ahead, exceeds
-from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+from commdet_spark.kernels.basics import exceeds
+from commdet_spark.kernels.jit import Array, inline, int64, kernel
 from commdet_spark.kernels.links import RENAMED_TOGETHER, State, absorb, find_links, refresh, size_of
+from commdet_spark.kernels.memory import ahead, prefetch
 
 
 @inline

@@ -6,9 +6,10 @@ every label is charged `price * sizes[node] * totals[label]`, which makes the sc
 
 import numpy as np
 
-from commdet_spark.kernels.basics import AHEAD, TOLERANCE, ahead, draw, has_bit, longest_row, row, set_bit
-from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+from commdet_spark.kernels.basics import TOLERANCE, draw, has_bit, longest_row, row, set_bit
+from commdet_spark.kernels.jit import Array, inline, int64, kernel
 from commdet_spark.kernels.lanes import WIDTH, every_lane, first_lanes, gather, read, sum_of, where, write
+from commdet_spark.kernels.memory import AHEAD, ahead, prefetch
 from commdet_spark.kernels.visits import empty_batch, fetch_ahead, fill_batch, visit_order
 from commdet_spark.kernels.votes import Box, ballot_box, elect, tally, weights_at
 

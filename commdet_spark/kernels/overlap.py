@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from commdet_spark.kernels.basics import ahead, fetch_run, row, set_bit
-from commdet_spark.kernels.jit import Array, array_at, inline, int64, kernel, prefetch
+from commdet_spark.kernels.basics import row, set_bit
+from commdet_spark.kernels.jit import Array, inline, int64, kernel
 from commdet_spark.kernels.lanes import WIDTH, bit_count, bits_of, first_lanes, gather, load, lowest_bit
+from commdet_spark.kernels.memory import ahead, array_at, fetch_run, prefetch
 
 COSINE, CLOSED_JACCARD, JACCARD, COMMON, SALTON, HUB_PROMOTED, HUB_DEPRESSED, LEICHT_HOLME_NEWMAN = range(8)
 

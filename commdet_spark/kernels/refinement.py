@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import TOLERANCE, ahead, draw, longest_row, row
-from commdet_spark.kernels.jit import Array, int64, kernel, prefetch
+from commdet_spark.kernels.basics import TOLERANCE, draw, longest_row, row
+from commdet_spark.kernels.jit import Array, int64, kernel
 from commdet_spark.kernels.lanes import WIDTH
+from commdet_spark.kernels.memory import ahead, prefetch
 from commdet_spark.kernels.visits import empty_batch, fetch_ahead, fill_batch, visit_order
 from commdet_spark.kernels.votes import ballot_box, tally
 

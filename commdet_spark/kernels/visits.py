@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from commdet_spark.kernels.basics import AHEAD, ahead, draw, fetch_run, row
-from commdet_spark.kernels.jit import Array, inline, int64, kernel, prefetch
+from commdet_spark.kernels.basics import draw, row
+from commdet_spark.kernels.jit import Array, inline, int64, kernel
 from commdet_spark.kernels.lanes import WIDTH, bits_of, first_lanes, load, lowest_bit, write
+from commdet_spark.kernels.memory import AHEAD, ahead, fetch_run, prefetch
 
 WINDOW = 64  # nodes are shuffled within windows, whose rows lie together in memory, and the windows among themselves
 BATCH_ENTRIES = 8192
