@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from commdet_spark.checks import in_words
 from commdet_spark.errors import InputError
-from commdet_spark.graph.blocks import block_size, panel_count
+from commdet_spark.graph.blocks import LARGEST_DEFAULT_BLOCK, block_size, panel_count
 from commdet_spark.reading.source import EdgeSource
 
 PROCESS_BYTES = 220_000_000  # Python with numba and Arrow loaded
 SPARK_PROCESS_BYTES = 255_000_000  # with pyspark and pandas besides
 SURE_SHARE = 0.7  # a run is refused only if even this share of the estimate does not fit
 LOCAL_PER_NODE = 80
+SCRATCH_PER_ENTRY = 20  # of the blocks that are being worked on
 
 
 class Needs(NamedTuple):
@@ -30,11 +31,11 @@ class Needs(NamedTuple):
 
 
 NEEDS = {
-    "mrlp": Needs(25, 0, 75, 20, 32, True),
-    "iscd": Needs(26, 0, 270, 90, 32, False),
-    "nsa": Needs(77, 50, 70, 20, 80, True),
+    "mrlp": Needs(19, 0, 70, 20, 32, True),
+    "iscd": Needs(19, 0, 270, 90, 32, False),
+    "nsa": Needs(68, 26, 70, 20, 80, True),
     "da": Needs(31, 0, 70, 20, 48, True),
-    "leiden": Needs(43, 0, 70, 36, 48, False),
+    "leiden": Needs(41, 0, 70, 36, 48, False),
 }
 
 
@@ -61,7 +62,8 @@ class Shape:
 
     def local(self, method: str) -> int:
         per_edge = max(NEEDS[method].local_per_edge + 28 * self.weighted, self.numbering_per_edge)
-        return round(PROCESS_BYTES + self.edges * per_edge + self.nodes * (LOCAL_PER_NODE + self.id_bytes))
+        scratch = SCRATCH_PER_ENTRY * min(self.edges, LARGEST_DEFAULT_BLOCK)
+        return round(PROCESS_BYTES + scratch + self.edges * per_edge + self.nodes * (LOCAL_PER_NODE + self.id_bytes))
 
     def driver(self, method: str) -> int:
         nodes = self.nodes * (NEEDS[method].driver_per_node + 2 * self.id_bytes)
@@ -70,8 +72,8 @@ class Shape:
     def worker(self, method: str) -> int:
         """One Python worker; an executor has one for each core. At its peak it holds a panel, a pile or node state."""
         panel_entries = 2 * self.edges / panel_count(self.blocks, self.block_entries, least=2)
-        panel = 2 * panel_entries * (4 + 8 * self.weighted) * NEEDS[method].has_panel  # mapped, and joined
-        held = max(panel, 40 * self.block_entries, self.nodes * NEEDS[method].worker_per_node)
+        panel = panel_entries * (4 + 8 * self.weighted) * NEEDS[method].has_panel
+        held = max(panel + SCRATCH_PER_ENTRY * self.block_entries, 40 * self.block_entries, self.nodes * NEEDS[method].worker_per_node)
         return round(SPARK_PROCESS_BYTES + held + 8 * self.nodes)
 
     def work_files(self, method: str) -> int:
