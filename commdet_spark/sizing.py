@@ -73,7 +73,11 @@ class Shape:
         """One Python worker; an executor has one for each core. At its peak it holds a panel, a pile or node state."""
         panel_entries = 2 * self.edges / panel_count(self.blocks, self.block_entries, least=2)
         panel = panel_entries * (4 + 8 * self.weighted) * NEEDS[method].has_panel
-        held = max(panel + SCRATCH_PER_ENTRY * self.block_entries, 40 * self.block_entries, self.nodes * NEEDS[method].worker_per_node)
+        held = max(
+            panel + SCRATCH_PER_ENTRY * self.block_entries,
+            40 * self.block_entries,
+            self.nodes * NEEDS[method].worker_per_node,
+        )
         return round(SPARK_PROCESS_BYTES + held + 8 * self.nodes)
 
     def work_files(self, method: str) -> int:
