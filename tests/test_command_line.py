@@ -349,3 +349,10 @@ def test_only_a_truth_is_sent_to_the_flags_of_a_truth(capsys):
     assert capsys.readouterr().err.endswith("Name that column 'id'.\n")
     assert main(["compare", "edges.parquet", "-o", "out", "--truth-id", "person"]) == 2
     assert "name columns of --truth" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("value", "is_json"), [("1", True), ("'true'", True), ("'yes'", True), ("0", False)])
+def test_a_config_may_switch_json_by_a_plain_number_or_word(value, is_json, capsys):
+    Path("job.toml").write_text(f"json = {value}")
+    assert main(["detect", "edges.parquet", "-o", "out", "--config", "job.toml"]) == 0
+    assert capsys.readouterr().out.startswith("{") == is_json

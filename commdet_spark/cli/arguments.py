@@ -119,6 +119,8 @@ def _config(args: argparse.Namespace) -> Iterator[tuple[str, str, Any]]:
     path, known = args.config, vars(args).keys() - {"command", "config"}
     for key, value in read_config(path).items():
         name = key.replace("-", "_")
+        if name == "json" and str(value).lower() in ("0", "1", "true", "yes", "on"):  # these cannot be misread
+            value = bool(value) and value != "0"
         if name in (*_NEGATIONS, "json") and not isinstance(value, bool):
             raise InputError(f"{path}: {key} must be true or false, not {value!r}.")
         if name in _NEGATIONS:
