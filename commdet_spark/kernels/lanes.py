@@ -117,16 +117,24 @@ def every_lane(_: Any, value: Any) -> Any:
 
 @_primitive
 def gather(_: Any, array: Any, indices: Any, mask: Any) -> Any:
-    """The elements at some indices below 2^31. Lanes outside the mask are 0. Slow unless they are in the cache."""
+    """The elements at some indices below 2^31, of an array that is not empty. Lanes outside the mask are 0.
+
+    It is slow unless they are in the cache.
+    """
     kind = _Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, data = context.get_value_type(kind), context.make_array(array)(context, builder, arguments[0]).data
+        _, places, fetched = arguments
+        if "+avx512f" not in context.codegen().magic_tuple()[2]:
+            # Here a mask may cost a branch for each lane, so the lanes outside it read the first element instead.
+            places, fetched = builder.select(fetched, places, places.type(None)), fetched.type([1] * WIDTH)
         # llvmlite takes no vector of indices, so the instruction is made with one index and then given the vector.
         addresses = builder.gep(data, [WORD(0)])
-        addresses.indices, addresses.type = [arguments[1]], ir.VectorType(data.type, WIDTH)
+        addresses.indices, addresses.type = [places], ir.VectorType(data.type, WIDTH)
         name = f"masked.gather.{_suffix(kind)}.v{WIDTH}p0"
-        return _call(builder, name, vector, addresses, WORD(1), arguments[2], vector(None))
+        found = _call(builder, name, vector, addresses, WORD(1), fetched, vector(None))
+        return builder.select(arguments[2], found, vector(None))
 
     return kind(array, indices, mask), emit
 
