@@ -57,6 +57,12 @@ def test_threads_row_order_and_repeats_do_not_matter(algorithm):
     assert again.summary["graph"] == first.summary["graph"] | {"duplicate_rows": 4000, "self_loops": 500}
 
 
+def test_a_node_is_found_whatever_the_number_of_its_rows():
+    repeats = [1, 255, 256, 257, 512, 65_536]
+    edges = [(3 * pair, 3 * pair + 1) for pair, count in enumerate(repeats) for _ in range(count)]
+    assert labels_of(detect(edges)) == {node: node // 3 for edge in edges for node in edge}
+
+
 @pytest.mark.parametrize("algorithm", ["mrlp", "leiden"])
 def test_repeated_weights_add_up_in_any_order(weighted, algorithm):
     options = {"weight": "weight", "block_edges": 500}

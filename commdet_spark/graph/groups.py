@@ -33,7 +33,11 @@ class Groups:
     @classmethod
     def linked(cls, nodes: int, partners: Iterable[Array]) -> Groups:
         """The connected pieces when each array links every node to a partner, or to none with -1."""
-        parent = np.arange(nodes, dtype=np.int32)
+        return cls.of_forest(np.arange(nodes, dtype=np.int32), partners)
+
+    @classmethod
+    def of_forest(cls, parent: Array, partners: Iterable[Array]) -> Groups:
+        """The trees of a forest, joined as in `linked`. `parent` is used up."""
         for partner in partners:
             kernels.join_pairs(partner, parent)
         kernels.flatten(parent)
@@ -58,7 +62,8 @@ class Groups:
 
 def connected_pieces(graph: Graph, labels: Array) -> Groups:
     with graph.engine.progress.phase("split"):
-        return Groups.linked(graph.nodes, graph.engine.fold(_spanning_forest, graph.blocks, labels))
+        first, *others = graph.engine.fold(_spanning_forest, graph.blocks, labels)
+        return Groups.of_forest(np.require(first, requirements="W"), others)
 
 
 def _spanning_forest(blocks: Iterable[Stored[Block]], labels: Array) -> Array:

@@ -27,13 +27,18 @@ def code_length(graph: Graph, communities: Graph) -> float:
     if not total:
         return 0.0
 
-    def entropy(weights: Array) -> float:
-        rates = weights[weights > 0] / total
-        return float(-(rates * np.log2(rates)).sum())
+    def entropy(weights: Array, repeats: Array | int = 1) -> float:
+        rates = weights / total
+        return float(-(repeats * rates * np.log2(rates, out=np.zeros(len(rates)), where=rates > 0)).sum())
 
+    if graph.weighted or graph.loops is not None:
+        visits = entropy(graph.volumes)
+    else:  # millions of nodes have only thousands of degrees
+        nodes_of_degree = np.bincount(graph.degrees)
+        visits = entropy(np.arange(len(nodes_of_degree)), nodes_of_degree)
     exits = communities.strengths
     index = entropy(exits) - entropy(exits.sum(keepdims=True))
-    modules = entropy(exits) + entropy(graph.volumes) - entropy(exits + communities.volumes)
+    modules = entropy(exits) + visits - entropy(exits + communities.volumes)
     return index + modules
 
 

@@ -93,21 +93,22 @@ def _from_lowest(ids: pa.Array, low: int) -> Array:
 
 
 def _count_mentions(parts: Iterable[Stored[pa.Array]], low: int, span: int) -> Array:
-    counts = np.zeros(span, np.int32)
+    low_bytes, counts = np.zeros(span, np.uint8), np.zeros(span, np.uint32)
     for part in parts:
-        buckets.add_counts(_from_lowest(part.load(), low), counts)
+        buckets.add_counts_in_bytes(_from_lowest(part.load(), low), low_bytes, counts)
+    counts += low_bytes
     return counts
 
 
 def _number_by_table(engine: Engine, parts: Sequence[Ends], low: int, span: int) -> Numbering:
     stored: list[Stored[Any]] = [part.ids for part in parts]
-    shares = [share.view(np.uint32) for share in engine.fold(_count_mentions, stored, low, span)]
+    shares = engine.fold(_count_mentions, stored, low, span)
     counts = shares.pop() if shares else np.zeros(span, np.uint32)
     if sum(part.count for part in parts) >= 2**32:
         counts = counts.astype(np.int64)
     while shares:
         counts += shares.pop()
-    ids, numbers = np.flatnonzero(counts), None
+    ids, numbers = np.flatnonzero(counts != 0), None
     if len(ids) < span:
         numbers = engine.store.put(np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1))
         stored.append(numbers)

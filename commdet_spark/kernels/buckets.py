@@ -14,6 +14,17 @@ def add_counts(values: Array, counts: Array) -> None:
 
 
 @kernel
+def add_counts_in_bytes(values: Array, low_bytes: Array, carried: Array) -> None:
+    """A count is the sum of its places in both tables. The busy one is a quarter the size, so it stays in the cache."""
+    for position in range(len(values)):
+        prefetch(low_bytes, ahead(values, position))
+        value = values[position]
+        low_bytes[value] += 1
+        if low_bytes[value] == 0:
+            carried[value] += 256
+
+
+@kernel
 def scatter(values: Array, buckets: Array, starts: Array, out: Array) -> None:
     """Group the values by bucket, keeping their order within each."""
     cursor = starts.copy()
