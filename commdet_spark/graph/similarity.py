@@ -12,6 +12,7 @@ from commdet_spark.engines.base import Store, Stored, in_order
 from commdet_spark.graph.blocks import Block, Graph, Joined, panel_count
 from commdet_spark.graph.exchange import Buckets, every
 from commdet_spark.kernels import buckets, overlap, rows
+from commdet_spark.kernels.marks import Marks, no_marks
 from commdet_spark.kernels.memory import addresses_of
 
 FORMULAS = {
@@ -101,12 +102,12 @@ def _scan_panel(
     work: Iterable[tuple[int, Stored[Block]]], joined: Joined[_Panel], ranks: Array, terms: Array | None, store: Store
 ) -> list[tuple[int, list[Stored[_Letter]]]]:
     panel = joined.load()
-    marks = np.zeros(len(ranks) // 32 + 1, np.uint32)
+    marks = no_marks(len(ranks))
     spread = np.zeros(len(ranks) if len(panel.weights) else 0)
     return [(index, store.put_each(_scan(block.load(), panel, ranks, terms, marks, spread))) for index, block in work]
 
 
-def _scan(block: Block, panel: _Panel, ranks: Array, terms: Array | None, marks: Array, spread: Array) -> list[_Letter]:
+def _scan(block: Block, panel: _Panel, ranks: Array, terms: Array | None, marks: Marks, spread: Array) -> list[_Letter]:
     """A letter to the block itself, then one to each block of the panel about the same edges' other entries."""
     entries, others = (np.empty(len(block.neighbors) + 1, np.uint32) for _ in range(2))
     owned = overlap.owned_entries(

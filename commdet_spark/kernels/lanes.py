@@ -125,16 +125,19 @@ def gather(_: Any, array: Any, indices: Any, mask: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, data = context.get_value_type(kind), context.make_array(array)(context, builder, arguments[0]).data
-        _, places, fetched = arguments
-        if "+avx512f" not in context.codegen().magic_tuple()[2]:
-            # Here a mask may cost a branch for each lane, so the lanes outside it read the first element instead.
-            places, fetched = builder.select(fetched, places, places.type(None)), fetched.type([1] * WIDTH)
-        # llvmlite takes no vector of indices, so the instruction is made with one index and then given the vector.
-        addresses = builder.gep(data, [WORD(0)])
-        addresses.indices, addresses.type = [places], ir.VectorType(data.type, WIDTH)
-        name = f"masked.gather.{_suffix(kind)}.v{WIDTH}p0"
-        found = _call(builder, name, vector, addresses, WORD(1), fetched, vector(None))
-        return builder.select(arguments[2], found, vector(None))
+        _, places, wanted = arguments
+        if "+avx512f" in context.codegen().magic_tuple()[2]:
+            # llvmlite takes no vector of indices, so the instruction is made with one index and then given the vector.
+            addresses = builder.gep(data, [WORD(0)])
+            addresses.indices, addresses.type = [places], ir.VectorType(data.type, WIDTH)
+            name = f"masked.gather.{_suffix(kind)}.v{WIDTH}p0"
+            return _call(builder, name, vector, addresses, WORD(1), wanted, vector(None))
+        # Elsewhere a mask may cost a branch for each lane, so the lanes outside it read the first element instead.
+        places, found = builder.select(wanted, places, places.type(None)), vector(None)
+        for lane in map(WORD, range(WIDTH)):
+            place = builder.zext(builder.extract_element(places, lane), cgutils.intp_t)
+            found = builder.insert_element(found, builder.load(builder.gep(data, [place])), lane)
+        return builder.select(wanted, found, vector(None))
 
     return kind(array, indices, mask), emit
 
@@ -228,7 +231,6 @@ _define_operator(operator.add, "add", "fadd")
 _define_operator(operator.sub, "sub", "fsub")
 _define_operator(operator.mul, "mul", "fmul")
 _define_operator(operator.and_, "and_")
-_define_operator(operator.rshift, "lshr")
 _define_operator(operator.eq, "==")
 _define_operator(operator.ne, "!=")
 _define_operator(operator.lt, "<")

@@ -1,7 +1,7 @@
 """Common neighbours of adjacent nodes, and the similarities made from them.
 
-An edge belongs to its end of higher rank, which rises with the degree. That end marks its neighbours in a bitmap
-once, and the other end's list is scanned against it. So an edge costs the smaller degree, and a hub costs no d^2. The
+An edge belongs to its end of higher rank, which rises with the degree. That end marks its neighbours once, and the
+other end's list is scanned against the marks. So an edge costs the smaller degree, and a hub costs no d^2. The
 scanned lists come from a panel: a run of blocks, given by `addresses_of` so that none is copied.
 """
 
@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from commdet_spark.kernels.basics import row, set_bit
+from commdet_spark.kernels.basics import row
 from commdet_spark.kernels.jit import Array, inline, int64, kernel
-from commdet_spark.kernels.lanes import WIDTH, bit_count, bits_of, first_lanes, gather, load, lowest_bit
+from commdet_spark.kernels.lanes import WIDTH, bit_count, bits_of, first_lanes, load, lowest_bit
+from commdet_spark.kernels.marks import Marks, mark, marked, unmark
 from commdet_spark.kernels.memory import ahead, array_at, fetch_run, prefetch
 
 COSINE, CLOSED_JACCARD, JACCARD, COMMON, SALTON, HUB_PROMOTED, HUB_DEPRESSED, LEICHT_HOLME_NEWMAN = range(8)
@@ -73,7 +74,7 @@ def count_common(
     owned_offsets: Array,
     far: FarRows,
     panel_neighbors: Array,
-    marks: Array,
+    marks: Marks,
     node_terms: Array | None,
     common: Array,
     sums: Array,
@@ -81,7 +82,7 @@ def count_common(
 ) -> None:
     """For each owned edge: its common neighbours, their `node_terms` added up, and its entry in the other end's block.
 
-    `marks` is an empty bitmap.
+    `marks` is empty, before and after.
     """
     for index in range(len(offsets) - 1):
         begin, stop = row(owned_offsets, index)
@@ -89,20 +90,19 @@ def count_common(
             continue
         node = first + index
         start, end = row(offsets, index)
-        for entry in range(start, end):
-            prefetch(marks, ahead(neighbors, entry, 32) >> 5)
-            if node_terms is not None:
+        slot_bits, crowded = mark(marks, neighbors, start, end)
+        if node_terms is not None:
+            for entry in range(start, end):
                 prefetch(node_terms, ahead(neighbors, entry))
-            set_bit(marks, neighbors[entry])
         for edge in range(begin, stop):
-            theirs, entry, high = _far_row(far, edge + 32, panel_neighbors, neighbors)
+            theirs, entry, high = _far_row(far, edge + 16, panel_neighbors, neighbors)
             fetch_run(theirs, entry, high, WIDTH)
             theirs, entry, high = _far_row(far, edge, panel_neighbors, neighbors)
             count, mirror, total = 0, entry, 0.0
             while entry < high:
                 mask = first_lanes(high - entry)
                 some = load(theirs, entry, mask)
-                shared = bits_of(gather(marks, some >> 5, mask) >> (some & 31) & 1 != 0)
+                shared = marked(marks, slot_bits, crowded, some, mask, theirs, entry)
                 count += bit_count(shared)
                 mirror += bit_count(bits_of(mask & (some < node)))
                 if node_terms is not None:
@@ -113,8 +113,7 @@ def count_common(
             common[edge], mirrors[edge] = count, mirror
             if node_terms is not None:
                 sums[edge] = total
-        for entry in range(start, end):
-            marks[neighbors[entry] >> 5] = 0
+        unmark(marks, slot_bits, crowded, neighbors, start, end)
 
 
 @kernel
