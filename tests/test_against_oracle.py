@@ -14,7 +14,8 @@ from commdet_spark.algorithms.parameters import MEASURES
 from commdet_spark.graph import numbering
 from commdet_spark.graph.propagation import propagate
 from commdet_spark.graph.similarity import edge_similarity
-from commdet_spark.kernels import links, merges
+from commdet_spark.graph.sorting import sorted_keys
+from commdet_spark.kernels import links, marks, merges
 from commdet_spark.reading.source import EdgeChunk, EdgeSource
 
 SEEDS = range(12)
@@ -34,14 +35,39 @@ def added_up(edges):
     return weights
 
 
+def assert_similarity(edges, block_edges, measure):
+    graph, loaded = oracle.adjacency(edges), built(edges, block_edges)
+    ids = loaded.ids.to_pylist()
+    found = by_entry(loaded.graph, [part.load() for part in edge_similarity(loaded.graph, measure, np.float64)])
+    expected = {(u, v): oracle.similarity(graph, measure, u, v) for u in graph for v in graph[u]}
+    assert {(ids[u], ids[v]): value for (u, v), value in found.items()} == pytest.approx(expected, rel=1e-12)
+
+
 @pytest.mark.parametrize("measure", MEASURES)
 def test_similarity(measure):
     for edges, block_edges in [*((messy(seed), 4) for seed in SEEDS), (with_hubs(0), 2000)]:
-        graph, loaded = oracle.adjacency(edges), built(edges, block_edges)
-        ids = loaded.ids.to_pylist()
-        found = by_entry(loaded.graph, [part.load() for part in edge_similarity(loaded.graph, measure, np.float64)])
-        expected = {(u, v): oracle.similarity(graph, measure, u, v) for u in graph for v in graph[u]}
-        assert {(ids[u], ids[v]): value for (u, v), value in found.items()} == pytest.approx(expected, rel=1e-12)
+        assert_similarity(edges, block_edges, measure)
+
+
+@pytest.mark.parametrize("measure", ["common-neighbors", "adamic-adar"])
+def test_similarity_of_neighbors_that_share_a_slot(measure):
+    rng, nodes = random.Random(0), 3 * marks.MOST_SLOTS
+    alike = [node for low in range(24) for node in range(low, nodes, marks.FEWEST_SLOTS)]
+    degrees = [1000, 600, 300, 100, *[20] * 30, *[2] * 300]
+    edges = [(node, other) for node, degree in zip(alike, degrees, strict=False) for other in rng.sample(alike, degree)]
+    # The self-loops keep the other ids as nodes, so that numbering leaves the low bits as they are.
+    assert_similarity([*edges, *((node, node) for node in range(nodes))], 2000, measure)
+
+
+@pytest.mark.parametrize("least", [0, 2**32 - 5, 2**61 + 77])
+@pytest.mark.parametrize("span", [0, 9, 2**32, 7 * 2**32 + 1, 2**60])
+def test_sorted_keys(least, span):
+    rng = random.Random(span)
+    pieces = [[least + rng.randint(0, span) for _ in range(size)] for size in (3000, 0, 1, 500)]
+    pieces += [[least + span, least], pieces[0][:50]]
+    found = sorted_keys([np.array(piece, np.int64) for piece in pieces], least, least + span)
+    assert found.tolist() == sorted(key for piece in pieces for key in piece)
+    assert len(sorted_keys([], least, least + span)) == 0
 
 
 @pytest.mark.parametrize("seed", SEEDS)

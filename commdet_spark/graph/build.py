@@ -17,13 +17,14 @@ from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Block, Graph, block_size, cut, join_blocks
 from commdet_spark.graph.exchange import Buckets, by_receiver, every
 from commdet_spark.graph.numbering import Ends, Numbered, number_nodes
+from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels import rows
 from commdet_spark.reading.source import EdgeSource, Split
 
 # Weights are scaled so that the largest is about 1. Below this their squares would vanish.
 SMALLEST_WEIGHT = 1e-150
 
-Entries = tuple[Array, Array | None]  # (node << 32 | neighbour), and the weights
+Entries = tuple[Array, Array | None]  # (node << `_node_bits` | neighbour), and the weights
 
 
 @dataclass
@@ -61,7 +62,8 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         sent = engine.map(_send_entries, work, piles, unit, engine.store)
         engine.drop([*numbering.stored, *(part.weights for part in parts if part.weights)])
         pieces = by_receiver([entries for entries, _, _ in sent]) or [[] for _ in piles[1:]]
-        built = engine.map(_sort_pile, list(zip(pairwise(piles), pieces, strict=True)), source.weighted, engine.store)
+        received = list(zip(pairwise(piles.tolist()), pieces, strict=True))
+        built = engine.map(_sort_pile, received, _node_bits(piles), source.weighted, engine.store)
         engine.drop(every(pieces))
 
         degrees = np.concatenate([degrees for _, degrees, _ in built])
@@ -94,6 +96,10 @@ def _read_split(split: Split, store: Store) -> _Part:
     return _Part(ends, store.put(chunk.weight), float(chunk.weight.max(initial=0.0)), chunk.report)
 
 
+def _node_bits(piles: Array) -> int:
+    return int(piles[-1]).bit_length()
+
+
 def _send_entries(
     part: tuple[Numbered, Stored[Array] | None], piles: Array, unit: float, store: Store
 ) -> tuple[list[Stored[list[Entries]]], int, int]:
@@ -114,25 +120,25 @@ def _send_entries(
 
 def _by_pile(nodes: Array, neighbors: Array, weights: Array | None, piles: Array) -> list[Entries]:
     route, keys = Buckets.by_range(nodes, piles), np.empty(len(nodes), np.int64)
-    rows.scatter_entries(nodes, neighbors, route.of_value, route.starts, keys)
+    rows.scatter_entries(nodes, neighbors, _node_bits(piles), route.of_value, route.starts, keys)
     values = None if weights is None else route.group(weights)
     return [(keys[piece], None if values is None else values[piece]) for piece in route.slices]
 
 
 def _sort_pile(
-    pile: tuple[tuple[int, int], list[Stored[list[Entries]]]], weighted: bool, store: Store
+    pile: tuple[tuple[int, int], list[Stored[list[Entries]]]], bits: int, weighted: bool, store: Store
 ) -> tuple[Stored[Block], Array, Any]:
     (first, stop), pieces = pile
     received = every(piece.take() for piece in pieces)
-    keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in received)])
     if weighted:
+        keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in received)])
         order = np.argsort(keys)
         keys, repeated = keys[order], np.concatenate([np.empty(0), *(weights for _, weights in received)])[order]
     else:
-        keys.sort()
+        keys = sorted_keys([keys for keys, _ in received], first << bits, stop << bits)
     offsets, neighbors = np.zeros(stop - first + 1, np.uint32), np.empty(len(keys), np.uint32)
-    rows.distinct_entries(keys, int(first), offsets, neighbors)
-    block = Block(int(first), offsets, neighbors[: offsets[-1]])
+    rows.distinct_entries(keys, bits, first, offsets, neighbors)
+    block = Block(first, offsets, neighbors[: offsets[-1]])
     strengths = None
     if weighted:
         block.weights = np.empty(offsets[-1])

@@ -10,24 +10,24 @@ from commdet_spark.kernels.memory import ahead, prefetch
 
 
 @kernel
-def scatter_entries(nodes: Array, neighbors: Array, buckets: Array, starts: Array, keys: Array) -> None:
-    """Write each entry as (node << 32 | neighbour), grouped by the bucket of the node."""
+def scatter_entries(nodes: Array, neighbors: Array, bits: int, buckets: Array, starts: Array, keys: Array) -> None:
+    """Write each entry as (node << bits | neighbour), grouped by the bucket of the node."""
     cursor = starts.astype(np.uint64)
     for entry in range(len(nodes)):
         at = cursor[buckets[entry]]
         cursor[buckets[entry]] = at + np.uint64(1)
         prefetch(keys, at + np.uint64(32))
-        keys[at] = int64(nodes[entry]) << 32 | int64(neighbors[entry])
+        keys[at] = int64(nodes[entry]) << bits | int64(neighbors[entry])
 
 
 @kernel
-def distinct_entries(keys: Array, first: int, offsets: Array, neighbors: Array) -> None:
+def distinct_entries(keys: Array, bits: int, first: int, offsets: Array, neighbors: Array) -> None:
     """Turn sorted keys into rows, without the repeats. `offsets` starts as zeros."""
     count, previous = 0, -1
     for key in keys:
-        neighbors[np.uint64(count)] = key & 0xFFFFFFFF
+        neighbors[np.uint64(count)] = key & ((1 << bits) - 1)
         count += key != previous
-        offsets[np.uint64((key >> 32) - first + 1)] = count
+        offsets[np.uint64((key >> bits) - first + 1)] = count
         previous = key
     for index in range(1, len(offsets)):  # empty rows
         offsets[index] = max(offsets[index], offsets[index - 1])
