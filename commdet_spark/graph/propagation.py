@@ -89,8 +89,8 @@ def propagate(
     """
     engine = graph.engine
     labels = np.arange(graph.nodes, dtype=np.int32) if start is None else start.astype(np.int32)
-    sizes, price = (pricing.sizes, pricing.price) if pricing else (None, 0.0)
-    totals: Array = np.empty(0) if sizes is None else np.bincount(labels, sizes, graph.nodes).astype(np.float64)
+    sizes, price = (_narrowed(pricing.sizes, graph), pricing.price) if pricing else (None, 0.0)
+    totals: Array = np.empty(0) if sizes is None else np.bincount(labels, sizes, graph.nodes).astype(sizes.dtype)
     work = [(index, block, votes[index] if votes else None) for index, block in enumerate(graph.blocks)]
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
     constants = engine.store.put((hold, sizes))
@@ -116,6 +116,11 @@ def propagate(
             crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])
     return Propagation(labels, passes, converged=not due)
+
+
+def _narrowed(sizes: Array, graph: Graph) -> Array:
+    """Without weights, sizes are counts. In half the bytes, more of their totals stay in the cache."""
+    return sizes if graph.weighted or sizes.sum() >= 2**31 else sizes.astype(np.int32)
 
 
 def _any_active(active: Array, cuts: Array, block: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from commdet_spark.kernels.basics import TOLERANCE, draw, has_bit, longest_row, row, set_bit
 from commdet_spark.kernels.jit import Array, inline, int64, kernel
-from commdet_spark.kernels.lanes import WIDTH, every_lane, first_lanes, gather, read, sum_of, where, write
+from commdet_spark.kernels.lanes import WIDTH, as_floats, every_lane, first_lanes, gather, read, sum_of, where, write
 from commdet_spark.kernels.memory import AHEAD, ahead, prefetch
 from commdet_spark.kernels.visits import empty_batch, fetch_ahead, fill_batch, visit_order
 from commdet_spark.kernels.votes import Box, ballot_box, elect, tally, weights_at
@@ -75,7 +75,7 @@ def _best_label(
     tally(box, ballots)
     if sizes is not None:
         for start in range(0, ballots, WIDTH):
-            charges = gather(totals, read(labels, start), first_lanes(ballots - start)) * charge
+            charges = as_floats(gather(totals, read(labels, start), first_lanes(ballots - start))) * charge
             write(scores, start, read(scores, start) - charges)
     choice, votes = elect(box, ballots, current, staying, TOLERANCE * total, draw(state, node))
     if sizes is not None:
