@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,31 +36,19 @@ class Propagation:
     converged: bool
 
 
-class _Copies:
-    """Copies of the labels for tasks to work on. While few nodes move, they are kept, and only the changes are made."""
+class _Board:
+    """The labels, followed by room for a draft of each. A block drafts its moves there, where no other block looks.
+
+    So threads need no copies of the labels, which would compete for the cache. The drafts are never sent to a task.
+    """
 
     def __init__(self, labels: Array) -> None:
-        self.labels = labels
-        self._spare: list[Array] = []
+        self.with_drafts = np.empty(2 * len(labels), np.int32)
+        self.labels = self.with_drafts[: len(labels)]
+        self.labels[:] = labels
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Copies, (self.labels,)
-
-    @contextlib.contextmanager
-    def borrow(self) -> Iterator[Array]:
-        """The borrower undoes its changes."""
-        try:
-            copy = self._spare.pop()
-        except IndexError:
-            copy = self.labels.copy()
-        yield copy
-        self._spare.append(copy)
-
-    def update(self, moved: Sequence[Array]) -> None:
-        if sum(map(len, moved)) * len(self._spare) > len(self.labels) // 32:
-            self._spare.clear()
-        for copy, nodes in itertools.product(self._spare, moved):
-            copy[nodes] = self.labels[nodes]
+        return _Board, (self.labels,)
 
 
 def derive(seed: int, *purpose: Any) -> int:
@@ -88,14 +74,15 @@ def propagate(
     the last.
     """
     engine = graph.engine
-    labels = np.arange(graph.nodes, dtype=np.int32) if start is None else start.astype(np.int32)
+    board = _Board(np.arange(graph.nodes, dtype=np.int32) if start is None else start)
+    labels = board.labels
     sizes, price = (_narrowed(pricing.sizes, graph), pricing.price) if pricing else (None, 0.0)
     totals: Array = np.empty(0) if sizes is None else np.bincount(labels, sizes, graph.nodes).astype(sizes.dtype)
     work = [(index, block, votes[index] if votes else None) for index, block in enumerate(graph.blocks)]
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
     constants = engine.store.put((hold, sizes))
     light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
-    copies, passes, crowded = _Copies(labels), 0, start is None and hold is None
+    passes, crowded = 0, start is None and hold is None
     with engine.progress.phase("propagation"):
         while (due := [item for item in work if _any_active(active, graph.cuts, item[0])]) and passes < max_passes:
             passes += 1
@@ -105,17 +92,15 @@ def propagate(
             woken, gain, moved = np.zeros_like(active), 0.0, 0
             waves = min(WAVES, max(len(due) // BLOCKS_IN_A_WAVE, 1)) if crowded else 1
             for wave in (due[first::waves] for first in range(waves)):
-                answers = runner.fold(_move_blocks, wave, copies, constants, totals, price, active, state, not crowded)
-                proposed = in_order(of_blocks for of_blocks, _ in answers)
-                for movers, sources, targets, pulls in proposed:
+                answers = runner.fold(_move_blocks, wave, board, constants, totals, price, active, state, not crowded)
+                for movers, sources, targets, pulls in in_order(of_blocks for of_blocks, _ in answers):
                     gain += moves.apply_moves(movers, sources, targets, pulls, labels, sizes, totals, price)
                     moved += len(movers)
-                copies.update([movers for movers, *_ in proposed])
                 woken |= np.bitwise_or.reduce([bits for _, bits in answers])
             active = np.zeros_like(active) if gain < least_gain else active if crowded else woken
             crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])
-    return Propagation(labels, passes, converged=not due)
+    return Propagation(labels.copy(), passes, converged=not due)
 
 
 def _narrowed(sizes: Array, graph: Graph) -> Array:
@@ -129,7 +114,7 @@ def _any_active(active: Array, cuts: Array, block: int) -> bool:
 
 def _move_blocks(
     work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
-    copies: _Copies,
+    board: _Board,
     constants: Stored[tuple[Array | None, Array | None]],
     totals: Array,
     price: float,
@@ -140,19 +125,16 @@ def _move_blocks(
     hold, sizes = constants.load()
     woken, own_totals = np.zeros_like(active), totals.copy()
     moved = []
-    with copies.borrow() as labels:
-        for index, stored, votes in work:
-            block = stored.load()
-            weights = block.weights if votes is None else votes.load()
-            movers, sources, targets, pulls = moves.move_block(
-                block.first, block.offsets, block.neighbors, weights, labels, hold, sizes, own_totals, price,
-                active, woken, state, waking,
-            )  # fmt: skip
-            # Which block comes next differs between runs, so it must not see this one's moves.
-            labels[block.first : block.stop] = copies.labels[block.first : block.stop]
-            if sizes is not None:
-                moves.restore(sources, targets, totals, own_totals)
-            moved.append((index, (movers, sources, targets, pulls)))
+    for index, stored, votes in work:
+        block = stored.load()
+        weights = block.weights if votes is None else votes.load()
+        movers, sources, targets, pulls = moves.move_block(
+            block.first, block.offsets, block.neighbors, weights, board.with_drafts, hold, sizes, own_totals, price,
+            active, woken, state, waking,
+        )  # fmt: skip
+        if sizes is not None:  # which block comes next differs between runs, so it must not see this one's moves
+            moves.restore(sources, targets, totals, own_totals)
+        moved.append((index, (movers, sources, targets, pulls)))
     return moved, woken
 
 

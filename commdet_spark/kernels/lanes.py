@@ -117,7 +117,7 @@ def every_lane(_: Any, value: Any) -> Any:
 
 @_primitive
 def gather(_: Any, array: Any, indices: Any, mask: Any) -> Any:
-    """The elements at some indices below 2^31, of an array that is not empty. Lanes outside the mask are 0.
+    """The elements at some 32-bit indices, of an array that is not empty. Lanes outside the mask are 0.
 
     It is slow unless they are in the cache.
     """
@@ -127,8 +127,10 @@ def gather(_: Any, array: Any, indices: Any, mask: Any) -> Any:
         vector, data = context.get_value_type(kind), context.make_array(array)(context, builder, arguments[0]).data
         _, places, wanted = arguments
         if "+avx512f" in context.codegen().magic_tuple()[2]:
+            # The processor's indices are signed, so they are counted from element 2^31.
+            middle, places = builder.gep(data, [cgutils.intp_t(2**31)]), builder.xor(places, places.type(-(2**31)))
             # llvmlite takes no vector of indices, so the instruction is made with one index and then given the vector.
-            addresses = builder.gep(data, [WORD(0)])
+            addresses = builder.gep(middle, [WORD(0)])
             addresses.indices, addresses.type = [places], ir.VectorType(data.type, WIDTH)
             name = f"masked.gather.{_suffix(kind)}.v{WIDTH}p0"
             return _call(builder, name, vector, addresses, WORD(1), wanted, vector(None))

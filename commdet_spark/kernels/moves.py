@@ -99,15 +99,18 @@ def move_block(
     state: int,
     waking: bool,
 ) -> tuple[Array, Array, Array, Array]:
-    """Sweep over the active nodes of a block. `labels` and `totals` are the caller's own copies, and are changed.
+    """Sweep over the active nodes of a block. `totals` is the caller's own copy, and is changed.
+
+    `labels` holds every node's label, then room for as many drafts. Only the block's own drafts are written.
 
     With `waking`, a move wakes the neighbours: those in the block get another sweep, and the others are set in `woken`
     for the next pass. Returns the moves in order: the node, its old label, its new label, and its pull to the new one.
     """
-    nodes, longest = len(offsets) - 1, longest_row(offsets)
+    nodes, longest, all_nodes = len(offsets) - 1, longest_row(offsets), len(labels) // 2
+    drafts = labels[all_nodes + first : all_nodes + first + nodes]
     pending, batch, box = np.empty(nodes, np.uint8), empty_batch(longest), ballot_box(longest)
     for index in range(nodes):
-        pending[index] = has_bit(active, first + index)
+        pending[index], drafts[index] = has_bit(active, first + index), labels[np.uint64(first + index)]
     room = 2 * nodes + 64
     movers, sources, targets = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
     pulls, moves = np.empty(room), 0
@@ -120,15 +123,15 @@ def move_block(
         stop = at = 0
         for position in range(len(order)):
             if position == stop:
-                stop, at = fill_batch(order, position, offsets, neighbors, weights, labels, batch), 0
-            prefetch(labels, first + ahead(order, position, 16))
+                stop, at = fill_batch(order, position, offsets, neighbors, weights, labels, batch, first, all_nodes), 0
+            prefetch(drafts, ahead(order, position, 16))
             if sizes is not None:
                 prefetch(sizes, first + ahead(order, position, 16))
-                prefetch(totals, labels[first + ahead(order, position, 8)])
+                prefetch(totals, drafts[ahead(order, position, 8)])
             index = int64(order[position])
             node, pending[index] = first + index, 0
             start, end = row(offsets, index)
-            current, held = labels[node], 0.0 if hold is None else hold[node]
+            current, held = drafts[index], 0.0 if hold is None else hold[node]
             total, kept = _cast_ballots(start, end, weights, batch, at, labels, sizes, totals, current, box)
             at += end - start
             choice, pull = _best_label(
@@ -136,13 +139,13 @@ def move_block(
             )
             if choice == current:
                 continue
-            if nodes < len(labels):
+            if nodes < all_nodes:
                 # Its neighbours elsewhere may be moving too, so it looks again. Two nodes that each take the other's
                 # label would swap for ever, unless sooner or later one of them sits a pass out.
                 set_bit(woken, node)
                 if draw(state, node) % (SIT_OUT_ONE_IN if waking else CROWDED_SIT_OUT_ONE_IN) == 0:
                     continue
-            labels[node] = choice
+            drafts[index] = choice
             movers[moves], sources[moves], targets[moves], pulls[moves] = node, current, choice, pull
             moves += 1
             if sizes is not None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from commdet_spark.kernels.basics import draw, row
 from commdet_spark.kernels.jit import Array, inline, int64, kernel
-from commdet_spark.kernels.lanes import WIDTH, bits_of, first_lanes, load, lowest_bit, write
+from commdet_spark.kernels.lanes import WIDTH, bits_of, first_lanes, load, lowest_bit, where, write
 from commdet_spark.kernels.memory import AHEAD, ahead, fetch_run, prefetch
 
 WINDOW = 64  # nodes are shuffled within windows, whose rows lie together in memory, and the windows among themselves
@@ -41,11 +41,20 @@ def empty_batch(longest: int) -> Array:
 
 @inline
 def fill_batch(
-    order: Array, position: int, offsets: Array, neighbors: Array, weights: Array | None, values: Array, batch: Array
+    order: Array,
+    position: int,
+    offsets: Array,
+    neighbors: Array,
+    weights: Array | None,
+    values: Array,
+    batch: Array,
+    first: int = 0,
+    shift: int = 0,
 ) -> int:
     """Line up the neighbours of the next rows in `order`, and return the position after those rows.
 
     The batch lets a kernel ask for the neighbours' `values` at an even pace, whatever the lengths of the rows.
+    `shift` is added to the neighbours that are in the block itself, whose nodes start at `first`.
     """
     size = 0
     while position < len(order) and size < BATCH_ENTRIES:
@@ -54,7 +63,8 @@ def fill_batch(
         fetch_run(neighbors, start, end, WIDTH)
         start, end = row(offsets, order[position])
         for entry in range(start, end, WIDTH):
-            write(batch, size + entry - start, load(neighbors, entry, first_lanes(end - entry)))
+            others = load(neighbors, entry, first_lanes(end - entry))
+            write(batch, size + entry - start, where(others - first < len(offsets) - 1, others + shift, others))
             if weights is not None:
                 for lane in (0, WIDTH // 2, WIDTH - 1):
                     prefetch(weights, entry + lane)
