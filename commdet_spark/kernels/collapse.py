@@ -39,7 +39,7 @@ def add_rows(
     while position < len(order):
         # A neighbour's place is noted plus `shift`, which puts it above all notes for earlier groups.
         group, begin, shift = owners[position], count, rows + 1
-        # The group itself takes the first place, so that its inner edges need no branch.
+        # The group itself takes the first place, so that its inner edges are no special case.
         prefetch(places, ahead(owners, position, 32))
         out_neighbors[count], out_weights[count], places[group] = group, 0, count + shift
         if extras is not None:
@@ -54,15 +54,17 @@ def add_rows(
             start, end = row(offsets, order[position])
             for entry in range(start, end):
                 prefetch(places, batch[np.uint64(at + AHEAD)])
-                other, free = batch[np.uint64(at)], np.uint64(count)
-                noted = np.uint64(int64(places[other]) - shift - begin)  # wraps round if it is an earlier group's
-                place = np.uint64(begin) + min(noted, np.uint64(count - begin))
-                out_neighbors[free], out_weights[free], places[other] = other, 0, int64(place) + shift
-                out_weights[place] += 1 if weights is None else weights[entry]
-                if extras is not None:
-                    out_extras[free] = 0.0
-                    out_extras[place] += extras[entry]
-                count, at = count + (int64(noted) < 0), at + 1
+                other, weight, at = batch[np.uint64(at)], 1 if weights is None else weights[entry], at + 1
+                place = int64(places[other]) - shift
+                if place >= begin:
+                    out_weights[np.uint64(place)] += weight
+                    if extras is not None:
+                        out_extras[np.uint64(place)] += extras[entry]
+                else:
+                    free, places[other], count = np.uint64(count), count + shift, count + 1
+                    out_neighbors[free], out_weights[free] = other, weight
+                    if extras is not None:
+                        out_extras[free] = extras[entry]
             position += 1
         count -= 1
         groups[rows], inner[rows] = group, out_weights[begin]

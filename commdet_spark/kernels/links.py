@@ -175,11 +175,12 @@ def find_links(state: State, group: int) -> int:
             entry = state.entries[position]
             other, weight, extra = _current_name(names, entry.other), entry.weight, entry.extra
             noted = names[other].place
-            place = min(np.uint32(noted - 1), count)  # 0 wraps round, and so gives the next free place
-            links[count].other, links[count].weight, links[count].extra = other, 0, 0.0
-            links[place].weight += weight
-            links[place].extra += extra
-            count, names[other].place = np.uint32(count + (noted == 0)), place + 1
+            if noted:  # mostly foreseeable, and without a branch each entry would wait for the one before
+                links[np.uint32(noted - 1)].weight += weight
+                links[np.uint32(noted - 1)].extra += extra
+            else:
+                links[count].other, links[count].weight, links[count].extra = other, weight, extra
+                names[other].place = count = np.uint32(count + 1)
         following = int64(row.following)
     found = int64(count) - 1
     links[0], names[group].place = links[found], 0
