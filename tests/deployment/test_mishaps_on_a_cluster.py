@@ -80,4 +80,4 @@ def test_checkpoints_where_only_spark_writes(shared):
 def test_a_lost_executor_changes_no_label(tmp_path):
     found = outcome(run_cases(tmp_path, "a_lost_executor"), "a_lost_executor")
     assert dict(found["labels"]) == local_labels(planted())
-    assert COMPUTED_AGAIN in found["said"]
+    assert len(found["executors gone"]) == 1

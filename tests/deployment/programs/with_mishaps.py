@@ -65,10 +65,14 @@ def lose_everything():
     remove_blocks()
 
 
+def executors():
+    return context._jsc.sc().getExecutorIds().mkString(",").split(",")
+
+
 def retire_an_executor():
     """Spark's own way to give one up and get another. Its blocks, its shuffle files and its disk go with it."""
-    scala = context._jsc.sc()
-    assert scala.killAndReplaceExecutor(scala.getExecutorIds().head())
+    assert all(on_executors(copies))
+    assert context._jsc.sc().killAndReplaceExecutor(executors()[0])
 
 
 @contextlib.contextmanager
@@ -125,8 +129,10 @@ def lost_data():
 
 
 def a_lost_executor():
+    before = executors()
     with before_folds({10: retire_an_executor}):
-        return {"labels": labels(spark.read.parquet(str(edges)).distinct())}
+        found = labels(spark.read.parquet(str(edges)).distinct())
+    return {"labels": found, "executors gone": sorted(set(before) - set(executors()))}
 
 
 class FailingOnce:
