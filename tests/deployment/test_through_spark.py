@@ -9,6 +9,7 @@ import pytest
 from deployment_support import BLOCK_EDGES, as_labels, labels_in, local_labels, planted, write_parts
 
 import commdet_spark
+from commdet_spark.engines.base import apply_to_each
 from commdet_spark.engines.spark import frames, plans, session
 from commdet_spark.engines.spark.engine import SparkEngine
 from commdet_spark.engines.spark.placement import Placement
@@ -100,10 +101,32 @@ def test_a_cluster_so_busy_that_no_task_finds_its_copies(as_on_a_cluster, tmp_pa
         depths.append((depth, kept.depth))
 
     monkeypatch.setattr(Placement, "assign", lambda *_, **__: None)
+    monkeypatch.setattr(Placement, "everywhere", lambda _: set())
     monkeypatch.setattr(plans.Kept, "__init__", keep)
     commdet_spark.detect(planted(), "da", engine="spark", block_edges=BLOCK_EDGES, output=tmp_path / "out")
     assert labels_in(tmp_path / "out") == local_labels(planted(), "da")
     assert (plans.DEEPEST_PLAN, 1) in depths
+
+
+def test_what_every_executor_has_is_not_shuffled(as_on_a_cluster, monkeypatch):
+    """A local master's one executor has a copy of each block, so only the pieces of an exchange travel."""
+    travelled, real = [], plans.addressed
+
+    def addressed(frame, receivers):
+        travelled.extend(receivers)
+        return real(frame, receivers)
+
+    def probe(engine, task, items, *shared):
+        if task is apply_to_each and shared[0].__name__ == "_similarity_of_block":
+            blocks.update(block for _, (block, _) in items)
+        return fold(engine, task, items, *shared)
+
+    blocks, fold = set(), SparkEngine.fold
+    monkeypatch.setattr(plans, "addressed", addressed)
+    monkeypatch.setattr(SparkEngine, "fold", probe)
+    result = commdet_spark.detect(planted(), "da", engine="spark", block_edges=BLOCK_EDGES)
+    assert as_labels(result.arrow("membership")) == local_labels(planted(), "da")
+    assert blocks and travelled and blocks.isdisjoint(travelled)
 
 
 def test_an_output_that_would_go_with_the_drivers_container(spark, tmp_path, monkeypatch):

@@ -81,9 +81,15 @@ class Placement:
         self._copies[executor].update(has)
         self._is_stale |= executor not in self._executor_of
 
-    def note_miss(self, core: int, executor: str, missing: Iterable[Handle[Any]]) -> None:
+    def note_miss(self, executor: str, missing: Iterable[Handle[Any]], core: int | None) -> None:
+        """`core` is the one that the task was meant for, if any."""
         self._copies[executor].difference_update(missing)
-        self._is_stale |= executor != self._executor_of[core]
+        self._is_stale |= executor not in (self._executor_of if core is None else [self._executor_of[core]])
+
+    def everywhere(self) -> set[Handle[Any]]:
+        """The values of which every executor has a copy."""
+        copies = [self._copies[executor] for executor in set(self._executor_of)]
+        return set.intersection(*copies) if copies else set()
 
     def forget(self, stage: int) -> None:
         for copies in self._copies.values():

@@ -109,20 +109,27 @@ class Stages:
         for attempt in range(ATTEMPTS):
             needs = [self._unsent(stage, task) for task in tasks]
             cores = self.placement.assign(needs) if self.placement and any(needs) and not attempt else None
-            if self.placement and cores is None:
-                self._compute_again(handle for one in needs for handle in one if not self._has_rows(handle))
-            replies = self._job(stage, tasks, cores, persist)
+            shuffled = self._to_shuffle(needs, trust_copies=not attempt) if cores is None else set()
+            if self.placement:
+                self._compute_again(handle for handle in shuffled if not self._has_rows(handle))
+            replies = self._job(stage, tasks, cores, shuffled, persist)
             done |= {reply.task: reply for reply in replies if not reply.missing}
             if not (missed := [reply for reply in replies if reply.missing]):
                 return [done[task] for task in sorted(done)]
             tasks = [reply.task for reply in missed]
-            if cores is None:
+            copies = set().union(*needs) - shuffled
+            if lost := {handle for reply in missed for handle in reply.missing} - copies:
                 log.info("Some data was lost, and is computed again.")
-                self._compute_again(handle for reply in missed for handle in reply.missing)
+                self._compute_again(lost)
         raise CommdetError(
             f"Data was lost {ATTEMPTS} times in one step ({self._progress.description}). Spark's log says why its "
             "executors end; `commdet estimate` says what they need."
         )
+
+    def _to_shuffle(self, needs: Iterable[Collection[Handle[Any]]], trust_copies: bool) -> set[Handle[Any]]:
+        """Spark puts the tasks of a shuffle where it likes, so they can count only on what every executor has."""
+        wanted = {handle for one in needs for handle in one}
+        return wanted - self.placement.everywhere() if self.placement and trust_copies else wanted
 
     def _compute_again(self, lost: Iterable[Handle[Any]]) -> None:
         tasks_of: dict[int, set[int]] = defaultdict(set)
@@ -140,14 +147,16 @@ class Stages:
                     "an input that does not change; write a DataFrame to files first if it may differ each time."
                 )
 
-    def _job(self, stage: Stage, tasks: list[int], cores: list[int] | None, persist: bool) -> list[Reply]:
+    def _job(
+        self, stage: Stage, tasks: list[int], cores: list[int] | None, shuffled: set[Handle[Any]], persist: bool
+    ) -> list[Reply]:
         partitions = cores or range(len(tasks))
         tasks_of: dict[int, list[int]] = defaultdict(list)
         for task, partition in zip(tasks, partitions, strict=True):
             tasks_of[partition].append(task)
         persist = persist and self.placement is not None
         with session.described(self._spark, f"commdet: {self._progress.description}"):
-            frame, depth = self._plan(stage, dict(tasks_of), cores is not None, persist)
+            frame, depth = self._plan(stage, dict(tasks_of), cores is not None, shuffled, persist)
             # A DataFrame may not give the same rows twice, so it must outlive the loss of an executor.
             replicas = 1 if stage.source is None else 2
             kept = plans.Kept(frame, replicas, depth) if persist else None
@@ -164,11 +173,13 @@ class Stages:
                 raise reply.error
             if self.placement and not reply.missing:
                 self.placement.note(reply.executor, [*reply.cached, *self._unsent(stage, reply.task)])
-            elif self.placement and cores:
-                self.placement.note_miss(core_of[reply.task], reply.executor, reply.missing)
+            elif self.placement:
+                self.placement.note_miss(reply.executor, reply.missing, core_of[reply.task] if cores else None)
         return replies
 
-    def _plan(self, stage: Stage, tasks_of: dict[int, list[int]], placed: bool, persist: bool) -> tuple[DataFrame, int]:
+    def _plan(
+        self, stage: Stage, tasks_of: dict[int, list[int]], placed: bool, shuffled: set[Handle[Any]], persist: bool
+    ) -> tuple[DataFrame, int]:
         uploads = {handle: self.uploads[handle.stage] for handle in stage.broadcast} if self.placement else {}
         # Connect has no broadcast variables. A broadcast join does their work.
         is_connect = session.is_connect(self._spark)
@@ -194,15 +205,17 @@ class Stages:
         else:
             ids = self._spark.range(0, count, 1, count)
         control = plans.control_rows(ids, everywhere)
-        values, depth = self._addressed(stage, tasks_of) if self.placement and not placed else ([], 0)
+        values, depth = self._addressed(stage, tasks_of, shuffled) if self.placement and not placed else ([], 0)
         arriving = plans.shuffled([control, *values], count) if values else control.drop("to")
         return arriving.mapInArrow(job.on_rows, rows.SCHEMA), depth
 
-    def _addressed(self, stage: Stage, tasks_of: dict[int, list[int]]) -> tuple[list[DataFrame], int]:
-        """The rows of all that these tasks need, and how deep their plans are."""
+    def _addressed(
+        self, stage: Stage, tasks_of: dict[int, list[int]], shuffled: set[Handle[Any]]
+    ) -> tuple[list[DataFrame], int]:
+        """The rows of those values, addressed to the tasks that need them, and how deep their plans are."""
         receivers: dict[plans.Kept | Upload, dict[Handle[Any], list[int]]] = defaultdict(lambda: defaultdict(list))
         for partition, (task,) in tasks_of.items():
-            for handle in self._unsent(stage, task):
+            for handle in self._unsent(stage, task) & shuffled:
                 origin = self.uploads.get(handle.stage) or self._stages[handle.stage].frames[handle.task]
                 receivers[origin][handle].append(partition)
         frames = [
