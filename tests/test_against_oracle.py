@@ -15,7 +15,8 @@ from commdet_spark.graph import numbering
 from commdet_spark.graph.propagation import propagate
 from commdet_spark.graph.similarity import edge_similarity
 from commdet_spark.graph.sorting import sorted_keys
-from commdet_spark.kernels import links, marks, merges
+from commdet_spark.kernels.merging import adjacency, merges
+from commdet_spark.kernels.similarity import neighbor_set
 from commdet_spark.reading.source import EdgeChunk, EdgeSource
 
 SEEDS = range(12)
@@ -51,8 +52,8 @@ def test_similarity(measure):
 
 @pytest.mark.parametrize("measure", ["common-neighbors", "adamic-adar"])
 def test_similarity_of_neighbors_that_share_a_slot(measure):
-    rng, nodes = random.Random(0), 3 * marks.MOST_SLOTS
-    alike = [node for low in range(24) for node in range(low, nodes, marks.FEWEST_SLOTS)]
+    rng, nodes = random.Random(0), 3 * neighbor_set.MOST_SLOTS
+    alike = [node for low in range(24) for node in range(low, nodes, neighbor_set.FEWEST_SLOTS)]
     degrees = [1000, 600, 300, 100, *[20] * 30, *[2] * 300]
     edges = [(node, other) for node, degree in zip(alike, degrees, strict=False) for other in rng.sample(alike, degree)]
     # The self-loops keep the other ids as nodes, so that numbering leaves the low bits as they are.
@@ -93,11 +94,11 @@ def test_nsa_merges_go_on_while_gamma_falls():
     # A chain of four groups. The first is the only one due, but each merge lowers the host's gamma below the limit.
     weights = [(0, 1, 1), (1, 2, 1), (2, 3, 1), (0, 4, 90), (4, 5, 1)]
     rows = sorted([*weights, *((v, u, weight) for u, v, weight in weights)])
-    entries = links.empty_entries(len(rows), np.int32)
+    entries = adjacency.empty_entries(len(rows), np.int32)
     entries[:] = [(v, weight, float(v < 4)) for _, v, weight in rows]
     offsets = np.searchsorted([u for u, _, _ in rows], np.arange(7))
     outgoing = np.bincount([u for u, _, _ in rows], [weight for _, _, weight in rows])
-    state = links.unmerged(offsets, entries, np.full(6, 2), np.array([1.0, 1, 1, 1, 900, 900]), outgoing)
+    state = adjacency.unmerged(offsets, entries, np.full(6, 2), np.array([1.0, 1, 1, 1, 900, 900]), outgoing)
     limit = 0.04
     gammas = merges.gammas_of(state, np.arange(6), 12)
     assert np.flatnonzero(gammas <= limit).tolist() == [0]

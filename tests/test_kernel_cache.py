@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pytest
 
-from commdet_spark.kernels import cache
+from commdet_spark.kernels.support import cache
 
-PACKAGE = Path(cache.__file__).parents[1]
+PACKAGE = Path(cache.__file__).parents[2]
 NO_HOME = f"{os.devnull}/home"
-HELPER = "from commdet_spark.kernels.jit import inline\n@inline\ndef factor():\n    return {}\n"
+HELPER = "from commdet_spark.kernels.support.jit import inline\n@inline\ndef factor():\n    return {}\n"
 KERNEL = """
 from commdet_spark.kernels.helper import factor
-from commdet_spark.kernels.jit import kernel
+from commdet_spark.kernels.support.jit import kernel
 @kernel
 def scale(x):
     return factor() * x
@@ -115,4 +115,4 @@ def test_the_digest_has_every_module_that_the_kernels_import():
             imported.update(alias.name for alias in node.names)
     ours = {name.partition(".")[2].replace(".", "/") + ".py" for name in imported if name.startswith("commdet_spark")}
     assert "arrays.py" in ours
-    assert ours <= set(sources), "add them to _ALSO_IMPORTED in kernels/cache.py"
+    assert ours <= set(sources), "add them to _ALSO_IMPORTED in kernels/support/cache.py"

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numba.core.registry import cpu_target
 
-from commdet_spark.kernels.lanes import WIDTH, first_lanes, gather, read, write
+from commdet_spark.kernels.support.simd import WIDTH, first_lanes, gather, read, write
 
 
 @pytest.mark.parametrize("features", ["+avx2", "+avx512f"])

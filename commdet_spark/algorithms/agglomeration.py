@@ -11,13 +11,14 @@ from commdet_spark.errors import CommdetError
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.collapse import collapse, weight_type
 from commdet_spark.graph.groups import Groups
-from commdet_spark.kernels import labels, links, merges
+from commdet_spark.kernels.merging import adjacency, merges
+from commdet_spark.kernels.propagation import union_find
 
 GATHERED_BYTES_PER_ENTRY = 40  # the blocks and their joined copy
 GATHERED_BYTES_PER_NODE = 200
 
 
-def gather(collapsed: Graph, groups: Groups, memory: int | None) -> links.State:
+def gather(collapsed: Graph, groups: Groups, memory: int | None) -> adjacency.State:
     """Take a collapsed graph out of the store into this process, for merges that must run one after another."""
     needed = collapsed.entries * GATHERED_BYTES_PER_ENTRY + collapsed.nodes * GATHERED_BYTES_PER_NODE
     if memory is not None and needed > memory:
@@ -28,7 +29,7 @@ def gather(collapsed: Graph, groups: Groups, memory: int | None) -> links.State:
             "set it), or use mrlp or leiden without --min-size, which need no merges."
         )
     offsets = offsets_of(collapsed.degrees)
-    entries = links.empty_entries(offsets[-1], weight_type(collapsed))
+    entries = adjacency.empty_entries(offsets[-1], weight_type(collapsed))
     engine = collapsed.engine
     if engine is engine.in_process():
         engine.map(_copy_entries, collapsed.blocks, offsets, entries)
@@ -37,13 +38,13 @@ def gather(collapsed: Graph, groups: Groups, memory: int | None) -> links.State:
             _copy_entries(InMemory(block), offsets, entries)
     collapsed.drop()
     assert collapsed.loops is not None
-    return links.unmerged(offsets, entries, groups.sizes(), collapsed.loops, collapsed.strengths)
+    return adjacency.unmerged(offsets, entries, groups.sizes(), collapsed.loops, collapsed.strengths)
 
 
 def _copy_entries(stored: Stored[Block], offsets: Array, entries: Array) -> None:
     block = stored.load()
     assert block.weights is not None
-    links.fill_entries(block.neighbors, block.weights, block.extras, entries[offsets[block.first] :])
+    adjacency.fill_entries(block.neighbors, block.weights, block.extras, entries[offsets[block.first] :])
 
 
 def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
@@ -55,8 +56,8 @@ def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
     with graph.engine.progress.phase("merges"):
         state = gather(collapsed, groups, graph.engine.memory)
         merges.small_merges(state, least)
-        hosts = links.hosts_of(state)
-        labels.flatten(hosts)
+        hosts = adjacency.hosts_of(state)
+        union_find.flatten(hosts)
     # A community takes its host's place at every level, so the levels still nest.
     host_of_node = hosts.take(groups.of_node)
     partition.levels = [Groups.of(groups.common(level.of_node).take(host_of_node)) for level in partition.levels]

@@ -13,7 +13,8 @@ from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
-from commdet_spark.kernels import links, merges, rows
+from commdet_spark.kernels.build import csr
+from commdet_spark.kernels.merging import adjacency, merges
 
 
 def run(graph: Graph, parameters: DaParameters, start: None) -> Partition:
@@ -61,10 +62,10 @@ def agglomerate(collapsed: Graph, groups: Groups, memory: int | None) -> Array:
         assert collapsed.loops is not None
         state = gather(collapsed, groups, memory)
         merges.da_merges(state, 2 * collapsed.loops, collapsed.volumes.sum())
-        return links.hosts_of(state)
+        return adjacency.hosts_of(state)
 
 
 def _heaviest_links(stored: Stored[Block]) -> Array:
     block = stored.load()
     assert block.weights is not None
-    return rows.row_maxima(block.offsets, block.weights)
+    return csr.row_maxima(block.offsets, block.weights)

@@ -12,10 +12,10 @@ from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
-from commdet_spark.graph.description import assign, common_neighbors_with, describe
 from commdet_spark.graph.groups import Groups, inner_degrees
+from commdet_spark.graph.iscd_model import assign, common_neighbors_with, describe
 from commdet_spark.graph.metrics import modularity
-from commdet_spark.kernels.labels import top_members
+from commdet_spark.kernels.propagation.union_find import top_members
 
 DROP = 1.15  # k = l is a candidate if P falls by this factor after exemplar l
 SETTLED = 1e-6

@@ -14,7 +14,7 @@ from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import Pricing, derive, propagate, refine
-from commdet_spark.kernels.basics import TOLERANCE
+from commdet_spark.kernels.support.basics import TOLERANCE
 
 LEAST_GAIN = 1e-3  # of the total weight: after a pass that gains less, aggregating does more good than another pass
 

@@ -15,8 +15,8 @@ from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.metrics import modularity
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
-from commdet_spark.kernels import merges
-from commdet_spark.kernels.basics import TOLERANCE
+from commdet_spark.kernels.merging import merges
+from commdet_spark.kernels.support.basics import TOLERANCE
 
 CURVE_POINTS = 200
 QUEUED_SHARE = 1 / 8

@@ -13,7 +13,7 @@ from commdet_spark.api.options import split_options
 from commdet_spark.api.running import running, start_spark_for
 from commdet_spark.arrays import Array, offsets_of, take, take_or_null, to_numpy
 from commdet_spark.errors import InputError
-from commdet_spark.graph import description
+from commdet_spark.graph import iscd_model
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.results import FORMATS, folder
 from commdet_spark.results.earlier import open_labels
@@ -54,7 +54,7 @@ def assign(
         with run.engine.progress.phase("assign"):
             unseen = np.flatnonzero(known.of(loaded.ids) < 0)
             model = _model_over(loaded.graph, loaded.ids, stored, known.names)
-            chosen = description.assign(loaded.graph, model)[unseen]
+            chosen = iscd_model.assign(loaded.graph, model)[unseen]
         community = take_or_null(known.names, chosen)
         tables = {folder.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
         unplaced = community.null_count
@@ -75,7 +75,7 @@ def assign(
         return Result(tables, summary, run.spark)
 
 
-def _model_over(graph: Graph, ids: pa.Array, stored: pa.Table, names: Array) -> description.Model:
+def _model_over(graph: Graph, ids: pa.Array, stored: pa.Table, names: Array) -> iscd_model.Model:
     """The stored rows of R for the nodes of this graph. A node that the model lacks has an empty row."""
     nodes = reading.match_ids(stored["id"], ids)
     present = np.flatnonzero(nodes >= 0)
@@ -83,4 +83,4 @@ def _model_over(graph: Graph, ids: pa.Array, stored: pa.Table, names: Array) -> 
     offsets = offsets_of(np.bincount(nodes[present], minlength=graph.nodes), np.uint32)
     communities = np.searchsorted(names, to_numpy(stored["community"])[order]).astype(np.uint32)
     rows = Block(0, offsets, communities, to_numpy(stored["value"])[order])
-    return description.Model([rows], len(names), dense=False)
+    return iscd_model.Model([rows], len(names), dense=False)

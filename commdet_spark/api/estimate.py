@@ -18,7 +18,7 @@ from commdet_spark.arrays import Array, text_buffers, to_numpy
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.errors import InputError
 from commdet_spark.graph.numbering import MOST_NODES
-from commdet_spark.kernels import sketch
+from commdet_spark.kernels.build import hyperloglog
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.source import Split
 from commdet_spark.sizing import Shape
@@ -83,7 +83,7 @@ def _survey(edges: Any, options: RunOptions) -> Shape:
         source = run.source
         found = source.reader(run.engine).map(_survey_split, source.splits)
         source.check([report for *_, report in found])
-    registers = np.zeros(1 << sketch.REGISTER_BITS, np.uint8)
+    registers = np.zeros(1 << hyperloglog.REGISTER_BITS, np.uint8)
     if source.declared_nodes is not None:
         _add_ids(source.declared_nodes, registers)
     registers = np.maximum.reduce([registers, *(of_split for of_split, *_ in found)])
@@ -92,7 +92,7 @@ def _survey(edges: Any, options: RunOptions) -> Shape:
 
 
 def _survey_split(split: Split) -> tuple[Array, int, int, Any]:
-    chunk, registers = split.read(), np.zeros(1 << sketch.REGISTER_BITS, np.uint8)
+    chunk, registers = split.read(), np.zeros(1 << hyperloglog.REGISTER_BITS, np.uint8)
     text = _add_ids(chunk.src, registers) + _add_ids(chunk.dst, registers)
     return registers, len(chunk.src), text, chunk.report
 
@@ -100,11 +100,11 @@ def _survey_split(split: Split) -> tuple[Array, int, int, Any]:
 def _add_ids(ids: pa.Array, registers: Array) -> int:
     """Returns the bytes of text in the ids."""
     if pa.types.is_integer(ids.type):
-        sketch.add_to_sketch(to_numpy(ids), registers)
+        hyperloglog.add_to_sketch(to_numpy(ids), registers)
         return 0
     (offsets, data), hashes = text_buffers(ids), np.empty(len(ids), np.int64)
-    sketch.hash_names(offsets, data, hashes)
-    sketch.add_to_sketch(hashes, registers)
+    hyperloglog.hash_names(offsets, data, hashes)
+    hyperloglog.add_to_sketch(hashes, registers)
     return int(offsets[-1] - offsets[0])
 
 

@@ -6,7 +6,7 @@ from commdet_spark.errors import InputError
 from commdet_spark.generators.graph import GeneratedGraph, shuffled_graph
 from commdet_spark.generators.options import check_size
 from commdet_spark.generators.sampling import power_law_degrees, stream_from
-from commdet_spark.kernels.random_graphs import independent_edges, wire
+from commdet_spark.kernels.generators.random_graphs import independent_edges, wire
 
 
 def girvan_newman(

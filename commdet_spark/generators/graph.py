@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 
 from commdet_spark.arrays import table
 from commdet_spark.generators.sampling import stream_from
-from commdet_spark.kernels.jit import Array
-from commdet_spark.kernels.random_graphs import shuffle
+from commdet_spark.kernels.generators.random_graphs import shuffle
+from commdet_spark.kernels.support.jit import Array
 from commdet_spark.storage.location import Location
 
 ROW_GROUP_ROWS = 1_000_000

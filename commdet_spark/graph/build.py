@@ -15,10 +15,10 @@ from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Block, Graph, block_size, cut, join_blocks
-from commdet_spark.graph.exchange import Buckets, by_receiver, every
 from commdet_spark.graph.numbering import Ends, Numbered, number_nodes
+from commdet_spark.graph.shuffle import Buckets, by_receiver, every
 from commdet_spark.graph.sorting import sorted_keys
-from commdet_spark.kernels import rows
+from commdet_spark.kernels.build import csr
 from commdet_spark.reading.source import EdgeSource, Split
 
 # Weights are scaled so that the largest is about 1. Below this their squares would vanish.
@@ -120,7 +120,7 @@ def _send_entries(
 
 def _by_pile(nodes: Array, neighbors: Array, weights: Array | None, piles: Array) -> list[Entries]:
     route, keys = Buckets.by_range(nodes, piles), np.empty(len(nodes), np.int64)
-    rows.scatter_entries(nodes, neighbors, _node_bits(piles), route.of_value, route.starts, keys)
+    csr.scatter_entries(nodes, neighbors, _node_bits(piles), route.of_value, route.starts, keys)
     values = None if weights is None else route.group(weights)
     return [(keys[piece], None if values is None else values[piece]) for piece in route.slices]
 
@@ -137,13 +137,13 @@ def _sort_pile(
     else:
         keys = sorted_keys([keys for keys, _ in received], first << bits, stop << bits)
     offsets, neighbors = np.zeros(stop - first + 1, np.uint32), np.empty(len(keys), np.uint32)
-    rows.distinct_entries(keys, bits, first, offsets, neighbors)
+    csr.distinct_entries(keys, bits, first, offsets, neighbors)
     block = Block(first, offsets, neighbors[: offsets[-1]])
     strengths = None
     if weighted:
         block.weights = np.empty(offsets[-1])
-        rows.add_repeats(keys, repeated, block.weights)
-        strengths = rows.row_sums(block.offsets, block.weights)
+        csr.add_repeats(keys, repeated, block.weights)
+        strengths = csr.row_sums(block.offsets, block.weights)
     return store.put(block), block.degrees, strengths
 
 

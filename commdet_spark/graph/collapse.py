@@ -12,10 +12,10 @@ import numpy as np
 from commdet_spark.arrays import Array, stable_order
 from commdet_spark.engines.base import Store, Stored, in_order, load
 from commdet_spark.graph.blocks import Block, Graph, cut, join_blocks
-from commdet_spark.graph.exchange import by_receiver, every
 from commdet_spark.graph.groups import Groups
-from commdet_spark.kernels import collapse as kernels
-from commdet_spark.kernels import rows
+from commdet_spark.graph.shuffle import by_receiver, every
+from commdet_spark.kernels.build import csr
+from commdet_spark.kernels.merging import collapse as kernels
 
 IN_PROCESS_BLOCKS = 4  # a collapsed graph of up to this many blocks' worth leaves the cluster
 IN_PROCESS_ENTRIES = 1 << 24
@@ -123,7 +123,7 @@ def _add_fragments(
             block = _add_rows(block, groups, count, dtype).rows
         block.first = first
         assert block.weights is not None
-        built.append((index, (store.put(block), block.degrees, rows.row_sums(block.offsets, block.weights), inner)))
+        built.append((index, (store.put(block), block.degrees, csr.row_sums(block.offsets, block.weights), inner)))
     return built
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored
 from commdet_spark.graph.blocks import Block, Graph
-from commdet_spark.kernels import labels as kernels
-from commdet_spark.kernels import rows
+from commdet_spark.kernels.build import csr
+from commdet_spark.kernels.propagation import union_find as kernels
 
 
 @dataclass
@@ -82,4 +82,4 @@ def inner_degrees(graph: Graph, labels: Array) -> Array:
 
 def _inner_degrees(stored: Stored[Block], labels: Array) -> Array:
     block = stored.load()
-    return rows.inner_degrees(block.first, block.offsets, block.neighbors, labels)
+    return csr.inner_degrees(block.first, block.offsets, block.neighbors, labels)

@@ -14,8 +14,8 @@ import pyarrow as pa
 from commdet_spark.arrays import Array, offsets_of, take, text_array, text_buffers, to_arrow, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.errors import InputError
-from commdet_spark.graph.exchange import Buckets, by_receiver, every
-from commdet_spark.kernels import buckets, names
+from commdet_spark.graph.shuffle import Buckets, by_receiver, every
+from commdet_spark.kernels.build import counting_sort, string_ids
 
 MOST_NODES = 2**31 - 1
 WIDEST_TABLE = 1 << 28
@@ -95,7 +95,7 @@ def _from_lowest(ids: pa.Array, low: int) -> Array:
 def _count_mentions(parts: Iterable[Stored[pa.Array]], low: int, span: int) -> Array:
     low_bytes, counts = np.zeros(span, np.uint8), np.zeros(span, np.uint32)
     for part in parts:
-        buckets.add_counts_in_bytes(_from_lowest(part.load(), low), low_bytes, counts)
+        counting_sort.add_counts_in_bytes(_from_lowest(part.load(), low), low_bytes, counts)
     counts += low_bytes
     return counts
 
@@ -165,7 +165,7 @@ def _send_to_ranges(
 
 def _group_integers(ids: pa.Array, splitters: pa.Array) -> tuple[Buckets, list[pa.Array]]:
     ranges = np.empty(len(ids), np.uint16)
-    buckets.count_not_above(to_numpy(ids), to_numpy(splitters), ranges)
+    counting_sort.count_not_above(to_numpy(ids), to_numpy(splitters), ranges)
     route = Buckets(ranges, len(splitters) + 1)
     grouped = route.group(to_numpy(ids))
     return route, [to_arrow(grouped[piece]) for piece in route.slices]
@@ -177,15 +177,15 @@ def _group_names(ids: pa.Array, splitters: pa.Array) -> tuple[Buckets, list[pa.A
     prefix = np.array([byte for byte, _ in shared], np.uint8)
     (offsets, data), ranges = text_buffers(ids), np.empty(len(ids), np.uint16)
     keys, splitter_keys = np.empty(len(ids), np.int64), np.empty(len(splitters), np.int64)
-    names.sort_keys(offsets, data, prefix, keys)
-    names.sort_keys(*text_buffers(splitters), prefix, splitter_keys)
-    buckets.count_not_above(keys, splitter_keys, ranges)
-    names.settle_equal_keys(offsets, data, keys, *text_buffers(splitters), splitter_keys, ranges)
+    string_ids.sort_keys(offsets, data, prefix, keys)
+    string_ids.sort_keys(*text_buffers(splitters), prefix, splitter_keys)
+    counting_sort.count_not_above(keys, splitter_keys, ranges)
+    string_ids.settle_equal_keys(offsets, data, keys, *text_buffers(splitters), splitter_keys, ranges)
 
     route = Buckets(ranges, len(splitters) + 1)
     starts = offsets_of(route.group(np.diff(offsets)))
     grouped = np.empty(starts[-1], np.uint8)
-    names.scatter_names(offsets, data, ranges, starts[route.starts], grouped)
+    string_ids.scatter_names(offsets, data, ranges, starts[route.starts], grouped)
     # Each piece gets buffers of its own: the pickle of an Arrow slice would hold all the others too.
     bounds = [starts[piece.start : piece.stop + 1] for piece in route.slices]
     return route, [text_array(piece - piece[0], grouped[piece[0] : piece[-1]], ids.type) for piece in bounds]
@@ -201,6 +201,6 @@ def _rank_range(pieces: list[Stored[pa.Array]], store: Store) -> tuple[pa.Array,
     rank_of_code[order] = np.arange(len(order), dtype=np.uint32)
     ranks = rank_of_code.take(to_numpy(encoded.indices))
     mentions = np.zeros(len(order), np.int64)
-    buckets.add_counts(ranks, mentions)
+    counting_sort.add_counts(ranks, mentions)
     answers = np.split(ranks, np.cumsum([len(piece) for piece in received[:-1]], dtype=np.int64))
     return encoded.dictionary.take(to_arrow(order)), mentions, store.put_each(answers)

@@ -13,7 +13,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Engine, Stored, in_order
 from commdet_spark.engines.node_state import NodeState
 from commdet_spark.graph.blocks import Block, Graph
-from commdet_spark.kernels import moves, refinement
+from commdet_spark.kernels.propagation import moves, refinement
 
 CROWDED = 0.2  # while this share of the nodes moves, nearly all would be woken, so nobody keeps track
 WAVES = 4  # a crowded pass goes in waves of blocks that see the earlier waves' moves, which saves whole passes

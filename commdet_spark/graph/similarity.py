@@ -10,20 +10,21 @@ import numpy as np
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Store, Stored, in_order
 from commdet_spark.graph.blocks import Block, Graph, Joined, panel_count
-from commdet_spark.graph.exchange import Buckets, every
-from commdet_spark.kernels import buckets, overlap, rows
-from commdet_spark.kernels.marks import Marks, no_marks
-from commdet_spark.kernels.memory import addresses_of
+from commdet_spark.graph.shuffle import Buckets, every
+from commdet_spark.kernels.build import counting_sort, csr
+from commdet_spark.kernels.similarity import common_neighbors
+from commdet_spark.kernels.similarity.neighbor_set import Marks, no_marks
+from commdet_spark.kernels.support.prefetch import addresses_of
 
 FORMULAS = {
-    "cosine": overlap.COSINE,
-    "closed-jaccard": overlap.CLOSED_JACCARD,
-    "jaccard": overlap.JACCARD,
-    "common-neighbors": overlap.COMMON,
-    "salton": overlap.SALTON,
-    "hub-promoted": overlap.HUB_PROMOTED,
-    "hub-depressed": overlap.HUB_DEPRESSED,
-    "leicht-holme-newman": overlap.LEICHT_HOLME_NEWMAN,
+    "cosine": common_neighbors.COSINE,
+    "closed-jaccard": common_neighbors.CLOSED_JACCARD,
+    "jaccard": common_neighbors.JACCARD,
+    "common-neighbors": common_neighbors.COMMON,
+    "salton": common_neighbors.SALTON,
+    "hub-promoted": common_neighbors.HUB_PROMOTED,
+    "hub-depressed": common_neighbors.HUB_DEPRESSED,
+    "leicht-holme-newman": common_neighbors.LEICHT_HOLME_NEWMAN,
 }
 
 
@@ -110,22 +111,22 @@ def _scan_panel(
 def _scan(block: Block, panel: _Panel, ranks: Array, terms: Array | None, marks: Marks, spread: Array) -> list[_Letter]:
     """A letter to the block itself, then one to each block of the panel about the same edges' other entries."""
     entries, others = (np.empty(len(block.neighbors) + 1, np.uint32) for _ in range(2))
-    owned = overlap.owned_entries(
+    owned = common_neighbors.owned_entries(
         block.first, block.offsets, block.neighbors, ranks, panel.first, panel.stop, entries, others
     )
     edges = int(owned[-1])
     homes, (starts, ends, common, mirrors) = np.empty(edges, np.uint16), (np.empty(edges, np.uint32) for _ in range(4))
-    buckets.ranges_of(others[:edges], panel.cuts, homes)
+    counting_sort.ranges_of(others[:edges], panel.cuts, homes)
     far = homes, starts, ends
-    overlap.find_rows(others[:edges], panel.cuts, panel.offsets, far)
+    common_neighbors.find_rows(others[:edges], panel.cuts, panel.offsets, far)
 
     has_sums = terms is not None or block.weights is not None
     sums = np.empty(edges if has_sums else 0)
-    overlap.count_common(
+    common_neighbors.count_common(
         block.first, block.offsets, block.neighbors, owned, far, panel.neighbors, marks, terms, common, sums, mirrors
     )
     if block.weights is not None:
-        overlap.weight_products(
+        common_neighbors.weight_products(
             block.offsets, block.neighbors, block.weights, owned, far, panel.neighbors, panel.weights, common, spread,
             sums,
         )  # fmt: skip
@@ -148,7 +149,7 @@ def _closed_norms(graph: Graph) -> tuple[Array, Array]:
 def _sum_squares(stored: Stored[Block]) -> Array:
     block = stored.load()
     assert block.weights is not None
-    return rows.row_sums(block.offsets, block.weights**2)
+    return csr.row_sums(block.offsets, block.weights**2)
 
 
 def _similarity_of_block(
@@ -164,11 +165,13 @@ def _similarity_of_block(
     values: Array = np.zeros(len(block.neighbors), dtype if from_counts else np.float64)
     for stored in work[1]:
         letter = stored.load()
-        overlap.place(letter.entries, letter.common if from_counts or letter.sums is None else letter.sums, values)
+        common_neighbors.place(
+            letter.entries, letter.common if from_counts or letter.sums is None else letter.sums, values
+        )
     if from_counts:
-        overlap.counts_to_similarity(FORMULAS[measure], block.offsets, block.neighbors, degrees, values)
+        common_neighbors.counts_to_similarity(FORMULAS[measure], block.offsets, block.neighbors, degrees, values)
     elif norms is not None and block.weights is not None:
-        overlap.products_to_cosine(block.first, block.offsets, block.neighbors, block.weights, *norms, values)
+        common_neighbors.products_to_cosine(block.first, block.offsets, block.neighbors, block.weights, *norms, values)
     return store.put(values.astype(dtype, copy=False))
 
 
@@ -180,4 +183,4 @@ def most_similar_neighbors(graph: Graph, similarity: list[Stored[Array]], prefer
 
 def _choose_neighbors(work: tuple[Stored[Block], Stored[Array]], preference: Array) -> Array:
     block = work[0].load()
-    return rows.best_neighbors(block.offsets, block.neighbors, work[1].load(), preference)
+    return csr.best_neighbors(block.offsets, block.neighbors, work[1].load(), preference)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from commdet_spark.arrays import Array, offsets_of
-from commdet_spark.kernels import halves
+from commdet_spark.kernels.build import radix_sort
 
 SHORTEST_MEAN_RUN = 256  # each run costs a call
 
@@ -20,13 +20,13 @@ def sorted_keys(pieces: Sequence[Array], least: int, most: int) -> Array:
         return keys
     counts = np.zeros(runs, np.int64)
     for piece in pieces:
-        halves.count_high(piece, lowest, counts)
+        radix_sort.count_high(piece, lowest, counts)
     starts = offsets_of(counts)
     cursors, lows = starts.copy(), np.empty(starts[-1], np.uint32)
     for piece in pieces:
-        halves.scatter_low(piece, lowest, cursors, lows)
+        radix_sort.scatter_low(piece, lowest, cursors, lows)
     for start, stop in pairwise(starts.tolist()):
         lows[start:stop].sort()
     keys = np.empty(len(lows), np.int64)
-    halves.rejoin(lows, lowest, starts, keys)
+    radix_sort.rejoin(lows, lowest, starts, keys)
     return keys

@@ -14,7 +14,7 @@ _DISC_SHARE = 0.3  # of the unit circle's area
 
 def place_nodes(network: Network) -> Array:
     """A force-directed layout that starts from the communities and keeps each together."""
-    from commdet_spark.kernels.layout import relax  # only a small graph's report pays for loading it
+    from commdet_spark.kernels.force_layout import relax  # only a small graph's report pays for loading it
 
     nodes, rank = len(network.rank), network.rank
     random, reach = np.random.default_rng(0), np.sqrt(nodes)

@@ -10,10 +10,10 @@ from commdet_spark.arrays import Array, offsets_of, take, to_arrow
 from commdet_spark.engines.base import Stored, load
 from commdet_spark.engines.local import InMemory
 from commdet_spark.graph.blocks import Block, Graph
-from commdet_spark.graph.description import describe
 from commdet_spark.graph.groups import Groups
+from commdet_spark.graph.iscd_model import describe
 from commdet_spark.graph.metrics import conductances
-from commdet_spark.kernels.labels import top_members
+from commdet_spark.kernels.propagation.union_find import top_members
 from commdet_spark.results.parts import BlockEdges, NamedEdges, Part, parts_of, whole
 from commdet_spark.results.ranking import Ranking
 

@@ -13,7 +13,7 @@ import psutil
 from clusters import isolation
 
 from commdet_spark.errors import InputError
-from commdet_spark.kernels import cache
+from commdet_spark.kernels.support import cache
 
 SCRIPTS = Path(__file__).resolve().parent.parent
 EXECUTOR_HEAP = "2g"

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import commdet_spark
 
-PROGRAM = "import commdet_spark.kernels.jit as jit, doubling; print('.zip' in jit.__file__, doubling.double(21))"
-MODULE = "from commdet_spark.kernels.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+PROGRAM = (
+    "import commdet_spark.kernels.support.jit as jit, doubling; print('.zip' in jit.__file__, doubling.double(21))"
+)
+MODULE = "from commdet_spark.kernels.support.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
 
 def test_a_kernel_runs_from_a_zip_without_a_home(tmp_path):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commdet_spark.kernels import text
-from commdet_spark.kernels.text import FIRST_CELL
+from commdet_spark.kernels.build import tokenizer
+from commdet_spark.kernels.build.tokenizer import FIRST_CELL
 
 MAX_LINE_BYTES = 1 << 20
 TOO_LONG = "the line is longer than the limit of 1 MiB. Check that this is a table with one row a line"
@@ -40,17 +40,17 @@ class Cut:
 
     def integers(self, slot: int) -> np.ndarray | None:
         values = np.empty(self.rows.shape[1], np.int64)
-        return values if text.read_integers(self.data, *self.spans(slot), values) else None
+        return values if tokenizer.read_integers(self.data, *self.spans(slot), values) else None
 
     def cells(self, slot: int) -> tuple[np.ndarray, np.ndarray]:
         """The offsets and the bytes of one column."""
         starts, ends = self.spans(slot)
         offsets, content = np.empty(len(starts) + 1, np.int64), np.empty(self.size, np.uint8)
-        text.copy_cells(self.data, starts, ends, self.dialect.backslash, offsets, content)
+        tokenizer.copy_cells(self.data, starts, ends, self.dialect.backslash, offsets, content)
         return offsets, content[: offsets[-1]].copy()
 
     def line(self, row: int) -> bytes:
-        start = self.rows[text.START, row]
+        start = self.rows[tokenizer.START, row]
         return (self.data[start : start + 400].tobytes().splitlines() or [b""])[0]
 
 
@@ -62,7 +62,7 @@ def cut(
     slots = np.full(max(columns, default=-1) + 1, -1, np.int64)
     slots[list(columns)] = np.arange(len(columns))
     rows = np.empty((FIRST_CELL + 2 * len(columns), min(most, len(data) // 2 + 1)), np.int32)
-    count, size, lines = text.cut_rows(
+    count, size, lines = tokenizer.cut_rows(
         data, ord(dialect.delimiter), dialect.quotes, dialect.backslash, slots, MAX_LINE_BYTES, final, rows
     )
     return Cut(data, rows[:, :count], dialect, size, lines)

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import text_array, to_arrow
-from commdet_spark.kernels import text
-from commdet_spark.kernels.text import CELLS, FILLED, LINE, START, STATE
+from commdet_spark.kernels.build import tokenizer
+from commdet_spark.kernels.build.tokenizer import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.buffers import blank_out, keep, to_mask
 from commdet_spark.reading.ids import IdType, plain_integers
@@ -54,14 +54,14 @@ def _without_headers(found: Cut, layout: Layout) -> Cut:
         return found
     equal = np.ones(found.rows.shape[1], bool)
     for slot, name in enumerate(layout.repeated_header):
-        text.keep_equal(found.data, *found.spans(slot), np.frombuffer(name.encode(), np.uint8), equal)
+        tokenizer.keep_equal(found.data, *found.spans(slot), np.frombuffer(name.encode(), np.uint8), equal)
     return found.only(~equal)
 
 
 def _without_comments(found: Cut, layout: Layout, findings: Findings) -> Cut:
     starts = found.rows[START]
     openings = found.data.take(starts)
-    if layout.marked["#"] == "never" or not ((openings >= text.QUOTE) & (openings <= text.PERCENT)).any():
+    if layout.marked["#"] == "never" or not ((openings >= tokenizer.QUOTE) & (openings <= tokenizer.PERCENT)).any():
         return found
     second, third = (found.data.take(starts + step, mode="clip") for step in (1, 2))
     filled = found.rows[FILLED]
@@ -81,24 +81,24 @@ def _without_comments(found: Cut, layout: Layout, findings: Findings) -> Cut:
                 "Pass --comments or --no-comments",
             )
         comment |= marked & ~shaped if meaning == "data" else marked
-        comment |= (openings == text.QUOTE) & (second == ord(mark)) & (third == text.SPACE) & (filled == 1)
+        comment |= (openings == tokenizer.QUOTE) & (second == ord(mark)) & (third == tokenizer.SPACE) & (filled == 1)
     return found.only(~comment)
 
 
 def _well_formed(found: Cut, layout: Layout, findings: Findings, file_ends: bool) -> Cut:
     rows = found.rows
-    wrong = (rows[STATE] != text.FINE) | (rows[CELLS] < layout.fewest_cells) | (rows[FILLED] > layout.most_cells)
+    wrong = (rows[STATE] != tokenizer.FINE) | (rows[CELLS] < layout.fewest_cells) | (rows[FILLED] > layout.most_cells)
     if not wrong.any():
         return found
-    if (long := rows[STATE] == text.TOO_LONG).any():
+    if (long := rows[STATE] == tokenizer.TOO_LONG).any():
         findings.stop(int(rows[LINE, np.argmax(long)]), TOO_LONG)
-    if not file_ends and (left_open := rows[STATE] == text.OPEN_QUOTE).any():
+    if not file_ends and (left_open := rows[STATE] == tokenizer.OPEN_QUOTE).any():
         cause = "a quote is not closed. If quoted values hold line breaks, pass --multiline; else correct the line"
         findings.stop(int(rows[LINE, np.argmax(left_open)]), cause)
 
     def describe(row: int) -> str:
         line = shown(found.line(row))
-        if rows[STATE, row] != text.FINE:
+        if rows[STATE, row] != tokenizer.FINE:
             return f"a quote in {line} is not closed where its value ends (if quotes belong to names, pass --no-quotes)"
         count = rows[CELLS, row]
         usual = "the header has" if layout.named else "other rows have"
@@ -112,8 +112,8 @@ def _text(found: Cut, slot: int) -> tuple[pa.Array, np.ndarray]:
     """A column as bytes, and which of its cells are text."""
     offsets, content = found.cells(slot)
     is_text = np.ones(len(offsets) - 1, bool)
-    if content.view(np.int8).min(initial=127) < text.SPACE:  # a control character, or a byte past ASCII
-        text.mark_text(offsets, content, is_text)
+    if content.view(np.int8).min(initial=127) < tokenizer.SPACE:  # a control character, or a byte past ASCII
+        tokenizer.mark_text(offsets, content, is_text)
     return text_array(offsets, content, pa.large_binary()), is_text
 
 
@@ -150,7 +150,7 @@ def _names(found: Cut, slots: dict[str, int], findings: Findings) -> tuple[dict[
         raw, is_text = _text(found, slot)
         starts, ends = found.spans(slot)
         fine = is_text & (starts != ends)
-        if (found.data.take(starts, mode="clip") == text.HASH).any():
+        if (found.data.take(starts, mode="clip") == tokenizer.HASH).any():
             fine &= ~to_mask(pc.match_substring_regex(raw, rf"\A{_SHEET_ERROR}\z"))
 
         def describe(row: int, raw: pa.Array = raw) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from commdet_spark.errors import InputError
-from commdet_spark.kernels import text
+from commdet_spark.kernels.build import tokenizer
 from commdet_spark.reading.encoding import GUESSED, Recoder, find_encoding
 from commdet_spark.reading.files import InputFile
 from commdet_spark.reading.options import ReadOptions
@@ -72,7 +72,7 @@ class Sample:
             start += sum(map(len, self.content[start : remarks.end()].splitlines(keepends=True)[: -_SAMPLE_ROWS // 2]))
         line = self.line + _count_lines(self.content[self.start : start])
         content = memoryview(self.content)[start:]
-        counts = cut(content, dialect, [], self.complete, _SAMPLE_ROWS).rows[text.CELLS]
+        counts = cut(content, dialect, [], self.complete, _SAMPLE_ROWS).rows[tokenizer.CELLS]
         width = min(int(counts.max(initial=0)), MOST_COLUMNS + 1)
         found = cut(content, dialect, range(width), self.complete, _SAMPLE_ROWS)
         columns = []
@@ -83,10 +83,10 @@ class Sample:
                 [column[row] for column in columns[:count]],
                 start + at,
                 line + number,
-                state == text.FINE,
+                state == tokenizer.FINE,
                 found.line(row)[:3],
             )
-            for row, (at, number, count, _, state) in enumerate(found.rows[: text.FIRST_CELL].T.tolist())
+            for row, (at, number, count, _, state) in enumerate(found.rows[: tokenizer.FIRST_CELL].T.tolist())
         ]
 
     def after(self, row: Row, dialect: Dialect) -> tuple[int, int]:

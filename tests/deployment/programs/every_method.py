@@ -27,10 +27,11 @@ import commdet_spark
 def facts_of_process(paths):
     import numpy as np
 
-    from commdet_spark.kernels import cache, sketch
+    from commdet_spark.kernels.build import hyperloglog
+    from commdet_spark.kernels.support import cache
 
-    registers = np.zeros(1 << sketch.REGISTER_BITS, np.uint8)
-    sketch.add_to_sketch(np.arange(3), registers)
+    registers = np.zeros(1 << hyperloglog.REGISTER_BITS, np.uint8)
+    hyperloglog.add_to_sketch(np.arange(3), registers)
     return {
         "sees": [path for path in paths if os.path.exists(path)],
         "home": os.access(os.path.expanduser("~"), os.W_OK),

@@ -1,0 +1,76 @@
+"""Adding up the rows of the nodes of each group."""
+
+import numpy as np
+
+from commdet_spark.kernels.propagation.visit_order import empty_batch, fill_batch
+from commdet_spark.kernels.support.basics import longest_row, row
+from commdet_spark.kernels.support.jit import Array, int64, kernel
+from commdet_spark.kernels.support.prefetch import AHEAD, ahead, fetch_run, prefetch
+
+
+@kernel
+def look_up(neighbors: Array, values: Array, out: Array) -> None:
+    for entry in range(len(neighbors)):
+        prefetch(values, ahead(neighbors, entry))
+        out[entry] = values[neighbors[entry]]
+
+
+@kernel
+def add_rows(
+    order: Array,
+    owners: Array,
+    offsets: Array,
+    neighbors: Array,
+    weights: Array | None,
+    extras: Array | None,
+    places: Array,
+    out_neighbors: Array,
+    out_weights: Array,
+    out_extras: Array,
+) -> tuple[Array, Array, Array]:
+    """Merge the rows of each group into one, in which a neighbour stands once.
+
+    `order` lists the rows group by group, and `owners` has their groups. `places` is a uint32 of 0 for every group.
+    Returns the groups, the offsets of their new rows, and the weight that each had to itself.
+    """
+    groups, inner = np.empty(len(order), np.int32), np.empty(len(order))
+    out_offsets, batch = np.zeros(len(order) + 1, np.uint32), empty_batch(longest_row(offsets))
+    rows = count = position = stop = at = 0
+    while position < len(order):
+        # A neighbour's place is noted plus `shift`, which puts it above all notes for earlier groups.
+        group, begin, shift = owners[position], count, rows + 1
+        # The group itself takes the first place, so that its inner edges are no special case.
+        prefetch(places, ahead(owners, position, 32))
+        out_neighbors[count], out_weights[count], places[group] = group, 0, count + shift
+        if extras is not None:
+            out_extras[count] = 0.0
+        count += 1
+        while position < len(order) and owners[position] == group:
+            if position == stop:
+                stop, at = fill_batch(order, position, offsets, neighbors, weights, places, batch), 0
+            if extras is not None:
+                start, end = row(offsets, ahead(order, position, 16))
+                fetch_run(extras, start, end, 8)
+            start, end = row(offsets, order[position])
+            for entry in range(start, end):
+                prefetch(places, batch[np.uint64(at + AHEAD)])
+                other, weight, at = batch[np.uint64(at)], 1 if weights is None else weights[entry], at + 1
+                place = int64(places[other]) - shift
+                if place >= begin:
+                    out_weights[np.uint64(place)] += weight
+                    if extras is not None:
+                        out_extras[np.uint64(place)] += extras[entry]
+                else:
+                    free, places[other], count = np.uint64(count), count + shift, count + 1
+                    out_neighbors[free], out_weights[free] = other, weight
+                    if extras is not None:
+                        out_extras[free] = extras[entry]
+            position += 1
+        count -= 1
+        groups[rows], inner[rows] = group, out_weights[begin]
+        out_neighbors[begin], out_weights[begin] = out_neighbors[count], out_weights[count]
+        if extras is not None:
+            out_extras[begin] = out_extras[count]
+        rows += 1
+        out_offsets[rows] = count
+    return groups[:rows], out_offsets[: rows + 1], inner[:rows]

@@ -1,0 +1,1 @@
+"""Kernels of label propagation and of Leiden's local moves and refinement."""

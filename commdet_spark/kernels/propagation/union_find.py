@@ -1,0 +1,84 @@
+"""Renaming labels, and joining nodes into connected pieces."""
+
+import numpy as np
+
+from commdet_spark.kernels.support.basics import find, row
+from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.support.prefetch import ahead, prefetch
+
+
+@kernel
+def compact(labels: Array, limit: int) -> tuple[Array, int]:
+    """Number labels below `limit` from 0 in the order of their smallest nodes. Also returns how many there are."""
+    names = np.full(limit, -1, np.int32)
+    out = np.empty(len(labels), np.int32)
+    count = 0
+    for node in range(len(labels)):
+        prefetch(names, ahead(labels, node))
+        if names[labels[node]] < 0:
+            names[labels[node]] = count
+            count += 1
+        out[node] = names[labels[node]]
+    return out, count
+
+
+@inline
+def _join(parent: Array, left: int, right: int) -> None:
+    left, right = find(parent, left), find(parent, right)
+    parent[max(left, right)] = min(left, right)
+
+
+@kernel
+def join_equal_labels(first: int, offsets: Array, neighbors: Array, labels: Array, parent: Array) -> None:
+    """Join the ends of each edge within a label. An edge stands in two rows, so one of them is enough."""
+    owners, others = np.empty(len(neighbors) + 1, np.uint32), np.empty(len(neighbors) + 1, np.uint32)
+    edges = inner = 0
+    for index in range(len(offsets) - 1):
+        node = first + index
+        start, end = row(offsets, index)
+        for entry in range(start, end):
+            other = int64(neighbors[entry])
+            owners[np.uint64(edges)], others[np.uint64(edges)] = node, other
+            # Splitting the edges by parity, rather than by order alone, gives every block the same share.
+            edges += (other < node) ^ ((other ^ node) & 1)
+    for edge in range(edges):
+        prefetch(labels, ahead(others[:edges], edge))
+        owners[np.uint64(inner)], others[np.uint64(inner)] = owners[edge], others[edge]
+        inner += labels[owners[edge]] == labels[others[edge]]
+    for edge in range(inner):
+        prefetch(parent, ahead(others[:inner], edge))
+        prefetch(parent, parent[ahead(others[:inner], edge, 48)])
+        _join(parent, int64(owners[edge]), int64(others[edge]))
+
+
+@kernel
+def join_pairs(partners: Array, parent: Array) -> None:
+    """Join every node with its partner, if that is not negative."""
+    for node in range(len(partners)):
+        prefetch(parent, ahead(partners, node))
+        if partners[node] >= 0 and partners[node] != node:
+            _join(parent, node, int64(partners[node]))
+
+
+@kernel
+def flatten(parent: Array) -> None:
+    """Point every node at its root."""
+    for node in range(len(parent)):
+        prefetch(parent, ahead(parent, node))
+        parent[node] = find(parent, node)
+
+
+@kernel
+def top_members(labels: Array, scores: Array, offsets: Array) -> Array:
+    """The members of highest score of each label, as many as `offsets` leaves room for. Ties go to the smallest."""
+    members = np.full(offsets[-1], -1, np.int32)
+    kept = np.full(offsets[-1], -1.0)
+    for node in range(len(labels)):
+        start, at = offsets[labels[node]], offsets[labels[node] + 1] - 1
+        if scores[node] <= kept[at]:
+            continue
+        while at > start and scores[node] > kept[at - 1]:
+            members[at], kept[at] = members[at - 1], kept[at - 1]
+            at -= 1
+        members[at], kept[at] = node, scores[node]
+    return members

@@ -1,0 +1,1 @@
+"""Kernels that count common neighbours, and make similarities from them."""

@@ -1,0 +1,1 @@
+"""What all kernels are made with: the compiler's settings, its cache, SIMD vectors and prefetching."""

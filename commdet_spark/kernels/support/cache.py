@@ -1,0 +1,164 @@
+"""Compiled kernels on disk, under a digest of the source of all of them.
+
+numba's own cache looks only at a kernel's own file, and so runs the old code of a helper that has changed. It is also
+tied to the package's path, and fails where there is no home. This one has a file for each kernel, signature and
+processor, in a folder for each version of the source.
+"""
+
+import contextlib
+import functools
+import glob
+import hashlib
+import logging
+import os
+import pickle
+import shutil
+import stat
+import sys
+import tempfile
+import uuid
+import zipfile
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import compiler, runtime, serialize
+from numba.misc.appdirs import AppDirs
+
+FOLDER = "commdet-kernels"
+VERSIONS_KEPT = 4  # several installations may share a place
+_LAST_NUMBA_TRIED = (0, 68)
+_KERNELS = os.path.dirname(os.path.dirname(__file__))
+_PACKAGE = "commdet_spark.kernels."
+_ALSO_IMPORTED = ("arrays.py",)  # by kernels, from the top of the package
+_SETTINGS: Any = numba.config
+_log = logging.getLogger("commdet_spark")
+
+
+def _sources() -> dict[str, bytes]:
+    """By path within the package, whether that is a folder or in a zip."""
+    package = os.path.dirname(_KERNELS)
+    if archive := getattr(__spec__.loader, "archive", None):
+        inner = os.path.relpath(package, archive).replace(os.sep, "/") + "/"
+        with zipfile.ZipFile(archive) as zipped:
+            names = [name.removeprefix(inner) for name in zipped.namelist() if name.startswith(f"{inner}kernels/")]
+            return {name: zipped.read(inner + name) for name in (*names, *_ALSO_IMPORTED) if name.endswith(".py")}
+    sources = {}
+    names = [name.replace(os.sep, "/") for name in glob.glob("kernels/**/*.py", root_dir=package, recursive=True)]
+    for name in (*names, *_ALSO_IMPORTED):
+        with open(os.path.join(package, name), "rb", buffering=0) as file:
+            sources[name] = file.read()
+    return sources
+
+
+def _version() -> str | None:
+    """None if the source cannot be read, and so nothing can be cached safely."""
+    try:
+        sources = _sources()
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return None
+    digest = hashlib.sha256(f"{sys.implementation.cache_tag} {numba.__version__} {np.__version__}".encode())
+    for name, source in sorted(sources.items()):
+        digest.update(f"\0{name}\0{len(source)}\0".encode() + source)
+    return digest.hexdigest()[:24]
+
+
+VERSION = _version()  # taken now, as the files may be upgraded under a running process
+_BESIDE_THE_SOURCE = os.path.join(_KERNELS, "__pycache__", FOLDER)
+
+
+def _places() -> Iterator[str]:
+    if chosen := _SETTINGS.CACHE_DIR:
+        yield os.path.abspath(os.path.join(chosen, FOLDER))
+    yield _BESIDE_THE_SOURCE
+    if os.path.isabs(in_the_home := AppDirs("numba", appauthor=False).user_cache_dir):  # "~" stays if there is none
+        yield os.path.join(in_the_home, FOLDER)
+    with contextlib.suppress(OSError, AttributeError):
+        private = os.path.join(tempfile.gettempdir(), f"{FOLDER}-{os.getuid()}")
+        with contextlib.suppress(FileExistsError):
+            os.mkdir(private, 0o700)
+        # Its files are run as code, and anyone could have made a folder of this name.
+        found = os.lstat(private)
+        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
+            yield private
+
+
+@functools.cache
+def place() -> str | None:
+    """The first place that can be written. Without one, each process compiles for itself."""
+    for folder in _places():
+        with contextlib.suppress(OSError):
+            os.makedirs(folder, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+def _remove_old_versions(folder: str) -> None:
+    others = [entry for entry in os.scandir(folder) if entry.name != VERSION]
+    others.sort(key=lambda entry: entry.stat().st_mtime, reverse=True)
+    for entry in others[VERSIONS_KEPT - 1 :]:
+        shutil.rmtree(entry.path, ignore_errors=True)
+
+
+class KernelCache:
+    """What numba's dispatcher asks of its cache. Any fault here costs a compilation, and never the run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__.removeprefix(_PACKAGE)}.{function.__qualname__}"
+
+    @staticmethod
+    def covers(function: Callable[..., Any]) -> bool:
+        """Whether the digest has all that the function is made of."""
+        is_ours = function.__module__.startswith(_PACKAGE)
+        return VERSION is not None and is_ours and "<" not in function.__qualname__
+
+    @property
+    def cache_path(self) -> str | None:
+        return (folder := place()) and os.path.join(folder, str(VERSION))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Setting up the whole compiler is a third of a small run, and a cached kernel needs only the runtime.
+        if numba.version_info.short <= _LAST_NUMBA_TRIED:
+            runtime.rtsys.initialize(context)
+        else:
+            context.refresh()
+        name = self._file_name(signature, context.codegen())
+        # A read-only package may have come with its kernels, as in an image or a packed archive.
+        for folder in dict.fromkeys([place(), None if _SETTINGS.CACHE_DIR else _BESIDE_THE_SOURCE]):
+            if folder and os.path.isfile(path := os.path.join(folder, str(VERSION), name)):
+                try:
+                    with open(path, "rb") as file:
+                        stored_signature, parts = pickle.load(file)
+                    if stored_signature == signature:
+                        return compiler.CompileResult._rebuild(context, *parts)
+                except Exception as error:
+                    _log.debug("%s cannot be loaded: %r", path, error)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        folder = self.cache_path
+        # Dynamic globals are addresses in this process. After an upgrade, the code may be of either version.
+        if not folder or compiled.library.has_dynamic_globals or _version() != VERSION:
+            return
+        unfinished = os.path.join(folder, f"{uuid.uuid4().hex}.tmp")
+        try:
+            if not os.path.isdir(folder):
+                os.makedirs(folder, exist_ok=True)
+                with contextlib.suppress(OSError):
+                    _remove_old_versions(os.path.dirname(folder))
+            with open(unfinished, "wb") as file:
+                file.write(serialize.dumps((signature, compiled._reduce())))
+            os.replace(unfinished, os.path.join(folder, self._file_name(signature, compiled.codegen)))
+        except Exception as error:
+            _log.debug("%s cannot be cached in %s: %r", self._name, folder, error)
+            with contextlib.suppress(OSError):
+                os.remove(unfinished)
+
+    def flush(self) -> None:
+        """numba calls this before it recompiles. What is stored cannot be stale."""
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        variant = repr((signature, codegen.magic_tuple(), _SETTINGS.BOUNDSCHECK))
+        return f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:24]}.nbc"
