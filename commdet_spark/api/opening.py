@@ -15,9 +15,9 @@ from commdet_spark.engines.spark import frames, sources
 from commdet_spark.engines.spark.frames import is_frame, is_graphframe
 from commdet_spark.errors import InputError
 from commdet_spark.reading.edges import digest_of
-from commdet_spark.reading.files import NeedsSparkReader, fingerprint, require_unchanged
+from commdet_spark.reading.files.input_file import NeedsSparkReader, fingerprint, require_unchanged
 from commdet_spark.reading.source import EdgeSource
-from commdet_spark.reading.stored import StoredTable
+from commdet_spark.reading.tables.stored import StoredTable
 from commdet_spark.storage.location import Location
 
 if TYPE_CHECKING:

@@ -117,7 +117,7 @@ def citing_config(run: Command) -> Command:
 
 def _config(args: argparse.Namespace) -> Iterator[tuple[str, str, Any]]:
     """Each setting's key as it is written, its option and its value."""
-    from commdet_spark.reading import read_config
+    from commdet_spark.cli.config import read_config
 
     path, known = args.config, vars(args).keys() - {"command", "config"}
     for key, value in read_config(path).items():

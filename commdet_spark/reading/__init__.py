@@ -1,15 +1,14 @@
-"""Reading edges, nodes, labels and settings as people have them. Names load on first use, to keep start-up quick."""
+"""Reading edges, nodes and labels as people have them. Names load on first use, to keep start-up quick."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from commdet_spark.reading.columns import choose_columns
-    from commdet_spark.reading.config import read_config
     from commdet_spark.reading.edges import open_edges
     from commdet_spark.reading.labels import read_labels
-    from commdet_spark.reading.matching import match_ids
     from commdet_spark.reading.options import ReadOptions
+    from commdet_spark.reading.schema.columns import choose_columns
+    from commdet_spark.reading.schema.matching import match_ids
     from commdet_spark.reading.source import EdgeChunk, EdgeSource, Split
 
 __all__ = [
@@ -20,7 +19,6 @@ __all__ = [
     "choose_columns",
     "match_ids",
     "open_edges",
-    "read_config",
     "read_labels",
 ]
 
@@ -29,10 +27,9 @@ _MODULES = {
     "EdgeSource": "source",
     "ReadOptions": "options",
     "Split": "source",
-    "choose_columns": "columns",
-    "match_ids": "matching",
+    "choose_columns": "schema.columns",
+    "match_ids": "schema.matching",
     "open_edges": "edges",
-    "read_config": "config",
     "read_labels": "labels",
 }
 

@@ -14,16 +14,23 @@ import pyarrow as pa
 from commdet_spark.arrays import to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings, settle
-from commdet_spark.reading.columns import EdgeRoles, NodeRoles
-from commdet_spark.reading.files import InputFile, NeedsSparkReader, Spool, fingerprint, require_unchanged, subfolder
-from commdet_spark.reading.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
-from commdet_spark.reading.inputs import is_path, plan_files, read_whole, refuse_results, require_delta_format
-from commdet_spark.reading.listing import list_files
+from commdet_spark.reading.files.input_file import (
+    InputFile,
+    NeedsSparkReader,
+    Spool,
+    fingerprint,
+    require_unchanged,
+    subfolder,
+)
+from commdet_spark.reading.files.listing import list_files
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.planning import is_path, plan_files, read_whole, refuse_results, require_delta_format
 from commdet_spark.reading.rows import Piece, Plan, Rows, batched, join_rows
+from commdet_spark.reading.schema.columns import EdgeRoles, NodeRoles
+from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
 from commdet_spark.reading.source import EdgeChunk, EdgeSource
-from commdet_spark.reading.stored import StoredTable, plan_stored
-from commdet_spark.reading.tables import is_table, plan_table, python_values
+from commdet_spark.reading.tables.in_memory import is_table, plan_table, python_values
+from commdet_spark.reading.tables.stored import StoredTable, plan_stored
 from commdet_spark.storage.location import Location
 
 

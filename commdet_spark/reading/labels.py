@@ -12,11 +12,11 @@ from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.buffers import keep, to_mask
-from commdet_spark.reading.columns import NodeRoles
-from commdet_spark.reading.files import subfolder
-from commdet_spark.reading.inputs import is_path, read_whole
-from commdet_spark.reading.matching import match_ids
+from commdet_spark.reading.files.input_file import subfolder
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.planning import is_path, read_whole
+from commdet_spark.reading.schema.columns import NodeRoles
+from commdet_spark.reading.schema.matching import match_ids
 
 
 def read_labels(

@@ -9,8 +9,8 @@ from typing import Protocol, TypeVar
 import pyarrow as pa
 
 from commdet_spark.reading.bad_rows import Findings
-from commdet_spark.reading.columns import Choice
-from commdet_spark.reading.ids import IdType
+from commdet_spark.reading.schema.columns import Choice
+from commdet_spark.reading.schema.ids import IdType
 
 SPLIT_ROWS = 1 << 20
 ID_ROLES = ("src", "dst", "id")

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 if TYPE_CHECKING:
     from commdet_spark.engines.base import Engine
-    from commdet_spark.reading.files import InputFile
+    from commdet_spark.reading.files.input_file import InputFile
 
 
 @dataclass

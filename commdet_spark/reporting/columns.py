@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import to_arrow
 from commdet_spark.reading.buffers import strings
-from commdet_spark.reading.ids import is_bytes, unpacked
+from commdet_spark.reading.schema.ids import is_bytes, unpacked
 from commdet_spark.results.spreadsheet import in_hex
 
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}

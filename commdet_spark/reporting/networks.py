@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.errors import InputError
-from commdet_spark.reading.ids import unpacked
+from commdet_spark.reading.schema.ids import unpacked
 from commdet_spark.results import folder
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from pyarrow import csv, types
 
 from commdet_spark.arrays import text_array, to_numpy
 from commdet_spark.reading.buffers import strings
-from commdet_spark.reading.ids import is_bytes, is_text, unpacked
+from commdet_spark.reading.schema.ids import is_bytes, is_text, unpacked
 from commdet_spark.storage.location import Location
 
 # What a spreadsheet may run, full-width forms included, also after blanks. An apostrophe is marked too, so that

@@ -11,7 +11,7 @@ from stores import Store
 
 from commdet_spark import InputError, detect, reading
 from commdet_spark.reading import open_edges
-from commdet_spark.reading.files import require_unchanged
+from commdet_spark.reading.files.input_file import require_unchanged
 
 
 def rewrite(path):

@@ -7,7 +7,8 @@ import pytest
 from read_back import read_back, saved
 
 from commdet_spark import InputError
-from commdet_spark.reading import match_ids, read_config, read_labels
+from commdet_spark.cli.config import read_config
+from commdet_spark.reading import match_ids, read_labels
 from commdet_spark.results.spreadsheet import write_csv
 from commdet_spark.storage.location import locate
 

@@ -15,8 +15,9 @@ from read_back import read_back, saved
 from stores import Store
 
 from commdet_spark import InputError, detect
-from commdet_spark.reading import ReadOptions, listing, open_edges, read_labels
-from commdet_spark.reading.files import NeedsSparkReader
+from commdet_spark.reading import ReadOptions, open_edges, read_labels
+from commdet_spark.reading.files import listing
+from commdet_spark.reading.files.input_file import NeedsSparkReader
 
 DAY_1, DAY_2 = [(1, 2), (2, 3)], [(4, 5)]
 VECTOR = {

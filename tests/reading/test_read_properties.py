@@ -15,7 +15,8 @@ import scipy.io
 from read_back import read_back, saved
 
 from commdet_spark import InputError
-from commdet_spark.reading import read_config, read_labels, rows
+from commdet_spark.cli.config import read_config
+from commdet_spark.reading import read_labels, rows
 from commdet_spark.reading.text import pieces
 
 NAMES = [

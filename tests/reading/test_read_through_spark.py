@@ -9,7 +9,7 @@ from stores import Store
 
 from commdet_spark import InputError
 from commdet_spark.reading import ReadOptions, open_edges
-from commdet_spark.reading.files import NeedsSparkReader
+from commdet_spark.reading.files.input_file import NeedsSparkReader
 
 EDGES = pa.table({"src": [1, 2], "dst": [2, 3]})
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from importlib import import_module
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files import InputFile
+from commdet_spark.reading.files.compression import compression_of, read_start
+from commdet_spark.reading.files.input_file import InputFile
 from commdet_spark.reading.formats.graph import plan_graph, refuse_columns
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
-from commdet_spark.reading.streams import compression_of, read_start
 
 MOST_MIB = {"mtx": 1024, "metis": 256, "pajek": 256, "graphml": 256, "gml": 32}
 

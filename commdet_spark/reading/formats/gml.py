@@ -7,9 +7,9 @@ import re
 from commdet_spark.errors import InputError
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, library, name_nodes
 from commdet_spark.reading.formats.objects import from_networkx
-from commdet_spark.reading.ids import integers_or_text, is_text, unpacked
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.tables import python_values
+from commdet_spark.reading.schema.ids import integers_or_text, is_text, unpacked
+from commdet_spark.reading.tables.in_memory import python_values
 
 # Strings and comments are matched only to be passed over.
 _TO_MEND = re.compile(r'"[^"]*"|#.*|\bmultigraph[ \t]+\d+|\bgraph\s*\[|(?<![\w.])\d+(?=[eE][-+]?\d)')

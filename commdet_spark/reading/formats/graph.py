@@ -14,14 +14,14 @@ import pyarrow as pa
 from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError, missing_extra
 from commdet_spark.reading.bad_rows import Findings
-from commdet_spark.reading.columns import Choice
-from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
-from commdet_spark.reading.ids import IdType, integers_or_text
-from commdet_spark.reading.matching import match_ids
+from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
-from commdet_spark.reading.tables import plan_columns
-from commdet_spark.reading.weights import column_weights, describe_bad_weight, require_weight_type, usable
+from commdet_spark.reading.schema.columns import Choice
+from commdet_spark.reading.schema.ids import IdType, integers_or_text
+from commdet_spark.reading.schema.matching import match_ids
+from commdet_spark.reading.schema.weights import column_weights, describe_bad_weight, require_weight_type, usable
+from commdet_spark.reading.tables.in_memory import plan_columns
 
 MOST_NODES = 50_000_000  # that a file may declare by a mere count
 

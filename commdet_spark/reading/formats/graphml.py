@@ -12,9 +12,9 @@ import pyarrow as pa
 from commdet_spark.errors import InputError
 from commdet_spark.reading.buffers import blank_out, strings
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, name_nodes, weight_attribute
-from commdet_spark.reading.ids import integers_or_text
-from commdet_spark.reading.matching import match_ids
 from commdet_spark.reading.options import ReadOptions, is_text_encoding
+from commdet_spark.reading.schema.ids import integers_or_text
+from commdet_spark.reading.schema.matching import match_ids
 
 
 class _Collector:

@@ -18,10 +18,10 @@ from commdet_spark.reading.formats.graph import (
     refuse_columns,
     weight_attribute,
 )
-from commdet_spark.reading.ids import require_id_type, unpacked
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
-from commdet_spark.reading.tables import python_values
+from commdet_spark.reading.schema.ids import require_id_type, unpacked
+from commdet_spark.reading.tables.in_memory import python_values
 
 
 def plan_object(graph: Any, options: ReadOptions, name: str) -> Plan:

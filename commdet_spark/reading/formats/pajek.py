@@ -15,7 +15,7 @@ from commdet_spark.reading.buffers import blank_out, keep, strings, to_mask
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, check_sole_weight, name_nodes, numbered_nodes
 from commdet_spark.reading.formats.words import Lines, node_indices
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.weights import parse_weights
+from commdet_spark.reading.schema.weights import parse_weights
 
 _Edges = tuple[np.ndarray, np.ndarray, pa.Array, np.ndarray]  # ends, weights as text or null, and lines
 _VERTEX = r'^(?P<number>\S+)\s*(?:"(?P<quoted>(?:[^"\\]|\\.)*)"|"(?P<raw>[^"]*)"|(?P<bare>\S*))'

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from commdet_spark.errors import InputError, missing_extra
-from commdet_spark.reading.files import NULL_PARTITION, InputFile, Logged, NeedsSparkReader, Spool
+from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Logged, NeedsSparkReader, Spool
 from commdet_spark.reading.lakes.delta_log import copy_segment, latest_segment
 from commdet_spark.reading.lakes.table import LiveFiles, Table
 from commdet_spark.storage.location import Location, UnknownFileSystemError, locate

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 import pyarrow.parquet as pq
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files import InputFile, entries, for_each, reading
+from commdet_spark.reading.files.input_file import InputFile, entries, for_each, reading
 from commdet_spark.reading.lakes.table import first_gap
 from commdet_spark.storage.location import Location
 

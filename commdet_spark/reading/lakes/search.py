@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from pyarrow import fs
 
-from commdet_spark.reading.files import entries, reading
+from commdet_spark.reading.files.input_file import entries, reading
 from commdet_spark.reading.lakes.table import Table
 from commdet_spark.storage.location import Location
 

@@ -8,7 +8,7 @@ import re
 from urllib.parse import unquote
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files import InputFile, entries, for_each, reading
+from commdet_spark.reading.files.input_file import InputFile, entries, for_each, reading
 from commdet_spark.reading.lakes.table import LiveFiles, Table, first_gap
 from commdet_spark.storage.location import Location
 

@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files import InputFile, Spool
+from commdet_spark.reading.files.input_file import InputFile, Spool
 from commdet_spark.storage.location import Location
 
 _FOREIGN = re.compile(

@@ -6,11 +6,11 @@ import re
 from dataclasses import replace
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.columns import Roles
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.schema.columns import Roles
+from commdet_spark.reading.schema.weights import looks_numeric
 from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.sample import TITLE_ROWS, Row, Sample, usual_width
-from commdet_spark.reading.weights import looks_numeric
 
 _NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
 

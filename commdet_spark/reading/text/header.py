@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.columns import Roles
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.schema.columns import Roles
+from commdet_spark.reading.schema.weights import looks_numeric
 from commdet_spark.reading.text.sample import TITLE_ROWS, Row, usual_width
-from commdet_spark.reading.weights import looks_numeric
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "inf", "\\n"}
 _HEADER_WORD = re.compile(

@@ -9,15 +9,15 @@ from typing import Literal
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.columns import Choice, Roles
-from commdet_spark.reading.encoding import GUESS_NOTE, GUESSED
+from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import ID_ROLES
+from commdet_spark.reading.schema.columns import Choice, Roles
+from commdet_spark.reading.schema.weights import find_decimal, looks_numeric
 from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.dialect import find_dialect
 from commdet_spark.reading.text.header import Header, count_titles, find_header
 from commdet_spark.reading.text.sample import MOST_COLUMNS, TITLE_ROWS, Row, Sample, usual_width
-from commdet_spark.reading.weights import find_decimal, looks_numeric
 
 _WHOLE = re.compile(r".*([.,]0+|[eE]\+?\d+)|\+\d+|\d{1,3}(\D\d{3})+")
 

@@ -13,11 +13,11 @@ from commdet_spark.kernels.build import tokenizer
 from commdet_spark.kernels.build.tokenizer import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.buffers import blank_out, keep, to_mask
-from commdet_spark.reading.ids import IdType, plain_integers
 from commdet_spark.reading.rows import ID_ROLES, Rows
+from commdet_spark.reading.schema.ids import IdType, plain_integers
+from commdet_spark.reading.schema.weights import describe_bad_weight, in_doubt, is_in_doubt, parse_weights, usable
 from commdet_spark.reading.text.cells import TOO_LONG, Cut
 from commdet_spark.reading.text.layout import Layout
-from commdet_spark.reading.weights import describe_bad_weight, in_doubt, is_in_doubt, parse_weights, usable
 
 _SHEET_ERROR = r"#(N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!)"
 _SHEET_INITIALS = np.frombuffer(b"NRVD", np.uint8)

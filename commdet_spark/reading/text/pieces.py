@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from commdet_spark.reading.bad_rows import Findings
-from commdet_spark.reading.encoding import Recoder
-from commdet_spark.reading.files import InputFile, reading
-from commdet_spark.reading.ids import IdType
+from commdet_spark.reading.files.compression import unpacked_stream
+from commdet_spark.reading.files.encoding import Recoder
+from commdet_spark.reading.files.input_file import InputFile, reading
 from commdet_spark.reading.rows import Rows, join_rows
-from commdet_spark.reading.streams import unpacked_stream
+from commdet_spark.reading.schema.ids import IdType
 from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, cut, ended, whole_lines
 from commdet_spark.reading.text.layout import Layout
 from commdet_spark.reading.text.parse import parse

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading import rows
-from commdet_spark.reading.columns import Roles, require_same_columns
-from commdet_spark.reading.encoding import GUESS_NOTE, is_cut_anywhere
-from commdet_spark.reading.files import InputFile, Spool, for_each
+from commdet_spark.reading.files.compression import compression_of
+from commdet_spark.reading.files.encoding import GUESS_NOTE, is_cut_anywhere
+from commdet_spark.reading.files.input_file import InputFile, Spool, for_each
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
-from commdet_spark.reading.streams import compression_of
+from commdet_spark.reading.schema.columns import Roles, require_same_columns
 from commdet_spark.reading.text.cells import MAX_LINE_BYTES, Dialect, cut, whole_lines
 from commdet_spark.reading.text.layout import Judgement, judge
 from commdet_spark.reading.text.pieces import TextPiece

@@ -10,10 +10,10 @@ from itertools import pairwise
 
 from commdet_spark.errors import InputError
 from commdet_spark.kernels.build import tokenizer
-from commdet_spark.reading.encoding import GUESSED, Recoder, find_encoding
-from commdet_spark.reading.files import InputFile
+from commdet_spark.reading.files.compression import measure_start
+from commdet_spark.reading.files.encoding import GUESSED, Recoder, find_encoding
+from commdet_spark.reading.files.input_file import InputFile
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.streams import measure_start
 from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, cut, ended, whole_lines
 
 SAMPLE_BYTES = 4 << 20

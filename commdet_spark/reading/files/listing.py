@@ -15,7 +15,7 @@ from urllib.parse import unquote
 from pyarrow import fs
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files import InputFile, Spool, entries, for_each, reading
+from commdet_spark.reading.files.input_file import InputFile, Spool, entries, for_each, reading
 from commdet_spark.reading.lakes.search import Place, TableSearch
 from commdet_spark.storage.location import Location, PathLike, locate
 

@@ -12,9 +12,10 @@ import pyarrow.parquet as pq
 from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.buffers import strings
-from commdet_spark.reading.columns import Choice, Roles, require_same_columns
-from commdet_spark.reading.files import NULL_PARTITION, InputFile, Logged, for_each, reading
-from commdet_spark.reading.ids import (
+from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Logged, for_each, reading
+from commdet_spark.reading.rows import ID_ROLES, Plan, Rows, batched
+from commdet_spark.reading.schema.columns import Choice, Roles, require_same_columns
+from commdet_spark.reading.schema.ids import (
     INT64_END,
     IdType,
     is_text,
@@ -24,8 +25,7 @@ from commdet_spark.reading.ids import (
     unpacked,
     value_type,
 )
-from commdet_spark.reading.rows import ID_ROLES, Plan, Rows, batched
-from commdet_spark.reading.tables import require_types, typed_rows
+from commdet_spark.reading.tables.in_memory import require_types, typed_rows
 
 
 @dataclass(frozen=True)

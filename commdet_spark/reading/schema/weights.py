@@ -14,7 +14,7 @@ from commdet_spark.arrays import to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.buffers import blank_out, to_mask
-from commdet_spark.reading.ids import is_number, is_text, unpacked, value_type
+from commdet_spark.reading.schema.ids import is_number, is_text, unpacked, value_type
 
 _SPACERS = " '\u00a0\u202f\u2019"  # between thousands, whatever the decimal mark
 _NUMBER = r"[+-]?([0-9]+{0}?[0-9]*|{0}[0-9]+)([eE][+-]?[0-9]+)?"

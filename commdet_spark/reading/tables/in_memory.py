@@ -14,10 +14,10 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading import rows
 from commdet_spark.reading.bad_rows import Findings
 from commdet_spark.reading.buffers import keep, to_mask
-from commdet_spark.reading.columns import Choice, Roles
-from commdet_spark.reading.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
-from commdet_spark.reading.weights import column_weights, describe_bad_weight, require_weight_type, usable
+from commdet_spark.reading.schema.columns import Choice, Roles
+from commdet_spark.reading.schema.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
+from commdet_spark.reading.schema.weights import column_weights, describe_bad_weight, require_weight_type, usable
 
 Columns = dict[str, pa.Array | pa.ChunkedArray]
 

@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files import InputFile, reading
+from commdet_spark.reading.files.input_file import InputFile, reading
 
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import to_numpy
 from commdet_spark.reading.buffers import to_mask
-from commdet_spark.reading.ids import IdType, passes_int64, unpacked
+from commdet_spark.reading.schema.ids import IdType, passes_int64, unpacked
 
 
 def match_ids(ids: pa.Array | pa.ChunkedArray, known: pa.Array | pa.ChunkedArray) -> np.ndarray:

@@ -7,10 +7,10 @@ import tomllib
 from typing import Any
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.encoding import find_encoding
-from commdet_spark.reading.files import Spool
-from commdet_spark.reading.listing import list_files
-from commdet_spark.reading.streams import read_start
+from commdet_spark.reading.files.compression import read_start
+from commdet_spark.reading.files.encoding import find_encoding
+from commdet_spark.reading.files.input_file import Spool
+from commdet_spark.reading.files.listing import list_files
 from commdet_spark.storage.location import PathLike
 
 MAX_CONFIG_BYTES = 1 << 20

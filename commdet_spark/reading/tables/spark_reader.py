@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.columns import Roles
-from commdet_spark.reading.files import InputFile, NeedsSparkReader
+from commdet_spark.reading.files.input_file import InputFile, NeedsSparkReader
+from commdet_spark.reading.schema.columns import Roles
 from commdet_spark.storage.location import Location
 
 

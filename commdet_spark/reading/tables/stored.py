@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from commdet_spark.engines.base import Engine, Stored
 from commdet_spark.engines.local import InMemory
-from commdet_spark.reading.columns import Roles
-from commdet_spark.reading.ids import IdType, may_pass_int64, passes_int64
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
-from commdet_spark.reading.tables import require_types, typed_rows
+from commdet_spark.reading.schema.columns import Roles
+from commdet_spark.reading.schema.ids import IdType, may_pass_int64, passes_int64
+from commdet_spark.reading.tables.in_memory import require_types, typed_rows
 
 
 @dataclass

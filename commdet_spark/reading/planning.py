@@ -12,9 +12,9 @@ import pyarrow as pa
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import settle
-from commdet_spark.reading.columns import EdgeRoles, Roles
-from commdet_spark.reading.encoding import find_encoding
-from commdet_spark.reading.files import (
+from commdet_spark.reading.files.compression import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
+from commdet_spark.reading.files.encoding import find_encoding
+from commdet_spark.reading.files.input_file import (
     InputFile,
     NeedsSparkReader,
     Spool,
@@ -22,12 +22,12 @@ from commdet_spark.reading.files import (
     reading,
     require_unchanged,
 )
-from commdet_spark.reading.listing import list_files
+from commdet_spark.reading.files.listing import list_files
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, join_rows
-from commdet_spark.reading.spark_reader import for_spark
-from commdet_spark.reading.streams import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
-from commdet_spark.reading.tables import is_table, plan_table
+from commdet_spark.reading.schema.columns import EdgeRoles, Roles
+from commdet_spark.reading.tables.in_memory import is_table, plan_table
+from commdet_spark.reading.tables.spark_reader import for_spark
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.ownership import SUMMARY, kind_of
 
@@ -148,7 +148,7 @@ def plan_files(
     if formats[0] == "orc":
         raise for_spark("orc", files, roles)
     if formats[0] == "parquet":
-        from commdet_spark.reading.parquet import plan_parquet
+        from commdet_spark.reading.tables.parquet import plan_parquet
 
         files = [_seekable(file, spool) for file in files] if len(files) == 1 else files
         if on_spark and any(file.location.through_spark for file in files):

@@ -1,0 +1,1 @@
+"""The files of an input: listing them, unpacking them and telling their encoding."""

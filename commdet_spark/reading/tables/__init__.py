@@ -1,0 +1,1 @@
+"""Inputs with typed columns: Parquet, tables in memory, and what Spark has read."""
