@@ -10,7 +10,7 @@ from graphs import clique, labels_of, table
 
 from commdet_spark import CommdetError, InputError, detect
 from commdet_spark.cli import main
-from commdet_spark.engines.spark.catalog import OutputTable
+from commdet_spark.engines.spark.tables.catalog import OutputTable
 
 EDGES = table([*clique(range(4)), *clique(range(4, 7)), (0, 4)])
 

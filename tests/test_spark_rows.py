@@ -4,9 +4,10 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from commdet_spark.engines.spark import plans, rows
-from commdet_spark.engines.spark.cache import CacheMissError, DiskCache
-from commdet_spark.engines.spark.values import Handle, Serialized, SparkStore, deserialize
+from commdet_spark.engines.spark.executor import rows
+from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache
+from commdet_spark.engines.spark.executor.values import Handle, Serialized, SparkStore, deserialize
+from commdet_spark.engines.spark.scheduling import plans
 
 
 def test_a_value_tells_what_it_refers_to_and_comes_back_writable():

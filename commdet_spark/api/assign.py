@@ -20,7 +20,7 @@ from commdet_spark.results.earlier import open_labels
 from commdet_spark.results.parts import parts_of
 from commdet_spark.results.result import Result, load
 from commdet_spark.storage.location import PathLike
-from commdet_spark.storage.publish import publishing
+from commdet_spark.storage.publishing.publish import publishing
 
 
 def assign(

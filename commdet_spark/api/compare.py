@@ -30,7 +30,7 @@ from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result
 from commdet_spark.storage.location import Location, PathLike, locate
-from commdet_spark.storage.publish import publishing
+from commdet_spark.storage.publishing.publish import publishing
 
 COLUMNS = ("algorithm", "communities", "largest_share", "modularity", "coverage", "conductance", "code_length")
 RULE = "the shortest map-equation code length among the methods with at least half of the best modularity"

@@ -9,7 +9,7 @@ from commdet_spark.api.options import split_options
 from commdet_spark.api.running import running, start_spark_for
 from commdet_spark.results.parts import NamedEdges, parts_of, write_tables
 from commdet_spark.storage.location import PathLike
-from commdet_spark.storage.publish import publishing
+from commdet_spark.storage.publishing.publish import publishing
 
 
 def convert(edges: Any, output: PathLike, *, overwrite: bool = False, **options: Any) -> dict[str, Any]:

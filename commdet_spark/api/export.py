@@ -16,7 +16,7 @@ from commdet_spark.results import folder
 from commdet_spark.results.result import Result
 from commdet_spark.results.tables import PREVIEW_EDGES
 from commdet_spark.storage.location import PathLike, locate
-from commdet_spark.storage.publish import publish_file
+from commdet_spark.storage.publishing.publish import publish_file
 
 LEVELS = ("auto", "nodes", "communities")
 MOST_NODES = 2 * PREVIEW_EDGES

@@ -11,7 +11,7 @@ from commdet_spark.generators.graph import GeneratedGraph
 from commdet_spark.generators.lfr import lfr
 from commdet_spark.generators.options import resolve
 from commdet_spark.storage.location import PathLike
-from commdet_spark.storage.publish import publishing
+from commdet_spark.storage.publishing.publish import publishing
 
 _GENERATORS: dict[str, Callable[..., GeneratedGraph]] = {
     "lfr": lfr,

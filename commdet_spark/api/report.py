@@ -10,7 +10,7 @@ from commdet_spark.reporting.page import report_html
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
 from commdet_spark.storage.location import PathLike
-from commdet_spark.storage.publish import publish_file
+from commdet_spark.storage.publishing.publish import publish_file
 
 
 def report(result: Result | PathLike, output: PathLike, *, overwrite: bool = False) -> None:

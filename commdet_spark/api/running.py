@@ -19,7 +19,7 @@ from commdet_spark.engines.base import Engine
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.engines.spark import session
-from commdet_spark.engines.spark.frames import is_frame, is_graphframe
+from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe
 from commdet_spark.errors import InputError
 from commdet_spark.graph.build import LoadedGraph, build_graph
 from commdet_spark.progress import Progress

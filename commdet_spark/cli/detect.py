@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     from commdet_spark.api.detect import detect
 
     if "output_table" in options:
-        from commdet_spark.engines.spark.catalog import OutputTable
+        from commdet_spark.engines.spark.tables.catalog import OutputTable
 
         engine = RunOptions(**{name: options[name] for name in ("engine", "master", "threads") if name in options})
         OutputTable.named(options["output_table"]).require_lasting(engine.master, engine.threads)

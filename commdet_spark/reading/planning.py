@@ -29,7 +29,7 @@ from commdet_spark.reading.schema.columns import EdgeRoles, Roles
 from commdet_spark.reading.tables.in_memory import is_table, plan_table
 from commdet_spark.reading.tables.spark_reader import for_spark
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.ownership import SUMMARY, kind_of
+from commdet_spark.storage.publishing.manifest import SUMMARY, kind_of
 
 _SUFFIXES = {"parquet": "parquet", "gml": "gml", "graphml": "graphml", "graph": "metis", "metis": "metis", "mtx": "mtx"}
 _OPENINGS = {

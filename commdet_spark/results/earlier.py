@@ -14,8 +14,8 @@ from commdet_spark.arrays import Array, one_chunk, to_arrow, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
-from commdet_spark.storage.interrupted import as_published
 from commdet_spark.storage.location import Location, locate
+from commdet_spark.storage.publishing.interrupted import as_published
 
 LARGEST_KEPT_ID = 2**62  # leaves room for new ids above it
 
@@ -54,7 +54,7 @@ def open_labels(labels: Any, **columns: Any) -> Labels:
         table = table.drop_null() if table["community"].null_count else table
     else:
         if type(labels).__module__.startswith("pyspark."):
-            from commdet_spark.engines.spark.frames import collect
+            from commdet_spark.engines.spark.tables.frames import collect
 
             labels = collect(labels)
         table = reading.read_labels(labels, **columns)

@@ -9,7 +9,7 @@ from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
 from commdet_spark.results.parts import Part, Tables, stored_parts, whole, write_tables
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.ownership import SUMMARY
+from commdet_spark.storage.publishing.manifest import SUMMARY
 
 FORMAT_VERSION = 1
 

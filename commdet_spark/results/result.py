@@ -15,9 +15,9 @@ from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.results import FORMATS, folder
 from commdet_spark.results.notebook import short_form
 from commdet_spark.results.parts import ParquetPart, Part, Tables, whole
-from commdet_spark.storage.interrupted import as_published
 from commdet_spark.storage.location import PathLike, locate
-from commdet_spark.storage.publish import publishing
+from commdet_spark.storage.publishing.interrupted import as_published
+from commdet_spark.storage.publishing.publish import publishing
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -67,7 +67,7 @@ class Result:
     @property
     def graphframe(self) -> Any:
         """The GraphFrame that was the input, with `community` beside the attributes of its vertices."""
-        from commdet_spark.engines.spark.graphframes import with_communities
+        from commdet_spark.engines.spark.tables.graphframes import with_communities
 
         if self._graphframe is None:
             raise InputError("The input was not a GraphFrame. Pass one to detect, or join `membership` to your nodes.")
@@ -76,7 +76,7 @@ class Result:
     @property
     def community_graphframe(self) -> Any:
         """The graph of communities. Its vertices are `communities`, with `community` renamed to `id`."""
-        from commdet_spark.engines.spark.graphframes import of_communities
+        from commdet_spark.engines.spark.tables.graphframes import of_communities
 
         if folder.COMMUNITIES not in self._tables:
             raise InputError("An assignment has no graph of communities. Use the result of detect.")
@@ -133,7 +133,7 @@ class Result:
         return self._as_frame(spark, name)
 
     def _as_frame(self, spark: SparkSession, name: str) -> Any:
-        from commdet_spark.engines.spark import frames
+        from commdet_spark.engines.spark.tables import frames
 
         parts = self._parts(name)
         files = [part.file for part in parts if isinstance(part, ParquetPart) and part.file.through_spark]

@@ -15,13 +15,13 @@ import pyarrow as pa
 from pyarrow import fs
 
 from commdet_spark.errors import InputError
-from commdet_spark.storage import s3, schemes
-from commdet_spark.storage.connect import ConnectHandler
 from commdet_spark.storage.failures import is_denied
-from commdet_spark.storage.hadoop import HadoopHandler
-from commdet_spark.storage.handler import SparkHandler, escape_glob
-from commdet_spark.storage.s3_reader import PatientReader
-from commdet_spark.storage.schemes import UnknownFileSystemError as UnknownFileSystemError
+from commdet_spark.storage.filesystems import s3, schemes
+from commdet_spark.storage.filesystems.connect import ConnectHandler
+from commdet_spark.storage.filesystems.hadoop import HadoopHandler
+from commdet_spark.storage.filesystems.handler import SparkHandler, escape_glob
+from commdet_spark.storage.filesystems.s3_reader import PatientReader
+from commdet_spark.storage.filesystems.schemes import UnknownFileSystemError as UnknownFileSystemError
 
 _SCHEME = re.compile(r"^([A-Za-z][A-Za-z0-9+.-]+):/")
 _FILE_URI = re.compile(r"^file:(?://(?:localhost)?)?(/(?!/).*)$", re.IGNORECASE | re.DOTALL)

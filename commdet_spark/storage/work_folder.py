@@ -13,8 +13,8 @@ import time
 from typing import Any
 
 from commdet_spark.errors import InputError
-from commdet_spark.storage.claim import Claim, claim
 from commdet_spark.storage.location import Location
+from commdet_spark.storage.locking.lock import Claim, claim
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import pytest
 from deployment_support import BLOCK_EDGES, PROGRAMS, local_labels, maven_options, planted, run
 
 import commdet_spark
-from commdet_spark.engines.spark.graphframes import jar_coordinates
+from commdet_spark.engines.spark.tables.graphframes import jar_coordinates
 
 pytestmark = [pytest.mark.integration, pytest.mark.spark]
 

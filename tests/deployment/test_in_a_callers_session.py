@@ -11,7 +11,8 @@ from deployment_support import BLOCK_EDGES, as_labels, labels_in, local_labels, 
 
 import commdet_spark
 from commdet_spark.engines.spark import engine as spark_engine
-from commdet_spark.engines.spark import session, stages
+from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark.scheduling import stages
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import locate
 from commdet_spark.storage.work_folder import WorkFolder

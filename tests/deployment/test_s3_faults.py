@@ -11,9 +11,10 @@ from s3_proxy import BROKEN, DENIED, SLOW_DOWN, failing, only_under
 
 import commdet_spark
 from commdet_spark.errors import CommdetError, InputError, UnavailableError
-from commdet_spark.storage import lease, transfer
+from commdet_spark.storage import transfer
 from commdet_spark.storage.location import locate
-from commdet_spark.storage.publish import publish_file, publishing
+from commdet_spark.storage.locking import lease
+from commdet_spark.storage.publishing.publish import publish_file, publishing
 from commdet_spark.storage.work_folder import WorkFolder
 
 pytest_plugins = ["s3_support"]

@@ -23,7 +23,7 @@ from s3_support import KEY, REGION, SECRET
 
 import commdet_spark
 from commdet_spark.storage.location import locate
-from commdet_spark.storage.publish import publish_file, publishing
+from commdet_spark.storage.publishing.publish import publish_file, publishing
 
 pytest_plugins = ["s3_support"]
 pytestmark = pytest.mark.usefixtures("aws_variables")

@@ -10,9 +10,11 @@ from deployment_support import BLOCK_EDGES, as_labels, labels_in, local_labels, 
 
 import commdet_spark
 from commdet_spark.engines.base import apply_to_each
-from commdet_spark.engines.spark import frames, plans, session
+from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.engine import SparkEngine
-from commdet_spark.engines.spark.placement import Placement
+from commdet_spark.engines.spark.scheduling import plans
+from commdet_spark.engines.spark.scheduling.placement import Placement
+from commdet_spark.engines.spark.tables import frames
 
 pytestmark = [pytest.mark.integration, pytest.mark.spark]
 

@@ -7,8 +7,8 @@ import signal
 import sys
 from pathlib import Path
 
-from commdet_spark.storage import placing
-from commdet_spark.storage.publish import publishing
+from commdet_spark.storage.publishing import swap
+from commdet_spark.storage.publishing.publish import publishing
 
 
 def write(output, text):
@@ -44,7 +44,7 @@ def die_after(lines):
 
 def main(output, way):
     if way == "two renames":
-        placing.exchange = lambda first, second: False
+        swap.exchange = lambda first, second: False
     if way == "copy":
         output.mkdir()
         os.chdir(output)

@@ -8,10 +8,10 @@ from pyarrow import fs
 
 import commdet_spark
 from commdet_spark.errors import InputError
-from commdet_spark.storage import connect
 from commdet_spark.storage import spark as spark_access
+from commdet_spark.storage.filesystems import connect
 from commdet_spark.storage.location import UnknownFileSystemError, locate
-from commdet_spark.storage.publish import publish_file, publishing
+from commdet_spark.storage.publishing.publish import publish_file, publishing
 from commdet_spark.storage.work_folder import WorkFolder
 
 pytestmark = pytest.mark.spark

@@ -17,10 +17,11 @@ from pyarrow import fs
 
 import commdet_spark
 from commdet_spark.errors import InputError
-from commdet_spark.storage import lease, s3
-from commdet_spark.storage.lease import Lease
+from commdet_spark.storage.filesystems import s3
 from commdet_spark.storage.location import Location, UnknownFileSystemError, locate
-from commdet_spark.storage.publish import publish_file, publishing
+from commdet_spark.storage.locking import lease
+from commdet_spark.storage.locking.lease import Lease
+from commdet_spark.storage.publishing.publish import publish_file, publishing
 from commdet_spark.storage.work_folder import WorkFolder
 
 pytestmark = pytest.mark.spark

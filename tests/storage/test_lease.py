@@ -1,8 +1,8 @@
 import pytest
 
-from commdet_spark.storage import lease
-from commdet_spark.storage.lease import Lease
 from commdet_spark.storage.location import locate
+from commdet_spark.storage.locking import lease
+from commdet_spark.storage.locking.lease import Lease
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 
 from commdet_spark.errors import InputError
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.publish import publish_file, publishing
+from commdet_spark.storage.publishing.publish import publish_file, publishing
 
 
 def fill(staging, text):

@@ -9,10 +9,11 @@ import pytest
 from pyarrow import fs
 
 from commdet_spark.errors import CommdetError
-from commdet_spark.storage import lease, replacing
-from commdet_spark.storage.interrupted import as_published
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.publish import publishing
+from commdet_spark.storage.locking import lease
+from commdet_spark.storage.publishing import replacing
+from commdet_spark.storage.publishing.interrupted import as_published
+from commdet_spark.storage.publishing.publish import publishing
 
 OLD = {"membership/part-0.parquet": b"o0", "membership/part-1.parquet": b"o1", "changes/part-0.parquet": b"oc"}
 NEW = {"membership/part-0.parquet": b"n0", "model/exemplars/part-0.parquet": b"ne"}

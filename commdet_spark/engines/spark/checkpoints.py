@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.engines.files import write_files
-from commdet_spark.engines.spark.values import Handle, Serialized, deserialize
+from commdet_spark.engines.spark.executor.values import Handle, Serialized, deserialize
 from commdet_spark.progress import log
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.work_folder import WorkFolder

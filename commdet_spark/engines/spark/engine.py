@@ -16,11 +16,11 @@ import pyarrow as pa
 from commdet_spark.engines.base import Engine, Store, Stored, apply_to_each, in_order, load
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.engines.spark import session
-from commdet_spark.engines.spark.cache import CacheMissError, DiskCache
 from commdet_spark.engines.spark.checkpoints import Checkpoints
-from commdet_spark.engines.spark.stages import Stages
-from commdet_spark.engines.spark.values import HOLDERS, Handle, Serialized, SparkStore, deserialize
-from commdet_spark.engines.spark.worker import LargeItem, Reply, Work
+from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache
+from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, SparkStore, deserialize
+from commdet_spark.engines.spark.executor.worker import LargeItem, Reply, Work
+from commdet_spark.engines.spark.scheduling.stages import Stages
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.work_folder import WorkFolder

@@ -11,7 +11,7 @@ import threading
 
 from commdet_spark.cli import main
 from commdet_spark.engines.spark.engine import SparkEngine
-from commdet_spark.storage.placing import ByCopy, ByRename
+from commdet_spark.storage.publishing.swap import ByCopy, ByRename
 
 ending, moment = signal.Signals[sys.argv[1]], sys.argv[2]
 jobs, real_fold = 0, SparkEngine.fold

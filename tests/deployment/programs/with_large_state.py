@@ -5,7 +5,8 @@ import sys
 from pyspark.sql import SparkSession
 
 import commdet_spark
-from commdet_spark.engines.spark import session, stages, uploads
+from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark.scheduling import stages, uploads
 
 stages.CLOSURE_BYTES, uploads.MESSAGE_BYTES = 0, 4096
 session.collect_bytes = lambda _: 40_000

@@ -22,8 +22,8 @@ from pyspark.sql import SparkSession
 
 import commdet_spark
 from commdet_spark.api import finding
-from commdet_spark.engines.spark import stages
 from commdet_spark.engines.spark.engine import SparkEngine
+from commdet_spark.engines.spark.scheduling import stages
 from commdet_spark.results import folder
 
 shared, spark = Path(sys.argv[1]), SparkSession.builder.getOrCreate()

@@ -15,8 +15,8 @@ import pyarrow as pa
 from pyarrow import fs
 
 from commdet_spark.storage import spark
-from commdet_spark.storage.handler import RangeReader, SparkHandler
-from commdet_spark.storage.java_errors import translated
+from commdet_spark.storage.filesystems.handler import RangeReader, SparkHandler
+from commdet_spark.storage.filesystems.java_errors import translated
 
 # py4j sends bytes as text, so more than this go through a file on the driver's disk.
 _DIRECT_BYTES = 64 << 10

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark.engines.spark.frames import quoted
+from commdet_spark.engines.spark.tables.frames import quoted
 from commdet_spark.errors import InputError, missing_extra
 
 if TYPE_CHECKING:

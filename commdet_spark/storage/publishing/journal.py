@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.ownership import INNER_DESK, MARKER, SUMMARY
+from commdet_spark.storage.publishing.manifest import INNER_DESK, MARKER, SUMMARY
 
 JOURNAL = f"{INNER_DESK}/journal"
 COMMIT = f"{INNER_DESK}/committed"  # from when this exists, the new output is the one that counts

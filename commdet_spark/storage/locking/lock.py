@@ -9,8 +9,8 @@ import os
 from typing import Protocol
 
 from commdet_spark.storage.failures import is_denied
-from commdet_spark.storage.lease import Lease
 from commdet_spark.storage.location import Location
+from commdet_spark.storage.locking.lease import Lease
 
 CLAIM_FILE = "claim"
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from commdet_spark.engines.spark.values import Handle
+from commdet_spark.engines.spark.executor.values import Handle
 
 MAP_FROM_BYTES = 1 << 20  # a mapping holds a file descriptor, so the many small pieces of an exchange are read
 

@@ -10,7 +10,8 @@ import pyarrow as pa
 from pyarrow import fs
 
 from commdet_spark.errors import InputError, UnavailableError
-from commdet_spark.storage import connect, hadoop, s3, spark
+from commdet_spark.storage import spark
+from commdet_spark.storage.filesystems import connect, hadoop, s3
 
 Opened = tuple[fs.FileSystem, str]  # with the path in it
 

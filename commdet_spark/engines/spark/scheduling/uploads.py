@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark.engines.spark import plans
-from commdet_spark.engines.spark.cache import CacheMissError, DiskCache
+from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache
+from commdet_spark.engines.spark.executor.values import Handle
+from commdet_spark.engines.spark.scheduling import plans
 from commdet_spark.engines.spark.session import is_connect
-from commdet_spark.engines.spark.values import Handle
 from commdet_spark.errors import CommdetError
 
 if TYPE_CHECKING:

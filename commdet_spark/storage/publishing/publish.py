@@ -12,11 +12,11 @@ from collections.abc import Iterator
 
 from commdet_spark import checks
 from commdet_spark.errors import CommdetError, InputError
-from commdet_spark.storage.claim import Claim, claim
 from commdet_spark.storage.failures import may_pass
 from commdet_spark.storage.location import Location, PathLike, locate
-from commdet_spark.storage.ownership import check_replaceable, mark
-from commdet_spark.storage.placing import choose_placing, desk_beside
+from commdet_spark.storage.locking.lock import Claim, claim
+from commdet_spark.storage.publishing.manifest import check_replaceable, mark
+from commdet_spark.storage.publishing.swap import choose_placing, desk_beside
 
 log = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ import posixpath
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-from commdet_spark.storage.journal import COMMIT, JOURNAL, Journal, is_part, seals, unsealed
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.ownership import INNER_DESK, SUMMARY
+from commdet_spark.storage.publishing.journal import COMMIT, JOURNAL, Journal, is_part, seals, unsealed
+from commdet_spark.storage.publishing.manifest import INNER_DESK, SUMMARY
 from commdet_spark.storage.transfer import Transfers, same_content
 
 _THREADS = 16

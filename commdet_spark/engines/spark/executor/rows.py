@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark.arrays import to_arrow, to_numpy
-from commdet_spark.engines.spark.cache import DiskCache, Key
+from commdet_spark.engines.spark.executor.cache import DiskCache, Key
 
 KEY_COLUMNS = ("stage", "task", "number", "checksum")
 COLUMNS = (*KEY_COLUMNS, "start", "data")

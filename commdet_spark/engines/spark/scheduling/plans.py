@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from commdet_spark.engines.spark import rows
+from commdet_spark.engines.spark.executor import rows
+from commdet_spark.engines.spark.executor.values import Handle
 from commdet_spark.engines.spark.session import is_connect
-from commdet_spark.engines.spark.values import Handle
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, SparkSession

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pyarrow as pa
 
 from commdet_spark import __version__
-from commdet_spark.engines.spark import plans
-from commdet_spark.engines.spark.cache import DiskCache
+from commdet_spark.engines.spark.executor.cache import DiskCache
+from commdet_spark.engines.spark.executor.values import Handle
+from commdet_spark.engines.spark.executor.worker import executor_name
+from commdet_spark.engines.spark.scheduling import plans
 from commdet_spark.engines.spark.session import described, running_cores
-from commdet_spark.engines.spark.values import Handle
-from commdet_spark.engines.spark.worker import executor_name
 from commdet_spark.errors import CommdetError
 
 if TYPE_CHECKING:

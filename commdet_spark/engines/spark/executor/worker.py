@@ -12,11 +12,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from commdet_spark.engines.spark import rows
-from commdet_spark.engines.spark.cache import CacheMissError, DiskCache
-from commdet_spark.engines.spark.values import HOLDERS, Handle, Serialized, deserialize
+from commdet_spark.engines.spark.executor import rows
+from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache
+from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, deserialize
 from commdet_spark.errors import CommdetError
-from commdet_spark.storage import s3
+from commdet_spark.storage.filesystems import s3
 
 REPLY_ROW_BYTES = 1 << 20
 ROWS_IN_A_TABLE = 1 << 20

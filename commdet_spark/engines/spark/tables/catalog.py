@@ -15,7 +15,7 @@ from urllib.parse import unquote, urlsplit
 
 from commdet_spark import checks
 from commdet_spark.engines.spark import session
-from commdet_spark.engines.spark.frames import is_frame, is_graphframe, quoted
+from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe, quoted
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.storage.location import Location, locate
 from commdet_spark.storage.spark import active_session

@@ -15,8 +15,8 @@ from urllib.parse import unquote
 
 from pyarrow import fs
 
-from commdet_spark.storage.handler import RangeReader, SparkHandler, escape_glob
-from commdet_spark.storage.java_errors import translated
+from commdet_spark.storage.filesystems.handler import RangeReader, SparkHandler, escape_glob
+from commdet_spark.storage.filesystems.java_errors import translated
 
 _ROW_BYTES = 2 << 20  # far below gRPC's limit for a message
 _LEAST_FETCH = 4 << 20  # each fetch is a job that reads the whole file

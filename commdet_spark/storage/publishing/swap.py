@@ -11,8 +11,8 @@ import os
 import shutil
 
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.ownership import INNER_DESK
-from commdet_spark.storage.replacing import ByCopy
+from commdet_spark.storage.publishing.manifest import INNER_DESK
+from commdet_spark.storage.publishing.replacing import ByCopy
 
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2

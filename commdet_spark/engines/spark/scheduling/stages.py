@@ -9,12 +9,14 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark.engines.spark import plans, rows, session
-from commdet_spark.engines.spark.cache import DiskCache
-from commdet_spark.engines.spark.placement import Placement
-from commdet_spark.engines.spark.uploads import Upload
-from commdet_spark.engines.spark.values import Handle, Serialized, deserialize
-from commdet_spark.engines.spark.worker import Job, Reply, Work
+from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark.executor import rows
+from commdet_spark.engines.spark.executor.cache import DiskCache
+from commdet_spark.engines.spark.executor.values import Handle, Serialized, deserialize
+from commdet_spark.engines.spark.executor.worker import Job, Reply, Work
+from commdet_spark.engines.spark.scheduling import plans
+from commdet_spark.engines.spark.scheduling.placement import Placement
+from commdet_spark.engines.spark.scheduling.uploads import Upload
 from commdet_spark.errors import CommdetError
 from commdet_spark.progress import Progress, log
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from commdet_spark.engines.base import Stored
 from commdet_spark.errors import CommdetError
-from commdet_spark.storage import s3
+from commdet_spark.storage.filesystems import s3
 
 T = TypeVar("T")
 

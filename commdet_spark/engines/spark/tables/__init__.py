@@ -1,0 +1,1 @@
+"""The user's DataFrames, GraphFrames and catalog tables, in and out."""

@@ -1,0 +1,1 @@
+"""Putting an output in place, whole or not at all."""
