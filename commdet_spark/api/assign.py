@@ -9,16 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark import __version__, arrays, checks, reading
-from commdet_spark.api.options import split_options
-from commdet_spark.api.running import running, start_spark_for
 from commdet_spark.arrays import Array, offsets_of, take, take_or_null, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.graph import iscd_model
 from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.pipeline.context import running, start_spark_for
+from commdet_spark.pipeline.settings import split_options
 from commdet_spark.results import FORMATS, folder
-from commdet_spark.results.earlier import open_labels
-from commdet_spark.results.parts import parts_of
+from commdet_spark.results.previous import open_labels
 from commdet_spark.results.result import Result, load
+from commdet_spark.results.table_parts import parts_of
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publishing
 

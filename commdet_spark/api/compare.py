@@ -22,11 +22,11 @@ from commdet_spark.algorithms.parameters import (
     parameters_for,
 )
 from commdet_spark.api.evaluate import against_truth, check_truth_columns, open_truth
-from commdet_spark.api.finding import check_weights, find_communities
-from commdet_spark.api.options import RunOptions, split_options
-from commdet_spark.api.running import running, start_spark_for
 from commdet_spark.errors import InputError
 from commdet_spark.graph.similarity import keep_overlaps
+from commdet_spark.pipeline.context import running, start_spark_for
+from commdet_spark.pipeline.detection import check_weights, find_communities
+from commdet_spark.pipeline.settings import RunOptions, split_options
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result
 from commdet_spark.storage.location import Location, PathLike, locate

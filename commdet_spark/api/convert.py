@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from commdet_spark import arrays
-from commdet_spark.api.options import split_options
-from commdet_spark.api.running import running, start_spark_for
-from commdet_spark.results.parts import NamedEdges, parts_of, write_tables
+from commdet_spark.pipeline.context import running, start_spark_for
+from commdet_spark.pipeline.settings import split_options
+from commdet_spark.results.table_parts import NamedEdges, parts_of, write_tables
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publishing
 

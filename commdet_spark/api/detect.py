@@ -15,13 +15,13 @@ from commdet_spark.algorithms.parameters import (
     methods_with,
     parameters_for,
 )
-from commdet_spark.api.finding import check_weights, find_communities
-from commdet_spark.api.options import split_options
-from commdet_spark.api.running import running, start_spark_for
 from commdet_spark.engines.spark.tables.catalog import OutputTable
 from commdet_spark.errors import InputError
+from commdet_spark.pipeline.context import running, start_spark_for
+from commdet_spark.pipeline.detection import check_weights, find_communities
+from commdet_spark.pipeline.settings import split_options
 from commdet_spark.results import FORMATS, folder
-from commdet_spark.results.earlier import Labels, open_labels
+from commdet_spark.results.previous import Labels, open_labels
 from commdet_spark.results.result import Result
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publishing

@@ -11,14 +11,14 @@ import pyarrow as pa
 
 from commdet_spark import checks
 from commdet_spark.algorithms.parameters import parameters_for
-from commdet_spark.api.finding import check_weights
-from commdet_spark.api.options import RunOptions, split_options
-from commdet_spark.api.running import running
 from commdet_spark.arrays import Array, text_buffers, to_numpy
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.errors import InputError
 from commdet_spark.graph.numbering import MOST_NODES
 from commdet_spark.kernels.build import hyperloglog
+from commdet_spark.pipeline.context import running
+from commdet_spark.pipeline.detection import check_weights
+from commdet_spark.pipeline.settings import RunOptions, split_options
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.source import Split
 from commdet_spark.sizing import Shape

@@ -10,15 +10,15 @@ import pyarrow as pa
 
 from commdet_spark import checks
 from commdet_spark.agreement import ari, nmi
-from commdet_spark.api.options import RunOptions, split_options
-from commdet_spark.api.running import running, start_spark_for
 from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.metrics import quality
+from commdet_spark.pipeline.context import running, start_spark_for
+from commdet_spark.pipeline.settings import RunOptions, split_options
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.results.earlier import Labels, open_labels
+from commdet_spark.results.previous import Labels, open_labels
 
 GRAPH_OPTIONS = (
     "engine",

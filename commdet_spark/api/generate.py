@@ -9,7 +9,7 @@ import numpy as np
 from commdet_spark.generators import classic, real
 from commdet_spark.generators.graph import GeneratedGraph
 from commdet_spark.generators.lfr import lfr
-from commdet_spark.generators.options import resolve
+from commdet_spark.options.generators import resolve
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publishing
 

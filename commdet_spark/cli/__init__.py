@@ -46,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
         sentence = f"{purpose[0].upper()}{purpose[1:]}."
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
-        import_module(f"{__name__}.{name}").add_arguments(command)
+        import_module(f"{__name__}.commands.{name}").add_arguments(command)
     return parser
 
 
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _tune_process()
     try:
         with _logging_to_stderr(), _raising_on_sigterm():
-            import_module(f"{__name__}.{args.command}").run(args)
+            import_module(f"{__name__}.commands.{args.command}").run(args)
             sys.stdout.flush()
         return 0
     except BrokenPipeError:  # the reader, such as `head`, has what it wanted

@@ -12,8 +12,8 @@ from typing import Any
 
 from commdet_spark import checks
 from commdet_spark.algorithms.parameters import MEASURES, OBJECTIVES
-from commdet_spark.api.options import ENGINES
 from commdet_spark.errors import InputError
+from commdet_spark.pipeline.settings import ENGINES
 from commdet_spark.results import FORMATS
 
 INPUT_HELP = "an edge table: a file, folder, glob or URI, - for standard input, or table:NAME on Spark"

@@ -4,9 +4,9 @@ import numpy as np
 
 from commdet_spark.errors import InputError
 from commdet_spark.generators.graph import GeneratedGraph, shuffled_graph
-from commdet_spark.generators.options import check_size
 from commdet_spark.generators.sampling import power_law_degrees, stream_from
 from commdet_spark.kernels.generators.random_graphs import independent_edges, wire
+from commdet_spark.options.generators import check_size
 
 
 def girvan_newman(

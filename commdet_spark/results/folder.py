@@ -7,7 +7,7 @@ from typing import Any
 
 from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
-from commdet_spark.results.parts import Part, Tables, stored_parts, whole, write_tables
+from commdet_spark.results.table_parts import Part, Tables, stored_parts, whole, write_tables
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.manifest import SUMMARY
 

@@ -14,7 +14,7 @@ from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.results import FORMATS, folder
 from commdet_spark.results.notebook import short_form
-from commdet_spark.results.parts import ParquetPart, Part, Tables, whole
+from commdet_spark.results.table_parts import ParquetPart, Part, Tables, whole
 from commdet_spark.storage.location import PathLike, locate
 from commdet_spark.storage.publishing.interrupted import as_published
 from commdet_spark.storage.publishing.publish import publishing

@@ -14,8 +14,8 @@ from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.iscd_model import describe
 from commdet_spark.graph.metrics import conductances
 from commdet_spark.kernels.propagation.union_find import top_members
-from commdet_spark.results.parts import BlockEdges, NamedEdges, Part, parts_of, whole
 from commdet_spark.results.ranking import Ranking
+from commdet_spark.results.table_parts import BlockEdges, NamedEdges, Part, parts_of, whole
 
 TOP_MEMBERS = 5
 PREVIEW_EDGES = 100_000

@@ -21,9 +21,9 @@ from pyspark import TaskContext, cloudpickle
 from pyspark.sql import SparkSession
 
 import commdet_spark
-from commdet_spark.api import finding
 from commdet_spark.engines.spark.engine import SparkEngine
 from commdet_spark.engines.spark.scheduling import stages
+from commdet_spark.pipeline import detection
 from commdet_spark.results import folder
 
 shared, spark = Path(sys.argv[1]), SparkSession.builder.getOrCreate()
@@ -112,7 +112,7 @@ def an_unsteady_frame():
     frame, before = spark.range(0, 1, 1, 1).mapInArrow(draw, "src long, dst long"), state()
     with (
         mock.patch.object(stages, "CLOSURE_BYTES", 0),
-        mock.patch.object(finding, "IN_PROCESS_ENTRIES", 0),
+        mock.patch.object(detection, "IN_PROCESS_ENTRIES", 0),
         mock.patch("commdet_spark.graph.collapse.IN_PROCESS_BLOCKS", 0),
         before_folds({2: remove_copies}),
     ):

@@ -11,8 +11,6 @@ from commdet_spark import __version__
 from commdet_spark.algorithms.agglomeration import absorb_small
 from commdet_spark.algorithms.parameters import Parameters, methods_with
 from commdet_spark.algorithms.partition import Partition
-from commdet_spark.api.options import RunOptions
-from commdet_spark.api.running import Run
 from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
@@ -20,11 +18,13 @@ from commdet_spark.graph.build import LoadedGraph
 from commdet_spark.graph.collapse import IN_PROCESS_ENTRIES, collapse
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.metrics import quality
+from commdet_spark.pipeline.context import Run
+from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results import folder, tables
-from commdet_spark.results.earlier import Earlier, Labels
-from commdet_spark.results.parts import ParquetPart, Part, Rows, part_name, parts_of, table_of
+from commdet_spark.results.previous import Earlier, Labels
 from commdet_spark.results.ranking import Ranking
 from commdet_spark.results.result import Result
+from commdet_spark.results.table_parts import ParquetPart, Part, Rows, part_name, parts_of, table_of
 from commdet_spark.results.tracking import track
 from commdet_spark.storage.location import PathLike, locate
 

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from commdet_spark.checks import flag
-from commdet_spark.generators.options import DEFAULTS, OPTIONS
+from commdet_spark.options.generators import DEFAULTS, OPTIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from commdet_spark import reading
-from commdet_spark.api.options import RunOptions
 from commdet_spark.engines.spark.tables import frames, sources
 from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe
 from commdet_spark.errors import InputError
+from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.reading.edges import digest_of
 from commdet_spark.reading.files.input_file import NeedsSparkReader, fingerprint, require_unchanged
 from commdet_spark.reading.source import EdgeSource

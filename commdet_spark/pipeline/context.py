@@ -13,8 +13,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from commdet_spark import __version__, sizing
-from commdet_spark.api.opening import is_table, open_source
-from commdet_spark.api.options import RunOptions
 from commdet_spark.engines.base import Engine
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.engines.machine import usable_memory
@@ -22,6 +20,8 @@ from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe
 from commdet_spark.errors import InputError
 from commdet_spark.graph.build import LoadedGraph, build_graph
+from commdet_spark.pipeline.inputs import is_table, open_source
+from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.progress import Progress
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.storage.location import Location, PathLike, locate

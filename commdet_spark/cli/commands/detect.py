@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from commdet_spark.algorithms.parameters import METHODS
-from commdet_spark.api.options import RunOptions
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
 from commdet_spark.cli.read_arguments import add_read_arguments
 from commdet_spark.errors import InputError
+from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results.display import counted
 
 
