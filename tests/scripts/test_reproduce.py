@@ -6,7 +6,7 @@ import pytest
 import commdet_spark
 from commdet_spark.api.compare import recommend
 
-SCRIPTS = Path(__file__).parent.parent / "scripts"
+SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 
 @pytest.fixture

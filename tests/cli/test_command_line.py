@@ -15,7 +15,7 @@ from commdet_spark.cli import COMMANDS, build_parser, main
 from commdet_spark.cli.arguments import given_options
 from commdet_spark.results.tracking import EVENTS
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture(autouse=True)

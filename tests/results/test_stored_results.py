@@ -11,7 +11,7 @@ import commdet_spark
 from commdet_spark import InputError
 from commdet_spark.results.folder import FORMAT_VERSION
 
-STORED = Path(__file__).with_name("stored")
+STORED = Path(__file__).parents[1] / "stored"
 EDGES = [*clique("abcde"), *clique("vwxy"), ("a", "v")]
 LABELS = dict.fromkeys("abcde", 0) | dict.fromkeys("vwxy", 1)
 

@@ -14,7 +14,7 @@ from sklearn.metrics import normalized_mutual_info_score
 import commdet_spark
 
 pytestmark = pytest.mark.integration
-SCRIPTS = Path(__file__).parent.parent / "scripts"
+SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 
 @pytest.fixture(scope="module")
