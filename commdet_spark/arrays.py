@@ -1,11 +1,19 @@
 """Moving flat arrays between Arrow and numpy. Arrow's own converters import pandas, which costs a small run dearly."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 Array = np.ndarray[Any, Any]
+
+
+class Csr(NamedTuple):
+    """The rows of a block, for kernels. Weights go beside it: numba compiles `is None` away only for arguments."""
+
+    first: int  # the node of the first row
+    offsets: Array  # (rows + 1,) uint32
+    neighbors: Array  # (entries,) uint32
 
 
 def one_chunk(values: pa.Array | pa.ChunkedArray) -> pa.Array:

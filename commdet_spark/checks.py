@@ -24,7 +24,7 @@ def refusal(name: str, value: Any, wanted: str, otherwise: str = "") -> InputErr
     return InputError(f"{flag(name)} must be {wanted}{f' or {otherwise}' if otherwise else ''}, not {value!r}.")
 
 
-def whole(name: str, value: Any, least: int | None = 1, most: int = 2**63 - 1, otherwise: str = "") -> int:
+def integer(name: str, value: Any, least: int | None = 1, most: int = 2**63 - 1, otherwise: str = "") -> int:
     with contextlib.suppress(TypeError, ValueError):
         result = int(value) if isinstance(value, str) else operator.index(value)
         if not isinstance(value, bool) and (least is None or least <= result <= most):

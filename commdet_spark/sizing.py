@@ -71,7 +71,7 @@ class Shape:
         return round(SPARK_PROCESS_BYTES + nodes + self.edges * NEEDS[method].driver_per_edge)
 
     def worker(self, method: str) -> int:
-        """One Python worker; an executor has one for each core. At its peak it holds a panel, a pile or node state."""
+        """One Python worker; an executor has one for each core. At its peak it holds a panel, a partition or labels."""
         panel_entries = 2 * self.edges / panel_count(self.blocks, self.block_entries, least=2)
         panel = panel_entries * (4 + 8 * self.weighted) * NEEDS[method].has_panel
         held = max(

@@ -13,7 +13,8 @@ from commdet_spark.arrays import Array
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
-from commdet_spark.graph.propagation import Pricing, derive, propagate, refine
+from commdet_spark.graph.propagation import derive, propagate, refine
+from commdet_spark.kernels.propagation.gain import NullModel
 from commdet_spark.kernels.support.basics import TOLERANCE
 
 LEAST_GAIN = 1e-3  # of the total weight: after a pass that gains less, aggregating does more good than another pass
@@ -23,14 +24,14 @@ LEAST_GAIN = 1e-3  # of the total weight: after a pass that gains less, aggregat
 class Found:
     communities: Groups
     collapsed: Graph
-    pricing: Pricing  # of the collapsed graph
+    model: NullModel  # of the collapsed graph
     passes: list[int] = field(default_factory=list)
     converged: bool = True
 
     @property
     def quality(self) -> float:
         assert self.collapsed.loops is not None
-        return float(self.collapsed.loops.sum() - self.pricing.price * np.square(self.pricing.sizes).sum() / 2)
+        return float(self.collapsed.loops.sum() - self.model.resolution * np.square(self.model.sizes).sum() / 2)
 
 
 def run(graph: Graph, parameters: LeidenParameters, start: Array | None) -> Partition:
@@ -40,13 +41,13 @@ def run(graph: Graph, parameters: LeidenParameters, start: Array | None) -> Part
     base, sizes = graph, np.ones(graph.nodes) if cpm else graph.volumes
     scale = graph.weight_unit if cpm else float(graph.volumes.sum()) or 1.0
     for number, resolution in enumerate(parameters.resolution or [_density(graph)]):
-        found = _optimise(base, Pricing(sizes, resolution / scale), start, parameters, f"resolution-{number}")
+        found = _optimise(base, NullModel(sizes, resolution / scale), start, parameters, f"resolution-{number}")
         groups = partition.levels[-1].merged(found.communities) if number else found.communities
         partition.add_level(resolution, groups, found.collapsed)
         partition.converged &= found.converged
         passes += found.passes
         # The next resolution groups these communities, so that the levels nest.
-        base, sizes, start = found.collapsed, found.pricing.sizes, None
+        base, sizes, start = found.collapsed, found.model.sizes, None
     partition.details["passes"] = passes
     return partition
 
@@ -61,12 +62,12 @@ def _density(graph: Graph) -> float:
     return float(graph.strengths.sum()) / max(graph.nodes * (graph.nodes - 1), 1) * graph.weight_unit
 
 
-def _optimise(graph: Graph, pricing: Pricing, start: Array | None, parameters: LeidenParameters, name: str) -> Found:
+def _optimise(graph: Graph, model: NullModel, start: Array | None, parameters: LeidenParameters, name: str) -> Found:
     """Each round starts from the best partition so far, and is kept only if it is better."""
     best = None
     if start is not None:
         pieces = connected_pieces(graph, start)
-        best = Found(pieces, collapse(graph, pieces), Pricing(pieces.total(pricing.sizes), pricing.price))
+        best = Found(pieces, collapse(graph, pieces), NullModel(pieces.total(model.sizes), model.resolution))
     stickiness = (parameters.stickiness or 0.0) if start is not None else 0.0
     passes: list[int] = []
     converged = True
@@ -75,20 +76,20 @@ def _optimise(graph: Graph, pricing: Pricing, start: Array | None, parameters: L
         seed = derive(parameters.seed, name, number)
         found = graph.engine.checkpoint(
             f"{name}-round-{number}",
-            functools.partial(_round, graph, pricing, labels, seed, parameters.max_iterations, stickiness),
+            functools.partial(_round, graph, model, labels, seed, parameters.max_iterations, stickiness),
         )
         passes, converged = passes + found.passes, converged and found.converged
         if best is None or _is_better(found.quality, best.quality, graph):
             best = found
     assert best is not None
-    return Found(best.communities, best.collapsed, best.pricing, passes, converged)
+    return Found(best.communities, best.collapsed, best.model, passes, converged)
 
 
 def _is_better(quality: float, other: float, graph: Graph) -> bool:
     return quality > other + TOLERANCE * float(graph.volumes.sum())
 
 
-def _round(graph: Graph, pricing: Pricing, labels: Array | None, seed: int, limit: int, stickiness: float) -> Found:
+def _round(graph: Graph, model: NullModel, labels: Array | None, seed: int, limit: int, stickiness: float) -> Found:
     level, nodes = graph, Groups(np.arange(graph.nodes, dtype=np.int32), graph.nodes)
     least_gain = LEAST_GAIN * float(graph.volumes.sum()) / 2
     passes: list[int] = []
@@ -97,7 +98,7 @@ def _round(graph: Graph, pricing: Pricing, labels: Array | None, seed: int, limi
         # 1. Move nodes to the community where they gain most.
         hold = stickiness * level.volumes if stickiness else None
         moved = propagate(
-            level, derive(seed, len(passes)), limit, start=labels, hold=hold, pricing=pricing, least_gain=least_gain
+            level, derive(seed, len(passes)), limit, start=labels, hold=hold, model=model, least_gain=least_gain
         )
         passes.append(moved.passes)
         converged &= moved.converged
@@ -106,15 +107,15 @@ def _round(graph: Graph, pricing: Pricing, labels: Array | None, seed: int, limi
         # 2. Refine each community into connected groups. Should none form, its connected pieces serve.
         groups = communities
         if communities.count < level.nodes:
-            groups = Groups.of(refine(level, communities.of_node, pricing, derive(seed, len(passes), "refine")))
+            groups = Groups.of(refine(level, communities.of_node, model, derive(seed, len(passes), "refine")))
             if groups.count == level.nodes:
                 groups = connected_pieces(level, communities.of_node)
         if groups.count == level.nodes and level is not graph:
-            return Found(nodes, level, pricing, passes, converged)
+            return Found(nodes, level, model, passes, converged)
 
         # 3. Aggregate by the groups. Each starts the next level in the community that it was found in.
         below, level = level, collapse(level, groups)
         if below is not graph:
             below.drop()
         nodes, labels = nodes.merged(groups), groups.common(communities.of_node)
-        pricing = Pricing(groups.total(pricing.sizes), pricing.price)
+        model = NullModel(groups.total(model.sizes), model.resolution)

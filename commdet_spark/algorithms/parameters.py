@@ -112,17 +112,17 @@ def _resolutions(name: str, value: Any) -> tuple[float, ...]:
 
 
 _CHECKS: dict[str, Any] = {
-    "seed": lambda name, value: checks.whole(name, value, least=None),
+    "seed": lambda name, value: checks.integer(name, value, least=None),
     "resolution": _resolutions,
     "similarity": lambda name, value: checks.choice(name, value, MEASURES),
-    "max_iterations": checks.whole,
-    "k": lambda name, value: value if value == "auto" else checks.whole(name, value, otherwise="auto"),
+    "max_iterations": checks.integer,
+    "k": lambda name, value: value if value == "auto" else checks.integer(name, value, otherwise="auto"),
     "p_threshold": checks.number,
-    "max_k": lambda name, value: checks.whole(name, value, least=2),
+    "max_k": lambda name, value: checks.integer(name, value, least=2),
     "delta": lambda name, value: value if value == "auto" else checks.number(name, value, otherwise="auto"),
     "divide_only": checks.switch,
     "objective": lambda name, value: checks.choice(name, value, OBJECTIVES),
-    "rounds": checks.whole,
+    "rounds": checks.integer,
     "stickiness": checks.number,
 }
 PARAMETER_NAMES = frozenset(_CHECKS)

@@ -57,7 +57,7 @@ def compare(
     """Run the methods, all by default, and recommend one. A method's option goes to each method that has it."""
     run_options, given = split_options(options, PARAMETER_NAMES)
     methods = _methods(algorithms, given, run_options)
-    min_size = None if min_size is None else checks.whole("min_size", min_size)
+    min_size = None if min_size is None else checks.integer("min_size", min_size)
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, output, truth)
     with contextlib.ExitStack() as stack:

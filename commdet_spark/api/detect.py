@@ -63,7 +63,7 @@ def detect(
     checks.choice("format", format, FORMATS)
     for name, value in (("report", report), ("warm_start", warm_start), ("resume", resume)):
         checks.switch(name, value)
-    min_size = None if min_size is None else checks.whole("min_size", min_size)
+    min_size = None if min_size is None else checks.integer("min_size", min_size)
     if output is None and (report or format != "parquet"):
         raise InputError("`report` and `format` are about the result folder, so they need `output`.")
     _check_warm_start(algorithm, parameters, previous, warm_start)

@@ -38,13 +38,13 @@ def estimate(
     """From an input, which is streamed once and never held, or from `node_count` and `edge_count`. Sizes are bytes."""
     run_options, _ = split_options(options)
     check_weights(algorithm, parameters_for(algorithm, {}), run_options)
-    cores = checks.whole("executor_cores", executor_cores)
+    cores = checks.integer("executor_cores", executor_cores)
     if edges is not None and node_count is None and edge_count is None:
         shape = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
         if run_options.nodes is not None or replace(run_options.read, weight=None) != ReadOptions():
             raise InputError("With counts there is no file to read. Leave out the flags for reading, or give INPUT.")
-        counts = checks.whole("node_count", node_count, most=MOST_NODES), checks.whole("edge_count", edge_count, 0)
+        counts = checks.integer("node_count", node_count, most=MOST_NODES), checks.integer("edge_count", edge_count, 0)
         shape = Shape(*counts, run_options.read.weight is not None, block_edges=run_options.block_edges)
     else:
         raise InputError("Give either INPUT, or both --node-count and --edge-count.")

@@ -37,7 +37,10 @@ def export(
     their heaviest links, or "auto" for the first if the graph is small enough for the result to hold it.
     """
     checks.choice("level", level, LEVELS)
-    max_communities, max_links = checks.whole("max_communities", max_communities), checks.whole("max_links", max_links)
+    max_communities, max_links = (
+        checks.integer("max_communities", max_communities),
+        checks.integer("max_links", max_links),
+    )
     if not locate(output).name.lower().endswith(".gexf"):
         raise InputError(f"{output}: Gephi knows the format by the file's name. End it with .gexf.")
     with presenting(result) as opened:

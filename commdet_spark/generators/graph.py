@@ -9,10 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from commdet_spark.arrays import table
+from commdet_spark.arrays import Array, table
 from commdet_spark.generators.sampling import stream_from
 from commdet_spark.kernels.generators.random_graphs import shuffle
-from commdet_spark.kernels.support.jit import Array
 from commdet_spark.storage.location import Location
 
 ROW_GROUP_ROWS = 1_000_000

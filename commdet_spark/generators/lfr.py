@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from commdet_spark.arrays import offsets_of
+from commdet_spark.arrays import Array, offsets_of
 from commdet_spark.errors import InputError
 from commdet_spark.generators.graph import GeneratedGraph, shuffled_graph
 from commdet_spark.generators.sampling import power_law, power_law_degrees, power_law_mean, round_fairly, stream_from
 from commdet_spark.kernels.generators.lfr import even_out, seat_nodes, wire_communities
 from commdet_spark.kernels.generators.random_graphs import wire
-from commdet_spark.kernels.support.jit import Array
 from commdet_spark.options.generators import check_size
 
 _DRAWS_OF_SIZES = 100

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
-from commdet_spark.kernels.support.jit import Array
 
 
 def stream_from(random: np.random.Generator) -> Array:

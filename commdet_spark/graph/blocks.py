@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
-from commdet_spark.arrays import Array, offsets_of
+from commdet_spark.arrays import Array, Csr, offsets_of
 from commdet_spark.engines.base import Engine, Stored
-
-T = TypeVar("T")
 
 # Labels depend on the cut, so a change to these changes results.
 SMALLEST_DEFAULT_BLOCK = 1 << 20
 LARGEST_DEFAULT_BLOCK = 1 << 22
 DEFAULT_BLOCKS = 8
-MOST_BLOCKS = 256  # an exchange has a piece for every two blocks, so past this number blocks grow instead
+MOST_BLOCKS = 256  # a shuffle among B blocks has B² pieces, so past this number blocks grow instead
 LARGEST_GROWN_BLOCK = 1 << 25
 
 # To count common neighbours, a task holds a panel of blocks besides the one that it works on.
@@ -49,6 +46,10 @@ class Block:
     def degrees(self) -> Array:
         return np.diff(self.offsets).astype(np.int32)
 
+    @property
+    def csr(self) -> Csr:
+        return Csr(self.first, self.offsets, self.neighbors)
+
     def owners(self) -> Array:
         """The node in whose row each entry stands."""
         return np.repeat(np.arange(self.first, self.stop, dtype=np.uint32), self.degrees)
@@ -73,24 +74,6 @@ def join_blocks(blocks: Sequence[Block]) -> Block:
         return None if getattr(blocks[0], column) is None else np.concatenate([getattr(b, column) for b in blocks])
 
     return Block(blocks[0].first, offsets, joined("neighbors"), joined("weights"), joined("extras"))
-
-
-class Joined(Generic[T]):
-    """Stored parts that every task needs as one value. They are joined where they are used, once in a process."""
-
-    def __init__(self, parts: Sequence[Stored[Any]], join: Callable[[list[Any]], T]) -> None:
-        self._parts, self._join = parts, join
-        self._lock = threading.Lock()
-        self._whole: T | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Joined, (self._parts, self._join)
-
-    def load(self) -> T:
-        with self._lock:
-            if self._whole is None:
-                self._whole = self._join([part.load() for part in self._parts])
-            return self._whole
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""From the rows of an edge table to a simple undirected graph in blocks. The edges are exchanged once."""
+"""From the rows of an edge table to a simple undirected graph in blocks. The edges are shuffled once."""
 
 from __future__ import annotations
 
@@ -57,13 +57,13 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
     with phase("build"):
         # A power of two, so that scaling by it is exact.
         unit = 2.0 ** (math.frexp(max((part.heaviest for part in parts), default=0.0) or 1.0)[1] - 1)
-        piles = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
+        partitions = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
         work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
-        sent = engine.map(_send_entries, work, piles, unit, engine.store)
+        sent = engine.map(_send_entries, work, partitions, unit, engine.store)
         engine.drop([*numbering.stored, *(part.weights for part in parts if part.weights)])
-        pieces = by_receiver([entries for entries, _, _ in sent]) or [[] for _ in piles[1:]]
-        received = list(zip(pairwise(piles.tolist()), pieces, strict=True))
-        built = engine.map(_sort_pile, received, _node_bits(piles), source.weighted, engine.store)
+        pieces = by_receiver([entries for entries, _, _ in sent]) or [[] for _ in partitions[1:]]
+        received = list(zip(pairwise(partitions.tolist()), pieces, strict=True))
+        built = engine.map(_sort_partition, received, _node_bits(partitions), source.weighted, engine.store)
         engine.drop(every(pieces))
 
         degrees = np.concatenate([degrees for _, degrees, _ in built])
@@ -71,7 +71,7 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         entries = int(degrees.sum(dtype=np.int64))
         size = block_size(entries, block_edges)
         cuts = cut(degrees, size)
-        blocks = _recut(engine, [block for block, _, _ in built], piles, cuts)
+        blocks = _recut(engine, [block for block, _, _ in built], partitions, cuts)
     if not math.isfinite(float(strengths.sum()) * unit):
         raise InputError(f"{source.name}: the weights add up to more than a float can hold. Scale them down.")
 
@@ -96,14 +96,14 @@ def _read_split(split: Split, store: Store) -> _Part:
     return _Part(ends, store.put(chunk.weight), float(chunk.weight.max(initial=0.0)), chunk.report)
 
 
-def _node_bits(piles: Array) -> int:
-    return int(piles[-1]).bit_length()
+def _node_bits(partitions: Array) -> int:
+    return int(partitions[-1]).bit_length()
 
 
 def _send_entries(
-    part: tuple[Numbered, Stored[Array] | None], piles: Array, unit: float, store: Store
+    part: tuple[Numbered, Stored[Array] | None], partitions: Array, unit: float, store: Store
 ) -> tuple[list[Stored[list[Entries]]], int, int]:
-    """Send each edge to the piles of both its ends. Also counts the self-loops and the other rows of weight 0."""
+    """Send each edge to the partitions of both its ends. Also counts the self-loops and the other rows of weight 0."""
     ends: Array = part[0].take().reshape(2, -1)
     weights = None if part[1] is None else part[1].take()
     is_edge = ends[0] != ends[1]
@@ -114,21 +114,21 @@ def _send_entries(
     edges = int(np.count_nonzero(is_edge))
     src, dst = ends if edges == len(is_edge) else ends.compress(is_edge, axis=1)
     # One direction at a time: its keys are as large as the ends of a part, and so fit the memory that those leave.
-    pieces = by_receiver([_by_pile(src, dst, weights, piles), _by_pile(dst, src, weights, piles)])
+    pieces = by_receiver([_by_partition(src, dst, weights, partitions), _by_partition(dst, src, weights, partitions)])
     return store.put_each(pieces), len(is_edge) - links, links - edges
 
 
-def _by_pile(nodes: Array, neighbors: Array, weights: Array | None, piles: Array) -> list[Entries]:
-    route, keys = Buckets.by_range(nodes, piles), np.empty(len(nodes), np.int64)
-    csr.scatter_entries(nodes, neighbors, _node_bits(piles), route.of_value, route.starts, keys)
+def _by_partition(nodes: Array, neighbors: Array, weights: Array | None, partitions: Array) -> list[Entries]:
+    route, keys = Buckets.by_range(nodes, partitions), np.empty(len(nodes), np.int64)
+    csr.scatter_entries(nodes, neighbors, _node_bits(partitions), route.of_value, route.starts, keys)
     values = None if weights is None else route.group(weights)
     return [(keys[piece], None if values is None else values[piece]) for piece in route.slices]
 
 
-def _sort_pile(
-    pile: tuple[tuple[int, int], list[Stored[list[Entries]]]], bits: int, weighted: bool, store: Store
+def _sort_partition(
+    partition: tuple[tuple[int, int], list[Stored[list[Entries]]]], bits: int, weighted: bool, store: Store
 ) -> tuple[Stored[Block], Array, Any]:
-    (first, stop), pieces = pile
+    (first, stop), pieces = partition
     received = every(piece.take() for piece in pieces)
     if weighted:
         keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in received)])
@@ -147,20 +147,24 @@ def _sort_pile(
     return store.put(block), block.degrees, strengths
 
 
-def _recut(engine: Engine, piles: list[Stored[Block]], pile_cuts: Array, cuts: Array) -> list[Stored[Block]]:
-    """Piles were cut before repeats and self-loops were dropped, but the blocks may depend on the graph alone."""
-    if np.array_equal(pile_cuts, cuts):
-        return piles
+def _recut(engine: Engine, partitions: list[Stored[Block]], partition_cuts: Array, cuts: Array) -> list[Stored[Block]]:
+    """Partitions were cut before repeats and self-loops were dropped, but the blocks may depend on the graph alone."""
+    if np.array_equal(partition_cuts, cuts):
+        return partitions
     work = [
-        (first, stop, piles[np.searchsorted(pile_cuts, first, "right") - 1 : np.searchsorted(pile_cuts, stop)])
+        (
+            first,
+            stop,
+            partitions[np.searchsorted(partition_cuts, first, "right") - 1 : np.searchsorted(partition_cuts, stop)],
+        )
         for first, stop in pairwise(cuts.tolist())
     ]
     blocks = engine.map(_cut_block, work, engine.store)
-    engine.drop(piles)
+    engine.drop(partitions)
     return blocks
 
 
 def _cut_block(work: tuple[int, int, Sequence[Stored[Block]]], store: Store) -> Stored[Block]:
     first, stop, stored = work
-    piles = [pile.load() for pile in stored]
-    return store.put(join_blocks([p.rows(max(first - p.first, 0), min(stop, p.stop) - p.first) for p in piles]))
+    partitions = [partition.load() for partition in stored]
+    return store.put(join_blocks([p.rows(max(first - p.first, 0), min(stop, p.stop) - p.first) for p in partitions]))

@@ -75,9 +75,14 @@ def _add_rows(block: Block, group_of_row: Array, count: int, dtype: type) -> _Fr
     neighbors, extras = np.empty(room, np.uint32), np.empty(0 if block.extras is None else room)
     weights: Array = np.empty(room, dtype)
     groups, offsets, inner = kernels.add_rows(
-        order, group_of_row.take(order), block.offsets, block.neighbors, block.weights, block.extras, places,
-        neighbors, weights, extras,
-    )  # fmt: skip
+        order,
+        group_of_row.take(order),
+        block.csr,
+        block.weights,
+        block.extras,
+        places,
+        kernels.Entries(neighbors, weights, extras),
+    )
     for column in (neighbors, weights, extras):
         column.resize(min(len(column), offsets[-1]), refcheck=False)  # frees the unused room without a copy
     return _Fragment(groups, Block(0, offsets, neighbors, weights, None if block.extras is None else extras), inner)
@@ -101,10 +106,10 @@ def _send_fragments(
         elif node_values is not None:
             renamed.extras = np.empty(len(block.neighbors))
             kernels.look_up(block.neighbors, node_values, renamed.extras)
-        whole = _add_rows(renamed, groups.of_node[block.first : block.stop], groups.count, dtype)
+        merged = _add_rows(renamed, groups.of_node[block.first : block.stop], groups.count, dtype)
         fragments = [
-            _Fragment(whole.groups[start:stop], whole.rows.rows(start, stop), whole.inner[start:stop])
-            for start, stop in pairwise(np.searchsorted(whole.groups, cuts).tolist())
+            _Fragment(merged.groups[start:stop], merged.rows.rows(start, stop), merged.inner[start:stop])
+            for start, stop in pairwise(np.searchsorted(merged.groups, cuts).tolist())
         ]
         sent.append((index, store.put_each(fragments)))
     return sent

@@ -70,7 +70,7 @@ def _spanning_forest(blocks: Iterable[Stored[Block]], labels: Array) -> Array:
     parent = np.arange(len(labels), dtype=np.int32)
     for stored in blocks:
         block = stored.load()
-        kernels.join_equal_labels(block.first, block.offsets, block.neighbors, labels, parent)
+        kernels.join_equal_labels(block.csr, labels, parent)
     kernels.flatten(parent)
     return parent
 
@@ -82,4 +82,4 @@ def inner_degrees(graph: Graph, labels: Array) -> Array:
 
 def _inner_degrees(stored: Stored[Block], labels: Array) -> Array:
     block = stored.load()
-    return csr.inner_degrees(block.first, block.offsets, block.neighbors, labels)
+    return csr.inner_degrees(block.csr, labels)

@@ -75,8 +75,8 @@ def _describe_block(stored: Stored[Block], labels: Array, sizes: Array, dense: b
 
 def assign(graph: Graph, model: Model) -> Array:
     """For each node the community with the highest sum of R over its neighbours, or -1 if all sums are 0."""
-    whole = np.concatenate(model.parts) if model.dense else join_blocks(model.parts)
-    return np.concatenate(graph.engine.map(_assign_block, graph.blocks, whole, model.width))
+    joined = np.concatenate(model.parts) if model.dense else join_blocks(model.parts)
+    return np.concatenate(graph.engine.map(_assign_block, graph.blocks, joined, model.width))
 
 
 def _assign_block(stored: Stored[Block], model: Array | Block, width: int) -> Array:
@@ -84,7 +84,7 @@ def _assign_block(stored: Stored[Block], model: Array | Block, width: int) -> Ar
     out = np.empty(block.nodes, np.int32)
     if isinstance(model, Block):
         assert model.weights is not None
-        kernels.assign_sparse(block.offsets, block.neighbors, model.offsets, model.neighbors, model.weights, width, out)
+        kernels.assign_sparse(block.offsets, block.neighbors, model.csr, model.weights, width, out)
     else:
         kernels.assign_dense(block.offsets, block.neighbors, model, out)
     return out

@@ -180,7 +180,7 @@ def _group_names(ids: pa.Array, splitters: pa.Array) -> tuple[Buckets, list[pa.A
     string_ids.sort_keys(offsets, data, prefix, keys)
     string_ids.sort_keys(*text_buffers(splitters), prefix, splitter_keys)
     counting_sort.count_not_above(keys, splitter_keys, ranges)
-    string_ids.settle_equal_keys(offsets, data, keys, *text_buffers(splitters), splitter_keys, ranges)
+    string_ids.settle_equal_keys((offsets, data, keys), (*text_buffers(splitters), splitter_keys), ranges)
 
     route = Buckets(ranges, len(splitters) + 1)
     starts = offsets_of(route.group(np.diff(offsets)))

@@ -1,4 +1,4 @@
-"""Moving nodes between labels until they come to rest, and Leiden's refinement of the labels."""
+"""Moving nodes between labels until they converge, and Leiden's refinement of the labels."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from commdet_spark.engines.base import Engine, Stored, in_order
 from commdet_spark.engines.node_state import NodeState
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.propagation import moves, refinement
+from commdet_spark.kernels.propagation.gain import NullModel
 
 CROWDED = 0.2  # while this share of the nodes moves, nearly all would be woken, so nobody keeps track
 WAVES = 4  # a crowded pass goes in waves of blocks that see the earlier waves' moves, which saves whole passes
@@ -23,38 +24,30 @@ MOST_LIGHT_NODES = 1 << 16
 
 
 @dataclass
-class Pricing:
-    """The null model: being together costs two nodes `price` times the product of their sizes."""
-
-    sizes: Array
-    price: float
-
-
-@dataclass
 class Propagation:
     labels: Array
     passes: int
     converged: bool
 
 
-class _Board:
-    """The labels, followed by room for a draft of each. A block drafts its moves there, where no other block looks.
+class _BufferedLabels:
+    """The labels, followed by a buffer for updates. A block notes its moves there, where no other block looks.
 
-    So threads need no copies of the labels, which would compete for the cache. The drafts are never sent to a task.
+    So threads need no copies of the labels, which would compete for the cache. The buffer is never sent to a task.
     """
 
     def __init__(self, labels: Array, engine: Engine | None = None) -> None:
-        self.with_drafts = np.empty(2 * len(labels), np.int32)
-        self.labels = self.with_drafts[: len(labels)]
+        self.with_buffer = np.empty(2 * len(labels), np.int32)
+        self.labels = self.with_buffer[: len(labels)]
         self.labels[:] = labels
         self.sent = NodeState(self.labels, engine)
 
     @classmethod
-    def received(cls, labels: NodeState) -> _Board:
+    def received(cls, labels: NodeState) -> _BufferedLabels:
         return cls(labels.values)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Board.received, (self.sent,)
+        return _BufferedLabels.received, (self.sent,)
 
 
 def derive(seed: int, *purpose: Any) -> int:
@@ -70,24 +63,26 @@ def propagate(
     start: Array | None = None,
     votes: Sequence[Stored[Array]] | None = None,
     hold: Array | None = None,
-    pricing: Pricing | None = None,
+    model: NullModel | None = None,
     least_gain: float = 0.0,
 ) -> Propagation:
     """Let every node take its best label, pass after pass, until none wants to move.
 
     `start` has labels below the number of nodes; without it each node has its own. `votes` stand in for the edge
-    weights. `hold` is each node's extra vote for the label that it has. A pass that gains less than `least_gain` is
-    the last.
+    weights. `hold` is each node's extra vote for the label that it has. With a null `model`, a label scores its
+    gain and not its weight. A pass that gains less than `least_gain` is the last.
     """
     engine = graph.engine
-    board = _Board(np.arange(graph.nodes, dtype=np.int32) if start is None else start, engine)
-    labels = board.labels
-    sizes, price = (_narrowed(pricing.sizes, graph), pricing.price) if pricing else (None, 0.0)
-    totals: Array = np.empty(0) if sizes is None else np.bincount(labels, sizes, graph.nodes).astype(sizes.dtype)
+    buffered = _BufferedLabels(np.arange(graph.nodes, dtype=np.int32) if start is None else start, engine)
+    labels = buffered.labels
+    totals: Array = np.empty(0)
+    if model is not None:
+        model = model._replace(sizes=_narrowed(model.sizes, graph))
+        totals = np.bincount(labels, model.sizes, graph.nodes).astype(model.sizes.dtype)
     shared_totals = NodeState(totals, engine)
     work = [(index, block, votes[index] if votes else None) for index, block in enumerate(graph.blocks)]
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
-    constants = engine.store.put((hold, sizes))
+    constants = engine.store.put((hold, model))
     light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
     passes, crowded = 0, start is None and hold is None
     with engine.progress.phase("propagation"):
@@ -95,21 +90,21 @@ def propagate(
             passes += 1
             engine.progress.detail(f"pass {passes} over {graph.nodes:,} nodes")
             light = np.count_nonzero(np.unpackbits(active.view(np.uint8))) <= light_up_to
-            runner, state = engine.for_light_work() if light else engine, derive(seed, passes)
+            runner, pass_seed = engine.for_light_work() if light else engine, derive(seed, passes)
             woken, gain, moved = np.zeros_like(active), 0.0, 0
             waves = min(WAVES, max(len(due) // BLOCKS_IN_A_WAVE, 1)) if crowded else 1
             for wave in (due[first::waves] for first in range(waves)):
                 answers = runner.fold(
-                    _move_blocks, wave, board, constants, shared_totals, price, active, state, not crowded
+                    _move_blocks, wave, buffered, constants, shared_totals, active, not crowded, pass_seed
                 )
-                for movers, sources, targets, pulls in in_order(of_blocks for of_blocks, _ in answers):
-                    gain += moves.apply_moves(movers, sources, targets, pulls, labels, sizes, totals, price)
-                    moved += len(movers)
+                for made in in_order(of_blocks for of_blocks, _ in answers):
+                    gain += moves.apply_moves(made, labels, model, totals)
+                    moved += len(made.nodes)
                 woken |= np.bitwise_or.reduce([bits for _, bits in answers])
             active = np.zeros_like(active) if gain < least_gain else active if crowded else woken
             crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])
-    board.sent.drop()
+    buffered.sent.drop()
     shared_totals.drop()
     return Propagation(labels.copy(), passes, converged=not due)
 
@@ -125,42 +120,37 @@ def _any_active(active: Array, cuts: Array, block: int) -> bool:
 
 def _move_blocks(
     work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
-    board: _Board,
-    constants: Stored[tuple[Array | None, Array | None]],
+    buffered: _BufferedLabels,
+    constants: Stored[tuple[Array | None, NullModel | None]],
     shared_totals: NodeState,
-    price: float,
     active: Array,
-    state: int,
     waking: bool,
-) -> tuple[list[tuple[int, Any]], Array]:
-    (hold, sizes), totals = constants.load(), shared_totals.values
-    woken, own_totals = np.zeros_like(active), totals.copy()
+    seed: int,
+) -> tuple[list[tuple[int, moves.Moves]], Array]:
+    (hold, model), totals = constants.load(), shared_totals.values
+    own_totals = None if model is None else totals.copy()
+    this_pass = moves.Pass(active, np.zeros_like(active), waking, seed)
     moved = []
     for index, stored, votes in work:
         block = stored.load()
         weights = block.weights if votes is None else votes.load()
-        movers, sources, targets, pulls = moves.move_block(
-            block.first, block.offsets, block.neighbors, weights, board.with_drafts, hold, sizes, own_totals, price,
-            active, woken, state, waking,
-        )  # fmt: skip
-        if sizes is not None:  # which block comes next differs between runs, so it must not see this one's moves
-            moves.restore(sources, targets, totals, own_totals)
-        moved.append((index, (movers, sources, targets, pulls)))
-    return moved, woken
+        made = moves.move_block(block.csr, weights, buffered.with_buffer, hold, model, own_totals, this_pass)
+        if own_totals is not None:  # which block comes next differs between runs, so it must not see this one's moves
+            moves.restore(made, totals, own_totals)
+        moved.append((index, made))
+    return moved, this_pass.woken
 
 
-def refine(graph: Graph, labels: Array, pricing: Pricing, seed: int) -> Array:
+def refine(graph: Graph, labels: Array, model: NullModel, seed: int) -> Array:
     """Connected groups within the labels, grown from single nodes. Each bears the number of one of its nodes."""
     with graph.engine.progress.phase("refinement"):
         groups, single = np.arange(graph.nodes, dtype=np.int32), np.ones(graph.nodes, np.uint8)
-        totals = pricing.sizes.copy()
-        for joins in graph.engine.map(_refine_block, graph.blocks, labels, pricing, seed):
-            refinement.apply_joins(*joins, groups, single, totals, pricing.price)
+        totals = model.sizes.copy()
+        for joins in graph.engine.map(_refine_block, graph.blocks, labels, model, seed):
+            refinement.apply_joins(joins, groups, single, totals, model)
         return groups
 
 
-def _refine_block(stored: Stored[Block], labels: Array, pricing: Pricing, state: int) -> tuple[Array, Array, Array]:
+def _refine_block(stored: Stored[Block], labels: Array, model: NullModel, seed: int) -> refinement.Joins:
     block = stored.load()
-    return refinement.refine_block(
-        block.first, block.offsets, block.neighbors, block.weights, labels, pricing.sizes, pricing.price, state
-    )
+    return refinement.refine_block(block.csr, block.weights, labels, model, seed)

@@ -1,4 +1,4 @@
-"""Sorting values by the task that needs them next."""
+"""The sending side of an all-to-all shuffle: sorting values by the task that needs them next."""
 
 from __future__ import annotations
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import threading
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Store, Stored, in_order
-from commdet_spark.graph.blocks import Block, Graph, Joined, panel_count
+from commdet_spark.graph.blocks import Block, Graph, panel_count
 from commdet_spark.graph.shuffle import Buckets, every
 from commdet_spark.kernels.build import counting_sort, csr
 from commdet_spark.kernels.similarity import common_neighbors
-from commdet_spark.kernels.similarity.neighbor_set import Marks, no_marks
-from commdet_spark.kernels.support.prefetch import addresses_of
+from commdet_spark.kernels.similarity.common_neighbors import Overlaps, OwnedEdges, Panel
+from commdet_spark.kernels.similarity.neighbor_set import empty_set
+from commdet_spark.kernels.support.primitives import array_table
 
 FORMULAS = {
     "cosine": common_neighbors.COSINE,
@@ -29,27 +32,42 @@ FORMULAS = {
 
 
 @dataclass
-class _Letter:
-    """What was found for some entries of one block. Entries without a common neighbour get no letter."""
+class _Message:
+    """What was found for some entries of one block. Entries without a common neighbour get no message."""
 
     entries: Array
     common: Array
     sums: Array | None  # of Adamic-Adar terms, or of weight products
 
 
-class _Panel:
-    """A run of blocks, in the form in which kernels read them."""
+class _PanelBlocks:
+    """The blocks of a panel. The threads of a process share them, and the first to ask opens them."""
 
-    def __init__(self, blocks: list[Block]) -> None:
-        self.blocks = blocks  # the addresses are good while these are held
-        self.first, self.stop = blocks[0].first, blocks[-1].stop
-        self.cuts = np.array([*(block.first for block in blocks), self.stop]) - self.first
-        self.offsets = addresses_of([block.offsets for block in blocks], np.uint32)
-        self.neighbors = addresses_of([block.neighbors for block in blocks], np.uint32)
-        self.weights = addresses_of([block.weights for block in blocks if block.weights is not None], np.float64)
+    def __init__(self, stored: Sequence[Stored[Block]]) -> None:
+        self._stored, self._lock = stored, threading.Lock()
+        self._opened: tuple[list[Block], Panel] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _PanelBlocks, (self._stored,)
+
+    def open(self) -> tuple[list[Block], Panel]:
+        """The panel points into the blocks, and is good only while they are held."""
+        with self._lock:
+            if self._opened is None:
+                blocks = [block.load() for block in self._stored]
+                self._opened = (
+                    blocks,
+                    Panel(
+                        np.array([*(block.first for block in blocks), blocks[-1].stop]) - blocks[0].first,
+                        array_table([block.offsets for block in blocks], np.uint32),
+                        array_table([block.neighbors for block in blocks], np.uint32),
+                        array_table([block.weights for block in blocks if block.weights is not None], np.float64),
+                    ),
+                )
+            return self._opened
 
 
-_Mail = list[list[Stored[_Letter]]]  # for each block
+_Inboxes = list[list[Stored[_Message]]]  # for each block
 
 
 def edge_similarity(graph: Graph, measure: str, dtype: type) -> list[Stored[Array]]:
@@ -57,12 +75,12 @@ def edge_similarity(graph: Graph, measure: str, dtype: type) -> list[Stored[Arra
     engine = graph.engine
     with engine.progress.phase("similarity"):
         kept = graph.reused.get("overlaps")
-        mail = kept or _count_overlaps(graph, measure == "adamic-adar")
-        work = list(zip(graph.blocks, mail, strict=True))
+        inboxes = kept or _count_overlaps(graph, measure == "adamic-adar")
+        work = list(zip(graph.blocks, inboxes, strict=True))
         norms = _closed_norms(graph) if graph.weighted else None
         values = engine.map(_similarity_of_block, work, measure, dtype, graph.degrees, norms, engine.store)
         if not kept:
-            engine.drop(every(mail))
+            engine.drop(every(inboxes))
         return values
 
 
@@ -72,24 +90,24 @@ def keep_overlaps(graph: Graph, measures: Collection[str]) -> None:
         graph.reused["overlaps"] = _count_overlaps(graph, "adamic-adar" in measures)
 
 
-def _count_overlaps(graph: Graph, adamic_adar: bool) -> _Mail:
+def _count_overlaps(graph: Graph, adamic_adar: bool) -> _Inboxes:
     engine = graph.engine
     # A byte for each node stays in the cache. Between two nodes of higher degree, it hardly matters which is scanned.
     ranks = _degree_ranks(graph.degrees)
     terms = 1 / np.log(np.maximum(graph.degrees, 2)) if adamic_adar else None
-    mail: _Mail = [[] for _ in graph.blocks]
+    inboxes: _Inboxes = [[] for _ in graph.blocks]
     panels = panel_count(len(graph.blocks), graph.block_entries, engine.least_panels)
     for number, members in enumerate(np.array_split(np.arange(len(graph.blocks)), panels)):
         engine.progress.detail(f"panel {number + 1} of {panels}")
         low, high = int(members[0]), int(members[-1]) + 1
-        panel = Joined(graph.blocks[low:high], _Panel)
+        panel = _PanelBlocks(graph.blocks[low:high])
         work = list(enumerate(graph.blocks))
         answers = in_order(engine.fold(_scan_panel, work, panel, ranks, terms, engine.store))
         for sender, (own, *mirrored) in enumerate(answers):
-            mail[sender].append(own)
-            for receiver, letter in enumerate(mirrored, low):
-                mail[receiver].append(letter)
-    return mail
+            inboxes[sender].append(own)
+            for receiver, message in enumerate(mirrored, low):
+                inboxes[receiver].append(message)
+    return inboxes
 
 
 def _degree_ranks(degrees: Array) -> Array:
@@ -100,43 +118,46 @@ def _degree_ranks(degrees: Array) -> Array:
 
 
 def _scan_panel(
-    work: Iterable[tuple[int, Stored[Block]]], joined: Joined[_Panel], ranks: Array, terms: Array | None, store: Store
-) -> list[tuple[int, list[Stored[_Letter]]]]:
-    panel = joined.load()
-    marks = no_marks(len(ranks))
-    spread = np.zeros(len(ranks) if len(panel.weights) else 0)
-    return [(index, store.put_each(_scan(block.load(), panel, ranks, terms, marks, spread))) for index, block in work]
+    work: Iterable[tuple[int, Stored[Block]]], shared: _PanelBlocks, ranks: Array, terms: Array | None, store: Store
+) -> list[tuple[int, list[Stored[_Message]]]]:
+    blocks, panel = shared.open()
+    members = empty_set(len(ranks))
+    spread = np.zeros(0 if blocks[0].weights is None else len(ranks))
+    sent = []
+    for index, stored in work:
+        block = stored.load()
+        entries, owned = _owned_edges(block, ranks, blocks[0].first, panel)
+        edges, has_sums = len(entries), terms is not None or block.weights is not None
+        found = Overlaps(np.empty(edges, np.uint32), np.empty(edges if has_sums else 0), np.empty(edges, np.uint32))
+        common_neighbors.count_common(block.csr, owned, panel, members, terms, found)
+        if block.weights is not None:
+            common_neighbors.weight_products(block.csr, block.weights, owned, panel, spread, found)
+        sent.append((index, store.put_each(_messages(entries, owned.homes, len(blocks), found, has_sums))))
+        del block, entries, owned, found  # or those of two blocks would be held at once
+    return sent
 
 
-def _scan(block: Block, panel: _Panel, ranks: Array, terms: Array | None, marks: Marks, spread: Array) -> list[_Letter]:
-    """A letter to the block itself, then one to each block of the panel about the same edges' other entries."""
+def _owned_edges(block: Block, ranks: Array, panel_first: int, panel: Panel) -> tuple[Array, OwnedEdges]:
+    """The edges that a block owns and whose other end is in the panel, and their entries in the block."""
     entries, others = (np.empty(len(block.neighbors) + 1, np.uint32) for _ in range(2))
-    owned = common_neighbors.owned_entries(
-        block.first, block.offsets, block.neighbors, ranks, panel.first, panel.stop, entries, others
-    )
-    edges = int(owned[-1])
-    homes, (starts, ends, common, mirrors) = np.empty(edges, np.uint16), (np.empty(edges, np.uint32) for _ in range(4))
-    counting_sort.ranges_of(others[:edges], panel.cuts, homes)
-    far = homes, starts, ends
-    common_neighbors.find_rows(others[:edges], panel.cuts, panel.offsets, far)
+    panel_stop = panel_first + int(panel.cuts[-1])
+    offsets = common_neighbors.owned_entries(block.csr, ranks, panel_first, panel_stop, entries, others)
+    edges = int(offsets[-1])
+    owned = OwnedEdges(offsets, np.empty(edges, np.uint16), np.empty(edges, np.uint32), np.empty(edges, np.uint32))
+    counting_sort.ranges_of(others[:edges], panel.cuts, owned.homes)
+    common_neighbors.find_rows(others[:edges], panel, owned)
+    return entries[:edges], owned
 
-    has_sums = terms is not None or block.weights is not None
-    sums = np.empty(edges if has_sums else 0)
-    common_neighbors.count_common(
-        block.first, block.offsets, block.neighbors, owned, far, panel.neighbors, marks, terms, common, sums, mirrors
-    )
-    if block.weights is not None:
-        common_neighbors.weight_products(
-            block.offsets, block.neighbors, block.weights, owned, far, panel.neighbors, panel.weights, common, spread,
-            sums,
-        )  # fmt: skip
 
+def _messages(entries: Array, homes: Array, blocks: int, overlaps: Overlaps, has_sums: bool) -> list[_Message]:
+    """A message to the block itself, then one to each block of the panel about the same edges' other entries."""
+    common, sums, mirrors = overlaps
     found = np.flatnonzero(common != 0)
-    own = _Letter(entries.take(found), common.take(found), sums.take(found) if has_sums else None)
-    route = Buckets(homes.take(found), len(panel.blocks))
+    own = _Message(entries.take(found), common.take(found), sums.take(found) if has_sums else None)
+    route = Buckets(homes.take(found), blocks)
     mirrors, common = route.group(mirrors.take(found)), route.group(own.common)
     sent = None if own.sums is None else route.group(own.sums)
-    return [own, *(_Letter(mirrors[to], common[to], None if sent is None else sent[to]) for to in route.slices)]
+    return [own, *(_Message(mirrors[to], common[to], None if sent is None else sent[to]) for to in route.slices)]
 
 
 def _closed_norms(graph: Graph) -> tuple[Array, Array]:
@@ -153,7 +174,7 @@ def _sum_squares(stored: Stored[Block]) -> Array:
 
 
 def _similarity_of_block(
-    work: tuple[Stored[Block], list[Stored[_Letter]]],
+    work: tuple[Stored[Block], list[Stored[_Message]]],
     measure: str,
     dtype: type,
     degrees: Array,
@@ -164,14 +185,14 @@ def _similarity_of_block(
     from_counts = norms is None and measure in FORMULAS
     values: Array = np.zeros(len(block.neighbors), dtype if from_counts else np.float64)
     for stored in work[1]:
-        letter = stored.load()
+        message = stored.load()
         common_neighbors.place(
-            letter.entries, letter.common if from_counts or letter.sums is None else letter.sums, values
+            message.entries, message.common if from_counts or message.sums is None else message.sums, values
         )
     if from_counts:
         common_neighbors.counts_to_similarity(FORMULAS[measure], block.offsets, block.neighbors, degrees, values)
     elif norms is not None and block.weights is not None:
-        common_neighbors.products_to_cosine(block.first, block.offsets, block.neighbors, block.weights, *norms, values)
+        common_neighbors.products_to_cosine(block.csr, block.weights, *norms, values)
     return store.put(values.astype(dtype, copy=False))
 
 

@@ -7,12 +7,13 @@ from commdet_spark.kernels.support.jit import Array, kernel
 
 
 @kernel
-def relax(points: Array, src: Array, dst: Array, pull: Array, gravity: float, rivals: int, step_limits: Array) -> None:
+def relax(points: Array, edges: tuple[Array, Array, Array], gravity: float, rivals: int, step_limits: Array) -> None:
     """Move `points` once for each step limit. Edges attract, all nodes repel, and gravity holds loose parts near.
 
     A node is repelled by `rivals` consecutive nodes from a random one on, scaled up to stand for all of them.
+    `points` has the shape (nodes, 2), and the edges are their two ends and their pull, each of shape (edges,).
     """
-    nodes = len(points)
+    nodes, (src, dst, pull) = len(points), edges
     force = np.empty_like(points)
     for step in range(len(step_limits)):
         for node in range(nodes):

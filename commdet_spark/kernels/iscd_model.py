@@ -1,9 +1,14 @@
-"""The community description model of ISCD+: R, how well each node represents each community."""
+"""The community description model of ISCD+: R, how well each node represents each community.
+
+`offsets` and `neighbors` are those of a block. `labels` and `counts` have the shape (nodes,), `sizes` (k,), a dense
+`model` (nodes, k), and `out` (rows,).
+"""
 
 import math
 
 import numpy as np
 
+from commdet_spark.arrays import Csr
 from commdet_spark.kernels.support.basics import exceeds, row
 from commdet_spark.kernels.support.jit import Array, int64, kernel
 from commdet_spark.kernels.support.prefetch import ahead, prefetch
@@ -89,10 +94,9 @@ def assign_dense(offsets: Array, neighbors: Array, model: Array, out: Array) -> 
 
 
 @kernel
-def assign_sparse(
-    offsets: Array, neighbors: Array, model_offsets: Array, communities: Array, values: Array, width: int, out: Array
-) -> None:
-    """As `assign_dense`, with R as sparse rows."""
+def assign_sparse(offsets: Array, neighbors: Array, model: Csr, values: Array, width: int, out: Array) -> None:
+    """As `assign_dense`, with R as a sparse row for each node: `model` has the communities, and `values` R."""
+    _, model_offsets, communities = model
     scores, touched = np.zeros(width), np.empty(width + 1, np.uint32)
     for index in range(len(out)):
         start, end = row(offsets, index)

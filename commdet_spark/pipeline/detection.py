@@ -114,7 +114,7 @@ def find_communities(
             found[folder.EXEMPLARS] = tables.exemplars(ids, partition.exemplars, groups, names)
 
     if not partition.converged:
-        partition.warnings.append("The run stopped at --max-iterations before it came to rest. Raise it to go on.")
+        partition.warnings.append("The run stopped at --max-iterations before it converged. Raise it to go on.")
     if graph.entries == 0:
         partition.warnings.append("The graph has no edges.")
     settings = {

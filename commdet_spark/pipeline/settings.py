@@ -31,9 +31,9 @@ class RunOptions:
     def __post_init__(self) -> None:
         checks.choice("engine", self.engine, ENGINES)
         if self.threads is not None:
-            self.threads = checks.whole("threads", self.threads, most=4096)
+            self.threads = checks.integer("threads", self.threads, most=4096)
         if self.block_edges is not None:
-            self.block_edges = checks.whole("block_edges", self.block_edges, most=MOST_BLOCK_EDGES)
+            self.block_edges = checks.integer("block_edges", self.block_edges, most=MOST_BLOCK_EDGES)
         if self.max_memory is not None:
             self.max_memory = checks.size("max_memory", self.max_memory)
         if self.master is not None and self.engine == "local":

@@ -36,7 +36,7 @@ class ReadOptions:
         for name, check in _CHECKS.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(name, value))
-        object.__setattr__(self, "skip_lines", checks.whole("skip_lines", self.skip_lines, least=0))
+        object.__setattr__(self, "skip_lines", checks.integer("skip_lines", self.skip_lines, least=0))
 
 
 def is_text_encoding(name: str) -> bool:

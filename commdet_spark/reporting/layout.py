@@ -23,7 +23,7 @@ def place_nodes(network: Network) -> Array:
     pull = 1 / np.minimum(network.degrees[network.src], network.degrees[network.dst])
     pull[rank[network.src] != rank[network.dst]] *= _PULL_BETWEEN_COMMUNITIES
     step_limits = np.geomspace(reach / 4, 0.02, _STEPS)
-    relax(points, network.src, network.dst, pull, 0.8, min(nodes, _MOST_RIVALS), step_limits)
+    relax(points, (network.src, network.dst, pull), 0.8, min(nodes, _MOST_RIVALS), step_limits)
     return _turned_level(points)
 
 

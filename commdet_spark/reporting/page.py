@@ -161,7 +161,7 @@ def _settings(summary: Summary) -> str:
             shown = ",".join(f"{item:g}" for item in value) if isinstance(value, list) else value
             flags.append(checks.flag(name) + ("" if value is True else f" {shown}"))
     pairs["Parameters"] = " ".join(f"<code>{text(flag)}</code>" for flag in flags)
-    pairs["Came to rest"] = "yes" if summary["converged"] else "no, it stopped at a limit"
+    pairs["Converged"] = "yes" if summary["converged"] else "no, it stopped at a limit"
     pairs["Mean conductance"] = f"{summary['conductance']:.3f}"
     pairs["Code length"] = f"{summary['code_length']:.3f} bits"
     return card("The run", f"By commdet {text(summary['version'])}.", facts(pairs))

@@ -7,7 +7,7 @@ from typing import Any
 
 from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
-from commdet_spark.results.table_parts import Part, Tables, stored_parts, whole, write_tables
+from commdet_spark.results.table_parts import Part, Tables, concatenated, stored_parts, write_tables
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.manifest import SUMMARY
 
@@ -33,7 +33,7 @@ def write_folder(engine: Engine, tables: Tables, summary: dict[str, Any], folder
         if format == "csv":
             from commdet_spark.results.spreadsheet import write_csv
 
-            write_csv(whole(tables[MEMBERSHIP]), folder / MEMBERSHIP_CSV)
+            write_csv(concatenated(tables[MEMBERSHIP]), folder / MEMBERSHIP_CSV)
     summary["seconds"]["write"] = round(engine.progress.seconds["write"], 3)
     summary["parts"] = {name: len(parts) for name, parts in tables.items()}
     (folder / SUMMARY).write_bytes(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")

@@ -14,7 +14,7 @@ from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.results import FORMATS, folder
 from commdet_spark.results.notebook import short_form
-from commdet_spark.results.table_parts import ParquetPart, Part, Tables, whole
+from commdet_spark.results.table_parts import ParquetPart, Part, Tables, concatenated
 from commdet_spark.storage.location import PathLike, locate
 from commdet_spark.storage.publishing.interrupted import as_published
 from commdet_spark.storage.publishing.publish import publishing
@@ -84,7 +84,7 @@ class Result:
 
     def arrow(self, name: str) -> pa.Table | None:
         """The table of a folder, such as "membership" or "model/exemplars", in this process. None if there is none."""
-        return whole(self._parts(name)) if name in self._tables else None
+        return concatenated(self._parts(name)) if name in self._tables else None
 
     def write(self, path: PathLike, overwrite: bool = False, format: str = "parquet") -> None:
         """Write the result folder, whole or not at all."""

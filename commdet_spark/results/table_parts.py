@@ -115,7 +115,7 @@ def table_of(part: Part) -> pa.Table:
     return part.table()
 
 
-def whole(parts: Sequence[Part]) -> pa.Table:
+def concatenated(parts: Sequence[Part]) -> pa.Table:
     return pa.concat_tables([part.table() for part in parts])
 
 

@@ -15,7 +15,7 @@ from commdet_spark.graph.iscd_model import describe
 from commdet_spark.graph.metrics import conductances
 from commdet_spark.kernels.propagation.union_find import top_members
 from commdet_spark.results.ranking import Ranking
-from commdet_spark.results.table_parts import BlockEdges, NamedEdges, Part, parts_of, whole
+from commdet_spark.results.table_parts import BlockEdges, NamedEdges, Part, concatenated, parts_of
 
 TOP_MEMBERS = 5
 PREVIEW_EDGES = 100_000
@@ -63,7 +63,7 @@ def preview_edges(graph: Graph, ids: pa.Array) -> list[Part] | None:
     if graph.entries > 2 * PREVIEW_EDGES:
         return None
     blocks = graph.engine.stream(load, graph.blocks)
-    table = whole([NamedEdges(InMemory(block), InMemory(ids), graph.weight_unit) for block in blocks])
+    table = concatenated([NamedEdges(InMemory(block), InMemory(ids), graph.weight_unit) for block in blocks])
     return parts_of(table if graph.weighted else table.append_column("weight", to_arrow(np.ones(len(table)))))
 
 

@@ -8,7 +8,7 @@ from commdet_spark.kernels.support.simd import WIDTH, first_lanes, gather, read,
 
 @pytest.mark.parametrize("features", ["+avx2", "+avx512f"])
 def test_gather_reaches_every_32_bit_index(features, monkeypatch):
-    """The drafts of a graph with over 2^30 nodes lie that far out. Either form of gather compiles for any processor."""
+    """The buffered labels of over 2^30 nodes lie that far out. Either form of gather compiles for any processor."""
     codegen = cpu_target.target_context.codegen()
     triple, cpu, _ = codegen.magic_tuple()
     monkeypatch.setattr(codegen, "magic_tuple", lambda: (triple, cpu, features))

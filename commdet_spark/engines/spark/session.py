@@ -125,7 +125,7 @@ def task_slots(spark: SparkSession) -> int:
     with _explained("Spark does not answer"):
         if chosen := setting(spark, TASKS_SETTING):
             with contextlib.suppress(InputError):  # which would call it a flag
-                return checks.whole(TASKS_SETTING, chosen)
+                return checks.integer(TASKS_SETTING, chosen)
             raise InputError(
                 f"The Spark setting {TASKS_SETTING} must be a whole number from 1 up, not {chosen!r}. "
                 "Correct it, or leave it out for one task a core."

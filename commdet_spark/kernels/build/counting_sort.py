@@ -1,4 +1,8 @@
-"""Counting sorts, and finding the range that a value falls in."""
+"""Counting sorts, and finding the range that a value falls in.
+
+`values`, `buckets`, `keys` and `out` have an element for each value. `starts` and `cuts` have one for each bucket, and
+one more.
+"""
 
 import numpy as np
 

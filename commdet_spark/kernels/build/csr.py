@@ -1,9 +1,14 @@
-"""Making CSR rows from edges, and reading simple facts off them."""
+"""Making CSR rows from edges, and reading simple facts off them.
+
+`offsets` has the shape (rows + 1,), `neighbors` and `values` (entries,), and `labels` and `preference` (nodes,).
+Before repeats are dropped, `nodes`, `neighbors`, `buckets`, `keys` and `weights` have an element for each entry given.
+"""
 
 import math
 
 import numpy as np
 
+from commdet_spark.arrays import Csr
 from commdet_spark.kernels.support.basics import exceeds, row
 from commdet_spark.kernels.support.jit import Array, int64, kernel
 from commdet_spark.kernels.support.prefetch import ahead, prefetch
@@ -64,8 +69,9 @@ def row_sums(offsets: Array, values: Array) -> Array:
 
 
 @kernel
-def inner_degrees(first: int, offsets: Array, neighbors: Array, labels: Array) -> Array:
+def inner_degrees(block: Csr, labels: Array) -> Array:
     """How many of each node's neighbours have its label."""
+    first, offsets, neighbors = block
     inner = np.zeros(len(offsets) - 1, np.int32)
     for index in range(len(inner)):
         start, end = row(offsets, index)

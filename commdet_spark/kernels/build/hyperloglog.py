@@ -1,4 +1,7 @@
-"""Counting distinct ids in little memory, by HyperLogLog (Flajolet and others, 2007)."""
+"""Counting distinct ids in little memory, by HyperLogLog (Flajolet and others, 2007).
+
+`registers` has the shape (2 ** REGISTER_BITS,). Text comes as in `string_ids`.
+"""
 
 from commdet_spark.kernels.support.basics import draw
 from commdet_spark.kernels.support.jit import Array, kernel
@@ -9,10 +12,10 @@ REGISTER_BITS = 14
 @kernel
 def hash_names(offsets: Array, data: Array, out: Array) -> None:
     for index in range(len(out)):
-        state = 0
+        hashed = 0
         for at in range(offsets[index], offsets[index + 1]):
-            state = draw(state, data[at])
-        out[index] = state
+            hashed = draw(hashed, data[at])
+        out[index] = hashed
 
 
 @kernel

@@ -1,4 +1,8 @@
-"""64-bit keys as runs of low halves, one run for each high half from `lowest` on."""
+"""One pass of a most-significant-digit radix sort of 64-bit keys, whose digit is their upper 32 bits.
+
+There is a run of `lows`, the lower 32 bits, for each digit from `lowest` on. `counts` has the shape (runs,), and
+`cursors` and `starts` the shape (runs + 1,).
+"""
 
 import numpy as np
 

@@ -1,10 +1,15 @@
-"""Ordering ids that are text, by their bytes."""
+"""Ordering ids that are text, by their bytes.
+
+As in Arrow, `offsets` has the shape (ids + 1,) and points into the bytes `data`. `keys` and `buckets` are by id.
+"""
 
 import numpy as np
 
 from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
 
 KEY_BYTES = 7
+
+Keyed = tuple[Array, Array, Array]  # the offsets, the bytes and the sort keys of some ids
 
 
 @inline
@@ -31,9 +36,10 @@ def sort_keys(offsets: Array, data: Array, prefix: Array, out: Array) -> None:
 
 @kernel
 def settle_equal_keys(
-    offsets: Array, data: Array, keys: Array, bounds: Array, bound_data: Array, bound_keys: Array, buckets: Array
+    ids: Keyed, splitters: Keyed, buckets: Array
 ) -> None:
     """Where a name has the same key as splitters below its bucket, place it among them by all its bytes."""
+    (offsets, data, keys), (bounds, bound_data, bound_keys) = ids, splitters
     for index in range(len(keys)):
         low, high = 0, int64(buckets[index])
         if high == 0 or bound_keys[high - 1] != keys[index]:

@@ -1,4 +1,9 @@
-"""Cutting delimited text into rows and cells, and reading the cells."""
+"""Cutting delimited text into rows and cells, and reading the cells.
+
+`data` is the text as uint8. `starts` and `ends` point into it, with an element for each row.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +14,12 @@ TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, MINUS, ZERO, BACKSLASH, BRACE = b'\t\n
 # The rows of the table that `cut_rows` fills. Cell k of a row spans FIRST_CELL + 2k to FIRST_CELL + 2k + 1.
 START, LINE, CELLS, FILLED, STATE, FIRST_CELL = range(6)
 FINE, STRAY_QUOTE, OPEN_QUOTE, TOO_LONG = range(4)
+
+
+class Syntax(NamedTuple):
+    delimiter: int  # a byte; SPACE means any blanks
+    quotes: bool  # whether double quotes enclose values
+    backslash: bool  # whether a backslash escapes a quote
 
 
 @inline
@@ -44,13 +55,14 @@ def _closing_quote(data: Array, at: int, end: int, backslash: bool, one_line: bo
 
 @kernel
 def cut_rows(
-    data: Array, delimiter: int, quotes: bool, backslash: bool, slots: Array, limit: int, final: bool, rows: Array
+    data: Array, syntax: Syntax, slots: Array, limit: int, final: bool, rows: Array
 ) -> tuple[int, int, int]:
     """Fill the columns of `rows` with the rows of `data` that are not blank; return rows, bytes and lines taken.
 
     `data` ends with a line break, and more text follows unless `final`. Cell c is kept in slot `slots[c]` if that is
-    not negative. A cell's start is stored inverted if it holds escaped quotes. A delimiter of SPACE means any blanks.
+    not negative. A cell's start is stored inverted if it holds escaped quotes.
     """
+    delimiter, quotes, backslash = syntax
     size, count, at, line = len(data), 0, 0, 0
     other = TAB if delimiter == SPACE else delimiter
     while at < size and count < rows.shape[1]:

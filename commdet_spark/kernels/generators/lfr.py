@@ -1,4 +1,8 @@
-"""The steps of the LFR benchmark that go node by node. A seat is a place in a community, the largest one's first."""
+"""The steps of the LFR benchmark that go node by node.
+
+A seat is a place in a community, the largest one's first. `starts`, of shape (communities + 1,), has each community's
+first seat. `degree` and `inner`, the degree inside the community, are by seat.
+"""
 
 import numpy as np
 

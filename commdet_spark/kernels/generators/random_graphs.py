@@ -1,4 +1,7 @@
-"""Random wiring: independent edges, and the configuration model without loops or repeats."""
+"""Random wiring: independent edges, and the configuration model without loops or repeats.
+
+`ends` and `out` hold the two ends of each edge side by side, and `group` has the shape (nodes,).
+"""
 
 from typing import Any
 

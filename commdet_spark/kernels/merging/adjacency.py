@@ -28,14 +28,14 @@ GROUP = np.dtype(
 RENAMED_TOGETHER = 4096  # entries; what they touch stays in the cache until it is used
 
 
-class State(NamedTuple):
-    names: Array
-    groups: Array
-    entries: Array  # of all rows
-    links: Array  # where `find_links` answers
-    chained: Array  # the rest is scratch space
-    listed: Array
-    formers: Array
+class Adjacency(NamedTuple):
+    names: Array  # (groups,) of NAME
+    groups: Array  # (groups,) of GROUP
+    entries: Array  # (entries,), of all rows
+    links: Array  # (groups + 1,) entries, where `find_links` answers
+    chained: Array  # (groups + 1,); this and the rest are scratch space
+    listed: Array  # (RENAMED_TOGETHER,)
+    formers: Array  # (RENAMED_TOGETHER,)
 
 
 def empty_entries(count: int, weight: type) -> Array:
@@ -51,7 +51,7 @@ def fill_entries(neighbors: Array, weights: Array, extras: Array | None, entries
         entry.extra = 0.0 if extras is None else extras[position]
 
 
-def unmerged(offsets: Array, entries: Array, sizes: Array, internal: Array, outgoing: Array) -> State:
+def unmerged(offsets: Array, entries: Array, sizes: Array, internal: Array, outgoing: Array) -> Adjacency:
     """Every group on its own. Made with numpy, so that the arrays get huge pages."""
     count = len(sizes)
     names, groups = np.zeros(count, NAME), np.empty(count, GROUP)
@@ -61,36 +61,36 @@ def unmerged(offsets: Array, entries: Array, sizes: Array, internal: Array, outg
     groups["following"], groups["last"] = -1, np.arange(count)
     listed, formers = np.empty(RENAMED_TOGETHER, np.uint64), np.empty(RENAMED_TOGETHER, np.uint32)
     links, chained = np.zeros(count + 1, entries.dtype), np.empty(count + 1, np.uint32)
-    return State(names, groups, entries, links, chained, listed, formers)
+    return Adjacency(names, groups, entries, links, chained, listed, formers)
 
 
-def hosts_of(state: State) -> Array:
+def hosts_of(graph: Adjacency) -> Array:
     """The group that absorbed each, or its own number."""
-    hosts = state.names["host"]
+    hosts = graph.names["host"]
     return np.where(hosts < 0, np.arange(len(hosts), dtype=np.int32), hosts)
 
 
 @inline
-def size_of(state: State, group: int) -> int:
+def size_of(graph: Adjacency, group: int) -> int:
     """The number of nodes; not above 0 for a group that has been absorbed."""
-    return -int64(state.names[group].host)
+    return -int64(graph.names[group].host)
 
 
 @inline
-def absorb(state: State, host: int, group: int, between: float) -> None:
+def absorb(graph: Adjacency, host: int, group: int, between: float) -> None:
     """`between` is the weight of the edges between the two."""
-    taker, taken = state.groups[host], state.groups[group]
-    state.names[host].host += state.names[group].host
-    state.names[group].host = host
-    state.groups[taker.last].following, taker.last = group, taken.last
+    taker, taken = graph.groups[host], graph.groups[group]
+    graph.names[host].host += graph.names[group].host
+    graph.names[group].host = host
+    graph.groups[taker.last].following, taker.last = group, taken.last
     taker.internal += taken.internal + between
     taker.outgoing += taken.outgoing - 2 * between
 
 
 @inline
-def _rename_listed(state: State, count: int) -> None:
+def _rename_listed(graph: Adjacency, count: int) -> None:
     """Take the listed entries up to their hosts a step at a time, all together, so that no step waits for memory."""
-    names, entries, listed, formers = state.names, state.entries, state.listed, state.formers
+    names, entries, listed, formers = graph.names, graph.entries, graph.listed, graph.formers
     stepped = False
     while count:
         for at in range(min(AHEAD, count)):
@@ -110,30 +110,30 @@ def _rename_listed(state: State, count: int) -> None:
 
 
 @inline
-def refresh(state: State, soon: Iterable[int]) -> None:
+def refresh(graph: Adjacency, soon: Iterable[int]) -> None:
     """Rename the entries of some groups, and bring them into the cache. This only makes `find_links` quicker."""
-    groups, chained = state.groups, state.chained
+    groups, chained = graph.groups, graph.chained
     rows = position = count = 0
     for group in soon:
-        chained[rows], rows = group, rows + (size_of(state, group) > 0)
+        chained[rows], rows = group, rows + (size_of(graph, group) > 0)
     while position < rows:  # breadth first, so that the chains are followed side by side
         row = groups[chained[position]]
-        prefetch(state.entries, row.start)
+        prefetch(graph.entries, row.start)
         prefetch(groups, row.following)
         chained[rows], rows, position = row.following, rows + (row.following >= 0), position + 1
     for position in range(rows):
         row = groups[chained[position]]
         start, end = int64(row.start), int64(row.end)
-        fetch_run(state.entries, start, end, 4)
+        fetch_run(graph.entries, start, end, 4)
         while start < end:
             taken = min(end - start, RENAMED_TOGETHER - count)
             for step in range(taken):
-                state.listed[np.uint64(count + step)] = start + step
+                graph.listed[np.uint64(count + step)] = start + step
             start, count = start + taken, count + taken
             if count == RENAMED_TOGETHER:
-                _rename_listed(state, count)
+                _rename_listed(graph, count)
                 count = 0
-    _rename_listed(state, count)
+    _rename_listed(graph, count)
 
 
 @inline
@@ -147,32 +147,32 @@ def _current_name(names: Array, group: int) -> int:
 
 
 @inline
-def _write_back(state: State, group: int, count: int) -> None:
+def _write_back(graph: Adjacency, group: int, count: int) -> None:
     """Replace the group's entries with the links that were found, and let go of the rows that this leaves empty."""
     last, written = group, 0
     while True:
-        row = state.groups[last]
+        row = graph.groups[last]
         start, length = row.start, min(int64(row.end - row.start), count - written)
         for step in range(length):
-            state.entries[start + np.uint64(step)] = link = state.links[np.uint64(written + step)]
-            state.names[link.other].place = 0
+            graph.entries[start + np.uint64(step)] = link = graph.links[np.uint64(written + step)]
+            graph.names[link.other].place = 0
         row.end, written = start + np.uint64(length), written + length
         if written == count:
             break
         last = int64(row.following)
-    state.groups[last].following, state.groups[group].last = -1, last
+    graph.groups[last].following, graph.groups[group].last = -1, last
 
 
 @inline
-def find_links(state: State, group: int) -> int:
-    """Put an entry for each adjacent group in `state.links`, with all the weight towards it. Returns their number."""
-    names, links = state.names, state.links
+def find_links(graph: Adjacency, group: int) -> int:
+    """Put an entry for each adjacent group in `graph.links`, with all the weight towards it. Returns their number."""
+    names, links = graph.names, graph.links
     # Places are noted from 1. Entries that have become internal gather in the first.
     names[group].place, count, following = 1, np.uint32(1), int64(group)
     while following >= 0:
-        row = state.groups[following]
+        row = graph.groups[following]
         for position in range(row.start, row.end):
-            entry = state.entries[position]
+            entry = graph.entries[position]
             other, weight, extra = _current_name(names, entry.other), entry.weight, entry.extra
             noted = names[other].place
             if noted:  # mostly foreseeable, and without a branch each entry would wait for the one before
@@ -184,5 +184,5 @@ def find_links(state: State, group: int) -> int:
         following = int64(row.following)
     found = int64(count) - 1
     links[0], names[group].place = links[found], 0
-    _write_back(state, group, found)
+    _write_back(graph, group, found)
     return found

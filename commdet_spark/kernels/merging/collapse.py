@@ -1,15 +1,27 @@
 """Adding up the rows of the nodes of each group."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from commdet_spark.arrays import Csr
 from commdet_spark.kernels.propagation.visit_order import empty_batch, fill_batch
 from commdet_spark.kernels.support.basics import longest_row, row
 from commdet_spark.kernels.support.jit import Array, int64, kernel
 from commdet_spark.kernels.support.prefetch import AHEAD, ahead, fetch_run, prefetch
 
 
+class Entries(NamedTuple):
+    """Room for the merged rows. Each array has the shape (entries + 2,); `extras` is empty if there are none."""
+
+    neighbors: Array
+    weights: Array
+    extras: Array
+
+
 @kernel
 def look_up(neighbors: Array, values: Array, out: Array) -> None:
+    """`out[:] = values[neighbors]`, with prefetching."""
     for entry in range(len(neighbors)):
         prefetch(values, ahead(neighbors, entry))
         out[entry] = values[neighbors[entry]]
@@ -17,22 +29,17 @@ def look_up(neighbors: Array, values: Array, out: Array) -> None:
 
 @kernel
 def add_rows(
-    order: Array,
-    owners: Array,
-    offsets: Array,
-    neighbors: Array,
-    weights: Array | None,
-    extras: Array | None,
-    places: Array,
-    out_neighbors: Array,
-    out_weights: Array,
-    out_extras: Array,
+    order: Array, owners: Array, block: Csr, weights: Array | None, extras: Array | None, places: Array, out: Entries
 ) -> tuple[Array, Array, Array]:
     """Merge the rows of each group into one, in which a neighbour stands once.
 
-    `order` lists the rows group by group, and `owners` has their groups. `places` is a uint32 of 0 for every group.
-    Returns the groups, the offsets of their new rows, and the weight that each had to itself.
+    order, owners: (rows,), the rows group by group, and their groups.
+    weights, extras: (entries,).
+    places: (groups,) uint32 of zeros.
+
+    Returns the groups, the offsets of their new rows in `out`, and the weight that each had to itself.
     """
+    offsets, (out_neighbors, out_weights, out_extras) = block.offsets, out
     groups, inner = np.empty(len(order), np.int32), np.empty(len(order))
     out_offsets, batch = np.zeros(len(order) + 1, np.uint32), empty_batch(longest_row(offsets))
     rows = count = position = stop = at = 0
@@ -47,7 +54,7 @@ def add_rows(
         count += 1
         while position < len(order) and owners[position] == group:
             if position == stop:
-                stop, at = fill_batch(order, position, offsets, neighbors, weights, places, batch), 0
+                stop, at = fill_batch(order, position, block, weights, places, batch), 0
             if extras is not None:
                 start, end = row(offsets, ahead(order, position, 16))
                 fetch_run(extras, start, end, 8)

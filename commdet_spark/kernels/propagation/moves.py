@@ -1,12 +1,22 @@
 """Moving the nodes of one block to better labels: the pass that label propagation and Leiden share.
 
-A label scores the weight of the node's edges to it. The label that it holds also gets `hold[node]`. With `sizes`,
-every label is charged `price * sizes[node] * totals[label]`, which makes the score that of modularity or CPM.
+A label scores the weight of the node's edges to it. With a null model, as in Leiden, it scores the `gain` of joining
+it. `totals`, of shape (nodes,), then has the sum of the sizes under each label; without a model it is None.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from commdet_spark.kernels.propagation.label_weights import Box, ballot_box, elect, tally, weights_at
+from commdet_spark.arrays import Csr
+from commdet_spark.kernels.propagation.gain import NullModel, expected_weight, gain
+from commdet_spark.kernels.propagation.label_weights import (
+    LabelWeights,
+    add_up_labels,
+    empty_label_weights,
+    heaviest_label,
+    weights_at,
+)
 from commdet_spark.kernels.propagation.visit_order import empty_batch, fetch_ahead, fill_batch, visit_order
 from commdet_spark.kernels.support.basics import TOLERANCE, draw, has_bit, longest_row, row, set_bit
 from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
@@ -14,7 +24,7 @@ from commdet_spark.kernels.support.prefetch import AHEAD, ahead, prefetch
 from commdet_spark.kernels.support.simd import (
     WIDTH,
     as_floats,
-    every_lane,
+    broadcast,
     first_lanes,
     gather,
     read,
@@ -28,189 +38,197 @@ CROWDED_SIT_OUT_ONE_IN = 10  # early on, progress matters more than the few swap
 MOST_SWEEPS = 32
 
 
+class Pass(NamedTuple):
+    active: Array  # a bitmap of the nodes to visit
+    woken: Array  # a bitmap, in which the nodes to visit in the next pass are set
+    waking: bool  # whether a move wakes the neighbours; those in the block itself get another sweep
+    seed: int
+
+
+class Moves(NamedTuple):
+    """Each array has an element for each move, in the order in which they were made."""
+
+    nodes: Array
+    sources: Array  # the old label
+    targets: Array  # the new label
+    weights: Array  # how much more weight the node has to the new label than to the old one
+
+
 @inline
-def _cast_ballots(
-    start: int,
-    end: int,
+def _collect_labels(
+    span: tuple[int, int, int],
     weights: Array | None,
     batch: Array,
-    at: int,
     labels: Array,
-    sizes: Array | None,
-    totals: Array,
+    totals: Array | None,
     current: int,
-    box: Box,
-) -> tuple[float, float]:
-    """Put a ballot in the box for each entry of a row. Returns their total weight, and that for the current label."""
-    total = kept = every_lane(0.0)
-    for ballot in range(0, end - start, WIDTH):
-        fetch_ahead(batch, at + ballot, labels)
-        if sizes is not None:
+    scratch: LabelWeights,
+) -> tuple[int, float, float]:
+    """Copy a row's labels and weights to `scratch`. `span` is the row's start and end, and its start in `batch`.
+
+    Returns the length of the row, its total weight, and its weight to the current label.
+    """
+    start, end, at = span
+    total = kept = broadcast(0.0)
+    for step in range(0, end - start, WIDTH):
+        fetch_ahead(batch, at + step, labels)
+        if totals is not None:
             for lane in range(WIDTH):  # the labels that were asked for earlier have arrived
-                prefetch(totals, labels[batch[np.uint64(at + ballot + lane + AHEAD // 2)]])
-        mask = first_lanes(end - start - ballot)
-        theirs = gather(labels, read(batch, at + ballot), mask)
-        votes = weights_at(weights, start + ballot, mask)
-        write(box.labels, ballot, theirs)
-        write(box.weights, ballot, votes)
-        total, kept = total + votes, where(theirs == current, kept + votes, kept)
-    return sum_of(total), sum_of(kept)
+                prefetch(totals, labels[batch[np.uint64(at + step + lane + AHEAD // 2)]])
+        mask = first_lanes(end - start - step)
+        theirs = gather(labels, read(batch, at + step), mask)
+        these = weights_at(weights, start + step, mask)
+        write(scratch.labels, step, theirs)
+        write(scratch.weights, step, these)
+        total, kept = total + these, where(theirs == current, kept + these, kept)
+    return end - start, sum_of(total), sum_of(kept)
 
 
 @inline
 def _best_label(
-    node: int,
-    current: int,
-    box: Box,
-    ballots: int,
-    total: float,
-    kept: float,
-    sizes: Array | None,
-    totals: Array,
-    price: float,
-    hold: float,
-    state: int,
+    mover: tuple[int, int, float],
+    sums: tuple[int, float, float],
+    scratch: LabelWeights,
+    model: NullModel | None,
+    totals: Any,
+    seed: int,
 ) -> tuple[int, float]:
-    """The label that a node wants, and how much more weight draws it there than keeps it where it is."""
-    labels, weights, scores = box.labels, box.weights, box.scores
-    staying, charge = kept + hold, 0.0
-    if sizes is not None:
-        charge = price * sizes[node]
-        staying -= charge * (totals[current] - sizes[node])
+    """The label that a node wants, and how much more weight it has to that one than to its own."""
+    (node, current, hold), (count, total, kept) = mover, sums
+    labels, weights, scores = scratch.labels, scratch.weights, scratch.scores
+    staying, size = kept + hold, 0.0
+    if model is not None:
+        size = model.sizes[node]
+        staying = gain(model, staying, size, totals[current] - size)
     if staying >= total - kept:  # no other label can win, which spares most nodes the count
         return current, 0.0
     if staying < 0:  # better off alone, and the label that bears its number is most likely free
-        labels[ballots], weights[ballots] = node, 0.0
-        ballots += 1
-    tally(box, ballots)
-    if sizes is not None:
-        for start in range(0, ballots, WIDTH):
-            charges = as_floats(gather(totals, read(labels, start), first_lanes(ballots - start))) * charge
-            write(scores, start, read(scores, start) - charges)
-    choice, votes = elect(box, ballots, current, staying, TOLERANCE * total, draw(state, node))
-    if sizes is not None:
-        votes += charge * totals[choice]
-    return choice, votes - kept - hold
+        labels[count], weights[count] = node, 0.0
+        count += 1
+    add_up_labels(scratch, count)
+    if model is not None:
+        for start in range(0, count, WIDTH):
+            theirs = as_floats(gather(totals, read(labels, start), first_lanes(count - start)))
+            write(scores, start, gain(model, read(scores, start), size, theirs))
+    choice, weight = heaviest_label(scratch, count, current, staying, TOLERANCE * total, draw(seed, node))
+    if model is not None:
+        weight += expected_weight(model, size, totals[choice])
+    return choice, weight - kept - hold
+
+
+@inline
+def _transfer_size(model: NullModel, totals: Array, node: int, source: int, target: int) -> None:
+    totals[source] -= model.sizes[node]
+    totals[target] += model.sizes[node]
+
+
+@inline
+def _prefetch_size(model: NullModel, node: int) -> None:
+    prefetch(model.sizes, node)
 
 
 @kernel
 def move_block(
-    first: int,
-    offsets: Array,
-    neighbors: Array,
+    block: Csr,
     weights: Array | None,
     labels: Array,
     hold: Array | None,
-    sizes: Array | None,
-    totals: Array,
-    price: float,
-    active: Array,
-    woken: Array,
-    state: int,
-    waking: bool,
-) -> tuple[Array, Array, Array, Array]:
-    """Sweep over the active nodes of a block. `totals` is the caller's own copy, and is changed.
+    model: NullModel | None,
+    totals: Any,
+    this_pass: Pass,
+) -> Moves:
+    """Sweep over the active nodes of a block, and return their moves.
 
-    `labels` holds every node's label, then room for as many drafts. Only the block's own drafts are written.
-
-    With `waking`, a move wakes the neighbours: those in the block get another sweep, and the others are set in `woken`
-    for the next pass. Returns the moves in order: the node, its old label, its new label, and its pull to the new one.
+    weights: (entries,), or None where every edge weighs 1.
+    labels: (2 * nodes,) int32. Every node's label, and then a buffer for updates, of which the block writes its part.
+    hold: (nodes,), each node's extra weight for the label that it has.
+    totals: the caller's own copy, which is changed.
     """
-    nodes, longest, all_nodes = len(offsets) - 1, longest_row(offsets), len(labels) // 2
-    drafts = labels[all_nodes + first : all_nodes + first + nodes]
-    pending, batch, box = np.empty(nodes, np.uint8), empty_batch(longest), ballot_box(longest)
-    for index in range(nodes):
-        pending[index], drafts[index] = has_bit(active, first + index), labels[np.uint64(first + index)]
-    room = 2 * nodes + 64
+    (first, offsets, neighbors), (active, woken, waking, seed) = block, this_pass
+    rows, longest, nodes = len(offsets) - 1, longest_row(offsets), len(labels) // 2
+    updated = labels[nodes + first : nodes + first + rows]
+    pending, batch, scratch = np.empty(rows, np.uint8), empty_batch(longest), empty_label_weights(longest)
+    for index in range(rows):
+        pending[index], updated[index] = has_bit(active, first + index), labels[np.uint64(first + index)]
+    room = 2 * rows + 64
     movers, sources, targets = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
-    pulls, moves = np.empty(room), 0
+    surpluses, moves = np.empty(room), 0
 
     for sweep in range(MOST_SWEEPS):
-        sweep_state = draw(draw(state, first), sweep)
-        order = visit_order(pending, sweep_state)
+        sweep_seed = draw(draw(seed, first), sweep)
+        order = visit_order(pending, sweep_seed)
         if len(order) == 0 or moves + len(order) > room:
             break
         stop = at = 0
         for position in range(len(order)):
             if position == stop:
-                stop, at = fill_batch(order, position, offsets, neighbors, weights, labels, batch, first, all_nodes), 0
-            prefetch(drafts, ahead(order, position, 16))
-            if sizes is not None:
-                prefetch(sizes, first + ahead(order, position, 16))
-                prefetch(totals, drafts[ahead(order, position, 8)])
+                stop, at = fill_batch(order, position, block, weights, labels, batch, nodes), 0
+            prefetch(updated, ahead(order, position, 16))
+            if model is not None:
+                _prefetch_size(model, first + ahead(order, position, 16))
+                prefetch(totals, updated[ahead(order, position, 8)])
             index = int64(order[position])
             node, pending[index] = first + index, 0
             start, end = row(offsets, index)
-            current, held = drafts[index], 0.0 if hold is None else hold[node]
-            total, kept = _cast_ballots(start, end, weights, batch, at, labels, sizes, totals, current, box)
+            current, held = updated[index], 0.0 if hold is None else hold[node]
+            sums = _collect_labels((start, end, at), weights, batch, labels, totals, current, scratch)
             at += end - start
-            choice, pull = _best_label(
-                node, current, box, end - start, total, kept, sizes, totals, price, held, sweep_state
-            )
+            choice, surplus = _best_label((node, current, held), sums, scratch, model, totals, sweep_seed)
             if choice == current:
                 continue
-            if nodes < all_nodes:
+            if rows < nodes:
                 # Its neighbours elsewhere may be moving too, so it looks again. Two nodes that each take the other's
                 # label would swap for ever, unless sooner or later one of them sits a pass out.
                 set_bit(woken, node)
-                if draw(state, node) % (SIT_OUT_ONE_IN if waking else CROWDED_SIT_OUT_ONE_IN) == 0:
+                if draw(seed, node) % (SIT_OUT_ONE_IN if waking else CROWDED_SIT_OUT_ONE_IN) == 0:
                     continue
-            drafts[index] = choice
-            movers[moves], sources[moves], targets[moves], pulls[moves] = node, current, choice, pull
+            updated[index] = choice
+            movers[moves], sources[moves], targets[moves], surpluses[moves] = node, current, choice, surplus
             moves += 1
-            if sizes is not None:
-                totals[current] -= sizes[node]
-                totals[choice] += sizes[node]
+            if model is not None:
+                _transfer_size(model, totals, node, current, choice)
             for entry in range(start, end if waking else start):
-                other, differs = int64(neighbors[entry]), box.labels[np.uint32(entry - start)] != choice
-                if np.uint64(other - first) < np.uint64(nodes):
+                other, differs = int64(neighbors[entry]), scratch.labels[np.uint32(entry - start)] != choice
+                if np.uint64(other - first) < np.uint64(rows):
                     pending[np.uint32(other - first)] |= differs
                 else:
                     woken[other >> 5] |= int64(differs) << (other & 31)
 
-    for index in range(nodes):
+    for index in range(rows):
         if pending[index]:
             set_bit(woken, first + index)
-    return movers[:moves].copy(), sources[:moves].copy(), targets[:moves].copy(), pulls[:moves].copy()
+    return Moves(movers[:moves].copy(), sources[:moves].copy(), targets[:moves].copy(), surpluses[:moves].copy())
 
 
 @kernel
-def apply_moves(
-    movers: Array,
-    sources: Array,
-    targets: Array,
-    pulls: Array,
-    labels: Array,
-    sizes: Array | None,
-    totals: Array,
-    price: float,
-) -> float:
-    """Carry out a block's moves, and return what they gained.
+def apply_moves(moves: Moves, labels: Array, model: NullModel | None, totals: Any) -> float:
+    """Carry out a block's moves on `labels`, of shape (nodes,), and return what they gained.
 
-    Blocks do not see each other fill a community. So each move is priced again with the true totals, and one that no
-    longer pays is refused.
+    Blocks do not see each other fill a community. So each move's gain is computed again with the true totals, and a
+    move that no longer gains is refused.
     """
+    nodes, sources, targets, weights = moves
     gained = 0.0
-    for move in range(len(movers)):
-        node, source, target, gain = movers[move], sources[move], targets[move], pulls[move]
-        if sizes is not None:
+    for move in range(len(nodes)):
+        node, source, target, change = nodes[move], sources[move], targets[move], weights[move]
+        if model is not None:
             prefetch(totals, ahead(targets, move, 64))
             prefetch(totals, ahead(sources, move, 64))
-            charge = price * sizes[node]
-            slack = TOLERANCE * (abs(gain) + charge * totals[source])
-            gain -= charge * (totals[target] - totals[source] + sizes[node])
-            if labels[node] != source or gain <= slack:
+            size = model.sizes[node]
+            slack = TOLERANCE * (abs(change) + expected_weight(model, size, totals[source]))
+            change = gain(model, change, size, totals[target] - totals[source] + size)
+            if labels[node] != source or change <= slack:
                 continue
-            totals[source] -= sizes[node]
-            totals[target] += sizes[node]
+            _transfer_size(model, totals, node, source, target)
         labels[node] = target
-        gained += gain
+        gained += change
     return gained
 
 
 @kernel
-def restore(sources: Array, targets: Array, totals: Array, own_totals: Array) -> None:
-    """Take a block's moves back out of a copy of the totals."""
+def restore(moves: Moves, totals: Array, own_totals: Array) -> None:
+    """Take a block's moves back out of `own_totals`, which is a copy of `totals`."""
+    sources, targets = moves.sources, moves.targets
     for move in range(len(sources)):
         for labels in (sources, targets):
             prefetch(totals, ahead(labels, move, 64))

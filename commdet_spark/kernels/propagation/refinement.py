@@ -1,8 +1,12 @@
-"""Leiden's refinement: single nodes join groups within their communities, where that pays."""
+"""Leiden's refinement: single nodes join groups within their communities, where that gains."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from commdet_spark.kernels.propagation.label_weights import ballot_box, tally
+from commdet_spark.arrays import Csr
+from commdet_spark.kernels.propagation.gain import NullModel, gain
+from commdet_spark.kernels.propagation.label_weights import add_up_labels, empty_label_weights
 from commdet_spark.kernels.propagation.visit_order import empty_batch, fetch_ahead, fill_batch, visit_order
 from commdet_spark.kernels.support.basics import TOLERANCE, draw, longest_row, row
 from commdet_spark.kernels.support.jit import Array, int64, kernel
@@ -10,78 +14,82 @@ from commdet_spark.kernels.support.prefetch import ahead, prefetch
 from commdet_spark.kernels.support.simd import WIDTH
 
 
-@kernel
-def refine_block(
-    first: int,
-    offsets: Array,
-    neighbors: Array,
-    weights: Array | None,
-    labels: Array,
-    sizes: Array,
-    price: float,
-    state: int,
-) -> tuple[Array, Array, Array]:
-    """Let each node that is still alone pick the best group among its neighbours of the same label.
+class Joins(NamedTuple):
+    """Each array has an element for each join, in the order in which they were made."""
 
-    Returns the joins in order: the node, a neighbour in the group, and the weight of its edges to the group.
+    nodes: Array
+    contacts: Array  # a neighbour in the group
+    weights: Array  # of the node's edges to the group
+
+
+@kernel
+def refine_block(block: Csr, weights: Array | None, labels: Array, model: NullModel, seed: int) -> Joins:
+    """Let each node that is still alone join the group of highest gain among its neighbours of the same label.
+
+    weights: (entries,), or None where every edge weighs 1.
+    labels: (nodes,) int32.
     """
-    nodes = len(offsets) - 1
-    groups = np.arange(first, first + nodes).astype(np.int32)
-    totals = sizes[first : first + nodes].copy()
-    single = np.ones(nodes, np.uint8)
-    order, longest = visit_order(single, draw(state, first)), longest_row(offsets)
-    batch, box, fellows = empty_batch(longest), ballot_box(longest), np.empty(longest + 1, np.uint32)
-    joiners, contacts, pulls = np.empty(nodes, np.int32), np.empty(nodes, np.int32), np.empty(nodes)
+    (first, offsets, neighbors), sizes = block, model.sizes
+    rows = len(offsets) - 1
+    groups = np.arange(first, first + rows).astype(np.int32)
+    totals = sizes[first : first + rows].copy()
+    single = np.ones(rows, np.uint8)
+    order, longest = visit_order(single, draw(seed, first)), longest_row(offsets)
+    batch, scratch, fellows = empty_batch(longest), empty_label_weights(longest), np.empty(longest + 1, np.uint32)
+    joiners, contacts, join_weights = np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows)
     joins = stop = at = 0
     for position in range(len(order)):
         if position == stop:
-            stop, at = fill_batch(order, position, offsets, neighbors, weights, labels, batch), 0
+            stop, at = fill_batch(order, position, block, weights, labels, batch), 0
         index = int64(order[position])
         start, end = row(offsets, index)
-        for ballot in range(0, end - start, WIDTH):
-            fetch_ahead(batch, at + ballot, labels)
-            fetch_ahead(batch, at + ballot, sizes)
+        for step in range(0, end - start, WIDTH):
+            fetch_ahead(batch, at + step, labels)
+            fetch_ahead(batch, at + step, sizes)
         node, at = first + index, at + end - start
         if not single[index]:
             continue
-        ballots, label = 0, labels[node]
+        count, label = 0, labels[node]
         for entry in range(start, end):
-            free = np.uint64(ballots)
-            fellows[free], box.weights[free] = neighbors[entry], 1 if weights is None else weights[entry]
-            ballots += labels[neighbors[entry]] == label
-        for ballot in range(ballots):
-            other = int64(fellows[ballot])
-            box.labels[ballot] = groups[other - first] if first <= other < first + nodes else other
-        tally(box, ballots)
-        winner, best, charge = -1, 0.0, price * totals[index]
-        for ballot in range(ballots):
-            group, received = box.labels[ballot], box.scores[ballot]
-            total = totals[group - first] if first <= group < first + nodes else sizes[group]
-            if received - charge * total > best + TOLERANCE * received:
-                winner, best = ballot, received - charge * total
+            free = np.uint64(count)
+            fellows[free], scratch.weights[free] = neighbors[entry], 1 if weights is None else weights[entry]
+            count += labels[neighbors[entry]] == label
+        for step in range(count):
+            other = int64(fellows[step])
+            scratch.labels[step] = groups[other - first] if first <= other < first + rows else other
+        add_up_labels(scratch, count)
+        winner, best = -1, 0.0
+        for step in range(count):
+            group, weight = scratch.labels[step], scratch.scores[step]
+            total = totals[group - first] if first <= group < first + rows else sizes[group]
+            gained = gain(model, weight, totals[index], total)
+            if gained > best + TOLERANCE * weight:
+                winner, best = step, gained
         if winner < 0:
             continue
-        choice = box.labels[winner]
-        joiners[joins], contacts[joins], pulls[joins] = node, fellows[winner], box.scores[winner]
+        choice = scratch.labels[winner]
+        joiners[joins], contacts[joins], join_weights[joins] = node, fellows[winner], scratch.scores[winner]
         joins += 1
         groups[index], single[index] = choice, 0
-        if first <= choice < first + nodes:
+        if first <= choice < first + rows:
             single[choice - first] = 0
             totals[choice - first] += totals[index]
-    return joiners[:joins].copy(), contacts[:joins].copy(), pulls[:joins].copy()
+    return Joins(joiners[:joins].copy(), contacts[:joins].copy(), join_weights[:joins].copy())
 
 
 @kernel
-def apply_joins(
-    joiners: Array, contacts: Array, pulls: Array, groups: Array, single: Array, totals: Array, price: float
-) -> None:
-    """Carry out a block's joins. A node goes to the group that its contact is in by now, so groups are connected."""
+def apply_joins(joins: Joins, groups: Array, single: Array, totals: Array, model: NullModel) -> None:
+    """Carry out a block's joins. A node goes to the group that its contact is in by now, so groups are connected.
+
+    `groups`, `single` (whether a node is still alone) and `totals` (the sizes in each group) have the shape (nodes,).
+    """
+    joiners, contacts, join_weights = joins
     for join in range(len(joiners)):
         prefetch(groups, ahead(contacts, join, 96))
         prefetch(totals, groups[ahead(contacts, join, 48)])
         prefetch(totals, ahead(joiners, join, 48))
         node, group = joiners[join], groups[contacts[join]]
-        if single[node] and pulls[join] * (1.0 - TOLERANCE) > price * totals[node] * totals[group]:
+        if single[node] and gain(model, join_weights[join] * (1.0 - TOLERANCE), totals[node], totals[group]) > 0:
             groups[node] = group
             totals[group] += totals[node]
             single[node] = single[group] = 0

@@ -1,7 +1,11 @@
-"""Renaming labels, and joining nodes into connected pieces."""
+"""Renumbering labels, and joining nodes into connected pieces by union-find.
+
+`labels`, `partners`, `scores` and the forest `parent` have the shape (nodes,).
+"""
 
 import numpy as np
 
+from commdet_spark.arrays import Csr
 from commdet_spark.kernels.support.basics import find, row
 from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
 from commdet_spark.kernels.support.prefetch import ahead, prefetch
@@ -29,8 +33,9 @@ def _join(parent: Array, left: int, right: int) -> None:
 
 
 @kernel
-def join_equal_labels(first: int, offsets: Array, neighbors: Array, labels: Array, parent: Array) -> None:
+def join_equal_labels(block: Csr, labels: Array, parent: Array) -> None:
     """Join the ends of each edge within a label. An edge stands in two rows, so one of them is enough."""
+    first, offsets, neighbors = block
     owners, others = np.empty(len(neighbors) + 1, np.uint32), np.empty(len(neighbors) + 1, np.uint32)
     edges = inner = 0
     for index in range(len(offsets) - 1):

@@ -1,7 +1,8 @@
-"""Visiting the nodes of a block in a drawn order, a batch at a time."""
+"""Visiting the nodes of a block in a random order, a batch at a time."""
 
 import numpy as np
 
+from commdet_spark.arrays import Csr
 from commdet_spark.kernels.support.basics import draw, row
 from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
 from commdet_spark.kernels.support.prefetch import AHEAD, ahead, fetch_run, prefetch
@@ -13,11 +14,11 @@ ROWS_AHEAD = 48
 
 
 @kernel
-def visit_order(pending: Array, state: int) -> Array:
-    """The indices of the pending nodes, shuffled."""
+def visit_order(pending: Array, seed: int) -> Array:
+    """The indices at which `pending`, of shape (rows,), is not 0, shuffled."""
     windows = np.empty((len(pending) + WINDOW - 1) // WINDOW, np.int64)
     for index in range(len(windows)):
-        other = draw(state, -2 - index) % (index + 1)
+        other = draw(seed, -2 - index) % (index + 1)
         windows[index] = windows[other]
         windows[other] = index
     order, count = np.empty(len(pending), np.uint32), 0
@@ -27,7 +28,7 @@ def visit_order(pending: Array, state: int) -> Array:
             waiting = bits_of(load(pending, part, first_lanes(len(pending) - part)) != 0)
             while waiting:
                 index, waiting = part + lowest_bit(waiting), waiting & (waiting - 1)
-                other = begin + (((draw(state, index) >> 31) * (count - begin + 1)) >> 32)
+                other = begin + (((draw(seed, index) >> 31) * (count - begin + 1)) >> 32)
                 order[count] = order[other]
                 order[other] = index
                 count += 1
@@ -41,22 +42,14 @@ def empty_batch(longest: int) -> Array:
 
 @inline
 def fill_batch(
-    order: Array,
-    position: int,
-    offsets: Array,
-    neighbors: Array,
-    weights: Array | None,
-    values: Array,
-    batch: Array,
-    first: int = 0,
-    shift: int = 0,
+    order: Array, position: int, block: Csr, weights: Array | None, values: Array, batch: Array, shift: int = 0
 ) -> int:
     """Line up the neighbours of the next rows in `order`, and return the position after those rows.
 
     The batch lets a kernel ask for the neighbours' `values` at an even pace, whatever the lengths of the rows.
-    `shift` is added to the neighbours that are in the block itself, whose nodes start at `first`.
+    `shift` is added to the neighbours that are in the block itself.
     """
-    size = 0
+    (first, offsets, neighbors), size = block, 0
     while position < len(order) and size < BATCH_ENTRIES:
         prefetch(offsets, ahead(order, position, 2 * ROWS_AHEAD))
         start, end = row(offsets, ahead(order, position, ROWS_AHEAD))
@@ -64,7 +57,8 @@ def fill_batch(
         start, end = row(offsets, order[position])
         for entry in range(start, end, WIDTH):
             others = load(neighbors, entry, first_lanes(end - entry))
-            write(batch, size + entry - start, where(others - first < len(offsets) - 1, others + shift, others))
+            inside = others - np.uint32(first) < len(offsets) - 1  # an earlier node wraps round
+            write(batch, size + entry - start, where(inside, others + shift, others))
             if weights is not None:
                 for lane in (0, WIDTH // 2, WIDTH - 1):
                     prefetch(weights, entry + lane)

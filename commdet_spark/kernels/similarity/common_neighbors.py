@@ -1,39 +1,59 @@
 """Common neighbours of adjacent nodes, and the similarities made from them.
 
-An edge belongs to its end of higher rank, which rises with the degree. That end marks its neighbours once, and the
-other end's list is scanned against the marks. So an edge costs the smaller degree, and a hub costs no d^2. The
-scanned lists come from a panel: a run of blocks, given by `addresses_of` so that none is copied.
+An edge belongs to its end of higher rank, which rises with the degree. That end puts its neighbours in a set once,
+and the other end's row is looked up in the set. So an edge costs the smaller degree, and a hub costs no d^2. The
+scanned rows come from a panel: a run of blocks, which are read in place.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from commdet_spark.kernels.similarity.neighbor_set import Marks, mark, marked, unmark
+from commdet_spark.arrays import Csr
+from commdet_spark.kernels.similarity.neighbor_set import NeighborSet, contains, insert_row, remove_row
 from commdet_spark.kernels.support.basics import row
 from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
-from commdet_spark.kernels.support.prefetch import ahead, array_at, fetch_run, prefetch
+from commdet_spark.kernels.support.prefetch import ahead, fetch_run, prefetch
+from commdet_spark.kernels.support.primitives import array_at
 from commdet_spark.kernels.support.simd import WIDTH, bit_count, bits_of, first_lanes, load, lowest_bit
 
 COSINE, CLOSED_JACCARD, JACCARD, COMMON, SALTON, HUB_PROMOTED, HUB_DEPRESSED, LEICHT_HOLME_NEWMAN = range(8)
 
 
-# For each owned edge, the row of its other end: the block in the panel, and the row's start and end there.
-FarRows = tuple[Array, Array, Array]
+class Panel(NamedTuple):
+    """A run of blocks. All but `cuts` come from `array_table`, and hold an array for each block."""
+
+    cuts: Array  # (blocks + 1,): block i has the nodes from cuts[i] on, counted from the panel's first
+    offsets: Any
+    neighbors: Any
+    weights: Any
+
+
+class OwnedEdges(NamedTuple):
+    """The edges that a block owns, row by row, each with the row of its other end in the panel."""
+
+    offsets: Array  # (rows + 1,) uint32
+    homes: Array  # (edges,) uint16: the block that has the other end
+    starts: Array  # (edges,) uint32: where its row starts in that block
+    ends: Array  # (edges,) uint32
+
+
+class Overlaps(NamedTuple):
+    """What is found for each owned edge."""
+
+    common: Array  # (edges,) uint32: the number of common neighbours
+    sums: Array  # (edges,) float64: a sum over them; empty if none is wanted
+    mirrors: Array  # (edges,) uint32: the edge's entry in the block of its other end
 
 
 @kernel
-def owned_entries(
-    first: int,
-    offsets: Array,
-    neighbors: Array,
-    ranks: Array,
-    panel_first: int,
-    panel_stop: int,
-    entries: Array,
-    others: Array,
-) -> Array:
-    """List the entries that a block owns and whose other end is in the panel, and those ends. Returns their offsets."""
+def owned_entries(block: Csr, ranks: Array, panel_first: int, panel_stop: int, entries: Array, others: Array) -> Array:
+    """List the entries that a block owns and whose other end is in the panel, and those ends. Returns their offsets.
+
+    `ranks` has the shape (nodes,). `entries` and `others`, which are filled, have the shape (entries + 1,).
+    """
+    first, offsets, neighbors = block
     owned_offsets = np.zeros(len(offsets), np.uint32)
     count = 0
     for index in range(len(offsets) - 1):
@@ -49,9 +69,9 @@ def owned_entries(
 
 
 @kernel
-def find_rows(others: Array, cuts: Array, panel_offsets: Array, far: FarRows) -> None:
-    """Fill in the starts and ends of `far`. Block i of the panel has the nodes from cuts[i] on."""
-    homes, starts, ends = far
+def find_rows(others: Array, panel: Panel, owned: OwnedEdges) -> None:
+    """Fill in the starts and ends of `owned`. `others`, of shape (edges,), has the edges' other ends."""
+    (cuts, panel_offsets, _, _), (_, homes, starts, ends) = panel, owned
     for edge in range(len(others)):
         home = ahead(homes, edge)
         prefetch(array_at(panel_offsets, home, starts), ahead(others, edge) - cuts[home])
@@ -61,48 +81,37 @@ def find_rows(others: Array, cuts: Array, panel_offsets: Array, far: FarRows) ->
 
 
 @inline
-def _far_row(far: FarRows, edge: int, panel: Array, like: Array) -> tuple[Array, int, int]:
-    at = np.uint64(min(edge, len(far[0]) - 1))
-    return array_at(panel, far[0][at], like), int64(far[1][at]), int64(far[2][at])
+def _far_row(owned: OwnedEdges, edge: int, panel_neighbors: Any, like: Array) -> tuple[Array, int, int]:
+    at = np.uint64(min(edge, len(owned.homes) - 1))
+    return array_at(panel_neighbors, owned.homes[at], like), int64(owned.starts[at]), int64(owned.ends[at])
 
 
 @kernel
 def count_common(
-    first: int,
-    offsets: Array,
-    neighbors: Array,
-    owned_offsets: Array,
-    far: FarRows,
-    panel_neighbors: Array,
-    marks: Marks,
-    node_terms: Array | None,
-    common: Array,
-    sums: Array,
-    mirrors: Array,
+    block: Csr, owned: OwnedEdges, panel: Panel, members: NeighborSet, node_terms: Array | None, found: Overlaps
 ) -> None:
-    """For each owned edge: its common neighbours, their `node_terms` added up, and its entry in the other end's block.
-
-    `marks` is empty, before and after.
-    """
+    """Fill `found`. Its sums are those of `node_terms`, of shape (nodes,). `members` is empty, before and after."""
+    (first, offsets, neighbors), (common, sums, mirrors) = block, found
+    owned_offsets, panel_neighbors = owned.offsets, panel.neighbors
     for index in range(len(offsets) - 1):
         begin, stop = row(owned_offsets, index)
         if begin == stop:
             continue
         node = first + index
         start, end = row(offsets, index)
-        slot_bits, crowded = mark(marks, neighbors, start, end)
+        filling = insert_row(members, neighbors, start, end)
         if node_terms is not None:
             for entry in range(start, end):
                 prefetch(node_terms, ahead(neighbors, entry))
         for edge in range(begin, stop):
-            theirs, entry, high = _far_row(far, edge + 16, panel_neighbors, neighbors)
+            theirs, entry, high = _far_row(owned, edge + 16, panel_neighbors, neighbors)
             fetch_run(theirs, entry, high, WIDTH)
-            theirs, entry, high = _far_row(far, edge, panel_neighbors, neighbors)
+            theirs, entry, high = _far_row(owned, edge, panel_neighbors, neighbors)
             count, mirror, total = 0, entry, 0.0
             while entry < high:
                 mask = first_lanes(high - entry)
                 some = load(theirs, entry, mask)
-                shared = marked(marks, slot_bits, crowded, some, mask, theirs, entry)
+                shared = contains(members, filling, some, mask, theirs, entry)
                 count += bit_count(shared)
                 mirror += bit_count(bits_of(mask & (some < node)))
                 if node_terms is not None:
@@ -113,23 +122,19 @@ def count_common(
             common[edge], mirrors[edge] = count, mirror
             if node_terms is not None:
                 sums[edge] = total
-        unmark(marks, slot_bits, crowded, neighbors, start, end)
+        remove_row(members, filling, neighbors, start, end)
 
 
 @kernel
 def weight_products(
-    offsets: Array,
-    neighbors: Array,
-    weights: Array,
-    owned_offsets: Array,
-    far: FarRows,
-    panel_neighbors: Array,
-    panel_weights: Array,
-    common: Array,
-    spread: Array,
-    sums: Array,
+    block: Csr, weights: Array, owned: OwnedEdges, panel: Panel, spread: Array, found: Overlaps
 ) -> None:
-    """For each owned edge (u, v), the sum of w(u, x) w(v, x) over common neighbours. `spread` is n zeros."""
+    """For each owned edge (u, v), make its sum that of w(u, x) w(v, x) over the common neighbours x.
+
+    `weights` has the shape (entries,). `spread`, of shape (nodes,), is all zeros before and after.
+    """
+    (_, offsets, neighbors), (common, sums, _) = block, found
+    (owned_offsets, homes, _, _), (_, _, panel_neighbors, panel_weights) = owned, panel
     for index in range(len(offsets) - 1):
         begin, stop = row(owned_offsets, index)
         if begin == stop:
@@ -141,8 +146,8 @@ def weight_products(
         for edge in range(begin, stop):
             total = 0.0
             if common[edge]:
-                theirs, low, high = _far_row(far, edge, panel_neighbors, neighbors)
-                their_weights = array_at(panel_weights, far[0][edge], weights)
+                theirs, low, high = _far_row(owned, edge, panel_neighbors, neighbors)
+                their_weights = array_at(panel_weights, homes[edge], weights)
                 for entry in range(low, high):
                     total += spread[theirs[entry]] * their_weights[entry]
             sums[edge] = total
@@ -152,6 +157,7 @@ def weight_products(
 
 @kernel
 def place(entries: Array, values: Array, out: Array) -> None:
+    """`out[entries] = values`, with prefetching."""
     for index in range(len(entries)):
         prefetch(out, ahead(entries, index))
         out[entries[index]] = values[index]
@@ -179,7 +185,7 @@ def _similarity(measure: int, common: float, left: float, right: float) -> float
 
 @kernel
 def counts_to_similarity(measure: int, offsets: Array, neighbors: Array, degrees: Array, values: Array) -> None:
-    """Replace each entry's count of common neighbours with its similarity."""
+    """Replace each entry's count of common neighbours in `values` with its similarity. `degrees` is by node."""
     for index in range(len(offsets) - 1):
         start, end = row(offsets, index)
         for entry in range(start, end):
@@ -188,10 +194,12 @@ def counts_to_similarity(measure: int, offsets: Array, neighbors: Array, degrees
 
 
 @kernel
-def products_to_cosine(
-    first: int, offsets: Array, neighbors: Array, weights: Array, self_weights: Array, norms: Array, values: Array
-) -> None:
-    """Replace each entry's sum of weight products with the weighted cosine over closed neighbourhoods."""
+def products_to_cosine(block: Csr, weights: Array, self_weights: Array, norms: Array, values: Array) -> None:
+    """Replace each entry's sum of weight products with the weighted cosine over closed neighbourhoods.
+
+    `weights` and `values` have the shape (entries,), and `self_weights` and `norms` the shape (nodes,).
+    """
+    first, offsets, neighbors = block
     for index in range(len(offsets) - 1):
         node = first + index
         start, end = row(offsets, index)

@@ -1,7 +1,8 @@
-"""Helpers for kernels: rows of a CSR block, bitmaps, and random numbers that depend on their arguments alone.
+"""Helpers for kernels: the rows of a CSR block, bitmaps, and a counter-based random generator.
 
-A block has `offsets` (uint32, one more than its nodes) and `neighbors` (uint32). Unsigned loads let the compiler drop
-numba's check for negative indices.
+Kernels state shapes in these terms: `nodes` are those of the whole graph, `rows` those of one block, and `entries` the
+block's neighbours. A bitmap has a bit for each node, in uint32 words. Unsigned loads let the compiler drop numba's
+check for negative indices.
 """
 
 import numpy as np
@@ -38,9 +39,9 @@ def set_bit(bitmap: Array, index: int) -> None:
 
 
 @inline
-def draw(state: int, value: int) -> int:
-    """A hash of two integers, in 0..2^63 - 1, by the finaliser of SplitMix64."""
-    bits = np.uint64(state) + (np.uint64(value) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+def draw(seed: int, counter: int) -> int:
+    """A random number in 0..2^63 - 1 that depends on these two alone, by the finaliser of SplitMix64."""
+    bits = np.uint64(seed) + (np.uint64(counter) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1))

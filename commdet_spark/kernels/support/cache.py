@@ -3,6 +3,8 @@
 numba's own cache looks only at a kernel's own file, and so runs the old code of a helper that has changed. It is also
 tied to the package's path, and fails where there is no home. This one has a file for each kernel, signature and
 processor, in a folder for each version of the source.
+
+It plugs into private parts of numba. Where a release has changed them, each process compiles for itself.
 """
 
 import contextlib
@@ -21,10 +23,9 @@ import zipfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core import compiler, runtime, serialize
-from numba.misc.appdirs import AppDirs
 
 FOLDER = "commdet-kernels"
 VERSIONS_KEPT = 4  # several installations may share a place
@@ -32,7 +33,6 @@ _LAST_NUMBA_TRIED = (0, 68)
 _KERNELS = os.path.dirname(os.path.dirname(__file__))
 _PACKAGE = "commdet_spark.kernels."
 _ALSO_IMPORTED = ("arrays.py",)  # by kernels, from the top of the package
-_SETTINGS: Any = numba.config
 _log = logging.getLogger("commdet_spark")
 
 
@@ -58,7 +58,8 @@ def _version() -> str | None:
         sources = _sources()
     except (OSError, KeyError, zipfile.BadZipFile):
         return None
-    digest = hashlib.sha256(f"{sys.implementation.cache_tag} {numba.__version__} {np.__version__}".encode())
+    versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
+    digest = hashlib.sha256(repr(versions).encode())
     for name, source in sorted(sources.items()):
         digest.update(f"\0{name}\0{len(source)}\0".encode() + source)
     return digest.hexdigest()[:24]
@@ -68,12 +69,17 @@ VERSION = _version()  # taken now, as the files may be upgraded under a running 
 _BESIDE_THE_SOURCE = os.path.join(_KERNELS, "__pycache__", FOLDER)
 
 
+def _chosen_place() -> str:
+    return getattr(numba.config, "CACHE_DIR", "")
+
+
 def _places() -> Iterator[str]:
-    if chosen := _SETTINGS.CACHE_DIR:
+    if chosen := _chosen_place():
         yield os.path.abspath(os.path.join(chosen, FOLDER))
     yield _BESIDE_THE_SOURCE
-    if os.path.isabs(in_the_home := AppDirs("numba", appauthor=False).user_cache_dir):  # "~" stays if there is none
-        yield os.path.join(in_the_home, FOLDER)
+    in_the_home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if os.path.isabs(in_the_home):  # "~" stays if there is none
+        yield os.path.join(in_the_home, "numba", FOLDER)
     with contextlib.suppress(OSError, AttributeError):
         private = os.path.join(tempfile.gettempdir(), f"{FOLDER}-{os.getuid()}")
         with contextlib.suppress(FileExistsError):
@@ -102,23 +108,42 @@ def _remove_old_versions(folder: str) -> None:
         shutil.rmtree(entry.path, ignore_errors=True)
 
 
-class KernelCache:
+def cached(dispatcher: Any, variant: str) -> Any:
+    """Give a compiled function this cache, if the digest and `variant` tell all that the function is made of."""
+    with contextlib.suppress(AttributeError):
+        function = dispatcher.py_func
+        if VERSION is not None and function.__module__.startswith(_PACKAGE) and "<" not in function.__qualname__:
+            name = f"{function.__module__.removeprefix(_PACKAGE)}.{function.__qualname__}-{variant}"
+            dispatcher._cache = _KernelCache(name, dispatcher._cache)
+    return dispatcher
+
+
+class _KernelCache:
     """What numba's dispatcher asks of its cache. Any fault here costs a compilation, and never the run."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__.removeprefix(_PACKAGE)}.{function.__qualname__}"
+    def __init__(self, name: str, null_cache: Any) -> None:
+        self._name, self._null_cache = name, null_cache
 
-    @staticmethod
-    def covers(function: Callable[..., Any]) -> bool:
-        """Whether the digest has all that the function is made of."""
-        is_ours = function.__module__.startswith(_PACKAGE)
-        return VERSION is not None and is_ours and "<" not in function.__qualname__
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else numba asks goes to its own stand-in for no cache."""
+        return getattr(self._null_cache, name)
 
-    @property
-    def cache_path(self) -> str | None:
-        return (folder := place()) and os.path.join(folder, str(VERSION))
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._attempt(self._load, *arguments, **keywords)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        self._attempt(self._save, *arguments, **keywords)
+
+    def _attempt(self, step: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return step(*arguments, **keywords)
+        except Exception as error:
+            _log.debug("The cache of %s failed: %r", self._name, error)
+            return None
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core import runtime
+
         # Setting up the whole compiler is a third of a small run, and a cached kernel needs only the runtime.
         if numba.version_info.short <= _LAST_NUMBA_TRIED:
             runtime.rtsys.initialize(context)
@@ -126,39 +151,40 @@ class KernelCache:
             context.refresh()
         name = self._file_name(signature, context.codegen())
         # A read-only package may have come with its kernels, as in an image or a packed archive.
-        for folder in dict.fromkeys([place(), None if _SETTINGS.CACHE_DIR else _BESIDE_THE_SOURCE]):
-            if folder and os.path.isfile(path := os.path.join(folder, str(VERSION), name)):
-                try:
-                    with open(path, "rb") as file:
-                        stored_signature, parts = pickle.load(file)
-                    if stored_signature == signature:
-                        return compiler.CompileResult._rebuild(context, *parts)
-                except Exception as error:
-                    _log.debug("%s cannot be loaded: %r", path, error)
+        for folder in dict.fromkeys([place(), None if _chosen_place() else _BESIDE_THE_SOURCE]):
+            is_there = folder and os.path.isfile(path := os.path.join(folder, str(VERSION), name))
+            if is_there and (compiled := self._attempt(_read, path, signature, context)):
+                return compiled
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        folder = self.cache_path
+    def _save(self, signature: Any, compiled: Any) -> None:
+        from numba.core import serialize
+
         # Dynamic globals are addresses in this process. After an upgrade, the code may be of either version.
-        if not folder or compiled.library.has_dynamic_globals or _version() != VERSION:
+        if not (root := place()) or compiled.library.has_dynamic_globals or _version() != VERSION:
             return
+        content, folder = serialize.dumps((signature, compiled._reduce())), os.path.join(root, str(VERSION))
+        if not os.path.isdir(folder):
+            os.makedirs(folder, exist_ok=True)
+            with contextlib.suppress(OSError):
+                _remove_old_versions(root)
         unfinished = os.path.join(folder, f"{uuid.uuid4().hex}.tmp")
         try:
-            if not os.path.isdir(folder):
-                os.makedirs(folder, exist_ok=True)
-                with contextlib.suppress(OSError):
-                    _remove_old_versions(os.path.dirname(folder))
             with open(unfinished, "wb") as file:
-                file.write(serialize.dumps((signature, compiled._reduce())))
+                file.write(content)
             os.replace(unfinished, os.path.join(folder, self._file_name(signature, compiled.codegen)))
-        except Exception as error:
-            _log.debug("%s cannot be cached in %s: %r", self._name, folder, error)
+        finally:
             with contextlib.suppress(OSError):
                 os.remove(unfinished)
 
-    def flush(self) -> None:
-        """numba calls this before it recompiles. What is stored cannot be stale."""
-
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        variant = repr((signature, codegen.magic_tuple(), _SETTINGS.BOUNDSCHECK))
+        variant = repr((signature, codegen.magic_tuple(), getattr(numba.config, "BOUNDSCHECK", None)))
         return f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:24]}.nbc"
+
+
+def _read(path: str, signature: Any, context: Any) -> Any:
+    from numba.core.compiler import CompileResult
+
+    with open(path, "rb") as file:
+        stored_signature, parts = pickle.load(file)
+    return CompileResult._rebuild(context, *parts) if stored_signature == signature else None

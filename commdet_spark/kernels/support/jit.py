@@ -1,15 +1,16 @@
 """How kernels are compiled: without the GIL or fastmath, and cached wherever a cache can be written."""
 
+import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 
 from commdet_spark.arrays import Array as Array
-from commdet_spark.kernels.support.cache import KernelCache
+from commdet_spark.kernels.support.cache import cached
+from commdet_spark.kernels.support.primitives import CHOSEN
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,33 +20,32 @@ int64: Callable[[Any], int] = cast(Any, np.int64)
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. The engines supply the threads, so numba's own pools stay unused."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    if KernelCache.covers(function):
-        dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(Function, cached(dispatcher, CHOSEN.__name__.rpartition(".")[2]))
 
 
 def inline(function: Function) -> Function:
-    """Mark a helper that only kernels call, and that allocates nothing.
-
-    It is compiled without reference counting, whose atomic updates would have all threads fight over shared arrays.
-    """
-    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    """Mark a helper that only kernels call, and that allocates nothing."""
+    return cast(Function, numba.njit(error_model="numpy", **CHOSEN.HELPER_OPTIONS)(function))
 
 
-class _CompileNotice(event.Listener):
-    """Says once why a first run is slow."""
+def _announce_compiling() -> None:
+    """Say once why a first run is slow."""
+    from numba.core import event
 
-    said = False
+    class Notice(event.Listener):
+        said = False
 
-    def on_start(self, _event: Any) -> None:
-        if not self.said:
-            self.said = True
-            logging.getLogger("commdet_spark").info("compiling kernels; later runs take them from the cache")
+        def on_start(self, _event: Any) -> None:
+            if not self.said:
+                self.said = True
+                logging.getLogger("commdet_spark").info("compiling kernels; later runs take them from the cache")
 
-    def on_end(self, _event: Any) -> None:
-        pass
+        def on_end(self, _event: Any) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
 
 
-event.register("numba:compile", _CompileNotice())
+with contextlib.suppress(Exception):  # a numba without these events only costs the notice
+    _announce_compiling()

@@ -1,239 +1,26 @@
-"""Sixteen numbers at a time, for kernels.
+"""SIMD vectors of sixteen numbers, for kernels. `intrinsics` describes each function.
 
-Most rows are shorter than that, and a loop over one spends more on its mispredicted end than on its work. `Lanes` are
-plain LLVM vectors, so they compile for any processor, to the widest instructions that it has, with the same results.
-Operators work lane by lane, and a number on the right stands for itself in every lane.
+Most rows are shorter than that, and a loop over one spends more on its mispredicted end than on its work. Operators
+work lane by lane, and a number on the right stands for itself in every lane.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any, cast
-
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
-from commdet_spark.kernels.support.prefetch import element_address
-
-WIDTH = 16
-WORD = ir.IntType(32)
-
-Lanes = Any  # exists only inside kernels
-
-
-class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
-
-
-@register_model(_Lanes)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
-
-
-MASK = _Lanes(types.boolean)
-
-
-def _primitive(define: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Any, intrinsic(define))
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
-    first = ir.Constant(ir.VectorType(WORD, WIDTH), None)
-    return builder.shuffle_vector(builder.insert_element(empty, value, WORD(0)), empty, first)
-
-
-def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, wanted: _Lanes) -> Any:
-    return value if isinstance(kind, _Lanes) else _spread(builder, context.cast(builder, value, kind, wanted.dtype))
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    declaration = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, declaration, f"llvm.{name}"), arguments)
-
-
-def _suffix(kind: _Lanes) -> str:
-    return f"v{WIDTH}{'f' if isinstance(kind.dtype, types.Float) else 'i'}{kind.dtype.bitwidth}"
-
-
-@_primitive
-def first_lanes(_: Any, count: Any) -> Any:
-    """A mask of the first `count` lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        limit = _spread(builder, context.cast(builder, arguments[0], count, types.int32))
-        return builder.icmp_signed("<", ir.Constant(limit.type, list(range(WIDTH))), limit)
-
-    return MASK(count), emit
-
-
-@_primitive
-def load(_: Any, array: Any, start: Any, mask: Any) -> Any:
-    """The elements from `start` on. Lanes outside the mask are 0, and their memory is not touched."""
-    kind = _Lanes(array.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(kind)
-        address = builder.bitcast(element_address(context, builder, signature, arguments), vector.as_pointer())
-        return _call(builder, f"masked.load.{_suffix(kind)}.p0", vector, address, WORD(1), arguments[2], vector(None))
-
-    return kind(array, start, mask), emit
-
-
-@_primitive
-def read(_: Any, scratch: Any, start: Any) -> Any:
-    """All lanes, from an array that has room for them."""
-    kind = _Lanes(scratch.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = context.get_value_type(kind).as_pointer()
-        return builder.load(builder.bitcast(element_address(context, builder, signature, arguments), pointer), align=1)
-
-    return kind(scratch, start), emit
-
-
-@_primitive
-def write(_: Any, scratch: Any, start: Any, values: Any) -> Any:
-    """All lanes, to an array that has room for them."""
-    kind = _Lanes(scratch.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = _as_lanes(context, builder, arguments[2], values, kind)
-        address = builder.bitcast(element_address(context, builder, signature, arguments), vector.type.as_pointer())
-        builder.store(vector, address, align=1)
-        return context.get_dummy_value()
-
-    return (types.void(scratch, start, values), emit) if getattr(values, "dtype", kind.dtype) == kind.dtype else None
-
-
-@_primitive
-def every_lane(_: Any, value: Any) -> Any:
-    kind = _Lanes(types.unliteral(value))
-    return kind(kind.dtype), lambda context, builder, signature, arguments: _spread(builder, arguments[0])
-
-
-@_primitive
-def gather(_: Any, array: Any, indices: Any, mask: Any) -> Any:
-    """The elements at some 32-bit indices, of an array that is not empty. Lanes outside the mask are 0.
-
-    It is slow unless they are in the cache.
-    """
-    kind = _Lanes(array.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, data = context.get_value_type(kind), context.make_array(array)(context, builder, arguments[0]).data
-        _, places, wanted = arguments
-        if "+avx512f" in context.codegen().magic_tuple()[2]:
-            # The processor's indices are signed, so they are counted from element 2^31.
-            middle, places = builder.gep(data, [cgutils.intp_t(2**31)]), builder.xor(places, places.type(-(2**31)))
-            # llvmlite takes no vector of indices, so the instruction is made with one index and then given the vector.
-            addresses = builder.gep(middle, [WORD(0)])
-            addresses.indices, addresses.type = [places], ir.VectorType(data.type, WIDTH)
-            name = f"masked.gather.{_suffix(kind)}.v{WIDTH}p0"
-            return _call(builder, name, vector, addresses, WORD(1), wanted, vector(None))
-        # Elsewhere a mask may cost a branch for each lane, so the lanes outside it read the first element instead.
-        places, found = builder.select(wanted, places, places.type(None)), vector(None)
-        for lane in map(WORD, range(WIDTH)):
-            place = builder.zext(builder.extract_element(places, lane), cgutils.intp_t)
-            found = builder.insert_element(found, builder.load(builder.gep(data, [place])), lane)
-        return builder.select(wanted, found, vector(None))
-
-    return kind(array, indices, mask), emit
-
-
-@_primitive
-def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    kind = chosen if isinstance(chosen, _Lanes) else otherwise
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        options = (_as_lanes(context, builder, arguments[at], signature.args[at], kind) for at in (1, 2))
-        return builder.select(arguments[0], *options)
-
-    return kind(mask, chosen, otherwise), emit
-
-
-@_primitive
-def as_floats(_: Any, values: Any) -> Any:
-    """As float64. Integers must be below 2^31."""
-    kind = _Lanes(types.float64)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        convert = builder.fpext if isinstance(values.dtype, types.Float) else builder.sitofp
-        return convert(arguments[0], context.get_value_type(kind))
-
-    return kind(values), emit
-
-
-@_primitive
-def bits_of(_: Any, mask: Any) -> Any:
-    """A mask as an integer, the first lane in the lowest bit."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.zext(builder.bitcast(arguments[0], ir.IntType(WIDTH)), ir.IntType(64))
-
-    return types.int64(mask), emit
-
-
-@_primitive
-def bit_count(_: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
-@_primitive
-def lowest_bit(_: Any, bits: Any) -> Any:
-    """The position of the lowest bit that is set."""
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], cgutils.false_bit)
-
-
-def _folded(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
-    """Combine all lanes of floats in one fixed order, half with half."""
-
-    def define(_: Any, values: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            rest = arguments[0]
-            while half := rest.type.count // 2:
-                picks = (ir.VectorType(WORD, half)(list(range(start, start + half))) for start in (0, half))
-                rest = combine(builder, *(builder.shuffle_vector(rest, rest, pick) for pick in picks))
-            return builder.extract_element(rest, WORD(0))
-
-        return values.dtype(values), emit
-
-    return _primitive(define)
-
-
-sum_of = _folded(lambda builder, left, right: builder.fadd(left, right))
-max_of = _folded(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))
-
-
-def _define_operator(function: Any, on_integers: str, on_floats: str = "") -> None:
-    """The instructions are methods of llvmlite's builder, or the symbol of a comparison."""
-    compares = not on_integers.isidentifier()
-
-    def result(left: Any, right: Any) -> Any:
-        return (MASK if compares else left) if isinstance(left, _Lanes) else None
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = signature.args[0]
-        pair = arguments[0], _as_lanes(context, builder, arguments[1], signature.args[1], kind)
-        floats = isinstance(kind.dtype, types.Float)
-        if not compares:
-            return getattr(builder, on_floats if floats else on_integers)(*pair)
-        compare_integers = builder.icmp_signed if getattr(kind.dtype, "signed", False) else builder.icmp_unsigned
-        return (builder.fcmp_ordered if floats else compare_integers)(on_integers, *pair)
-
-    type_callable(function)(lambda _: result)
-    for right in (_Lanes, types.Number):
-        lower_builtin(function, _Lanes, right)(emit)
-
-
-_define_operator(operator.add, "add", "fadd")
-_define_operator(operator.sub, "sub", "fsub")
-_define_operator(operator.mul, "mul", "fmul")
-_define_operator(operator.and_, "and_")
-_define_operator(operator.eq, "==")
-_define_operator(operator.ne, "!=")
-_define_operator(operator.lt, "<")
-_define_operator(operator.gt, ">")
+from typing import Any
+
+from commdet_spark.kernels.support.primitives import CHOSEN
+
+Vector = Any  # exists only inside kernels
+
+WIDTH: int = CHOSEN.WIDTH
+as_floats = CHOSEN.as_floats
+bit_count = CHOSEN.bit_count
+bits_of = CHOSEN.bits_of
+broadcast = CHOSEN.broadcast
+first_lanes = CHOSEN.first_lanes
+gather = CHOSEN.gather
+load = CHOSEN.load
+lowest_bit = CHOSEN.lowest_bit
+max_of = CHOSEN.max_of
+read = CHOSEN.read
+sum_of = CHOSEN.sum_of
+where = CHOSEN.where
+write = CHOSEN.write

@@ -25,7 +25,7 @@ class Dialect:
 @dataclass
 class Cut:
     data: np.ndarray
-    rows: np.ndarray  # as kernels.text.cut_rows fills it
+    rows: np.ndarray  # as `tokenizer.cut_rows` fills it
     dialect: Dialect
     size: int  # bytes taken
     lines: int
@@ -62,9 +62,8 @@ def cut(
     slots = np.full(max(columns, default=-1) + 1, -1, np.int64)
     slots[list(columns)] = np.arange(len(columns))
     rows = np.empty((FIRST_CELL + 2 * len(columns), min(most, len(data) // 2 + 1)), np.int32)
-    count, size, lines = tokenizer.cut_rows(
-        data, ord(dialect.delimiter), dialect.quotes, dialect.backslash, slots, MAX_LINE_BYTES, final, rows
-    )
+    syntax = tokenizer.Syntax(ord(dialect.delimiter), dialect.quotes, dialect.backslash)
+    count, size, lines = tokenizer.cut_rows(data, syntax, slots, MAX_LINE_BYTES, final, rows)
     return Cut(data, rows[:, :count], dialect, size, lines)
 
 

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.publishing.manifest import INNER_DESK, MARKER, SUMMARY
+from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA, MARKER, SUMMARY
 
-JOURNAL = f"{INNER_DESK}/journal"
-COMMIT = f"{INNER_DESK}/committed"  # from when this exists, the new output is the one that counts
+JOURNAL = f"{INNER_STAGING_AREA}/journal"
+COMMIT = f"{INNER_STAGING_AREA}/committed"  # from when this exists, the new output is the one that counts
 
 _SEALS = (MARKER, "comparison.json", SUMMARY)  # they say that a folder is complete
 _PART = re.compile(r"(.+/part-[^/]*)\.parquet")
@@ -41,13 +41,13 @@ class Journal:
         return [name for name in unsealed(self.earlier) if name in self.new]
 
     def staged(self, name: str) -> str:
-        return f"{INNER_DESK}/{self.staging}/{name}"
+        return f"{INNER_STAGING_AREA}/{self.staging}/{name}"
 
     def spare(self, name: str) -> str:
         """Where an earlier file waits. A part stays in its table, under a name that readers still take for a part."""
         if part := _PART.fullmatch(name):
             return f"{part[1]}.earlier-{self.staging.removeprefix('new-')}.parquet"
-        return f"{INNER_DESK}/earlier/{name}"
+        return f"{INNER_STAGING_AREA}/earlier/{name}"
 
 
 def is_part(name: str) -> bool:

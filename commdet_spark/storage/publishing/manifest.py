@@ -12,7 +12,7 @@ from commdet_spark.storage.location import Location
 
 SUMMARY = "run.json"
 MARKER = "_commdet.json"  # Spark and Arrow skip names that start with an underscore
-INNER_DESK = "_commdet-publishing"
+INNER_STAGING_AREA = "_commdet-publishing"
 
 _RESULT_FILE = re.compile(
     r"run\.json|(membership|communities|community_edges|changes|model|preview)/(.+/)?part-[^/]*\.parquet"
@@ -46,7 +46,7 @@ def check_replaceable(output: Location, overwrite: bool, kind: str) -> None:
         return
     if not output.is_folder():
         raise InputError(f"{output}: already exists and is a file, but the output is a folder. Choose another output.")
-    entries = [entry for entry in output.children() if entry.name not in (INNER_DESK, *_DESKTOP_LITTER)]
+    entries = [entry for entry in output.children() if entry.name not in (INNER_STAGING_AREA, *_DESKTOP_LITTER)]
     if not entries:
         return
     if output.filesystem.type_name == "s3" and all(one.is_folder() and not one.files() for one in entries):
@@ -65,7 +65,9 @@ def check_replaceable(output: Location, overwrite: bool, kind: str) -> None:
     listed = {MARKER, *marker.get("files", ())}
     for name in output.files():
         file = _CHECKSUM.sub(r"\1\2", name)
-        ours = file in listed or file.startswith(f"{INNER_DESK}/") or (not marker and _RESULT_FILE.fullmatch(file))
+        ours = (
+            file in listed or file.startswith(f"{INNER_STAGING_AREA}/") or (not marker and _RESULT_FILE.fullmatch(file))
+        )
         if not ours and posixpath.basename(name) not in _DESKTOP_LITTER:
             raise InputError(
                 f"{output}: holds {name}, which is no part of the earlier {kind}, and --overwrite would destroy it. "

@@ -16,7 +16,7 @@ from commdet_spark.storage.failures import may_pass
 from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.locking.lock import Claim, claim
 from commdet_spark.storage.publishing.manifest import check_replaceable, mark
-from commdet_spark.storage.publishing.swap import choose_placing, desk_beside
+from commdet_spark.storage.publishing.swap import choose_placing, staging_area_beside
 
 log = logging.getLogger(__name__)
 
@@ -34,11 +34,11 @@ def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Itera
         if target.exists() and not target.is_folder():
             check_replaceable(target, overwrite, kind)
         placing = choose_placing(target)
-        desk = _claim_desk(placing.desk, target)
+        staging_area = _claim_staging_area(placing.staging_area, target)
 
     def tidy() -> None:
         placing.recover()
-        for litter in desk.contents():
+        for litter in staging_area.contents():
             litter.remove()
 
     try:
@@ -46,25 +46,25 @@ def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Itera
             tidy()
             check_replaceable(target, overwrite, kind)
             # A name of its own, as the executors of a killed run may still be writing to theirs.
-            staging = desk.folder / f"new-{secrets.token_hex(6)}"
+            staging = staging_area.folder / f"new-{secrets.token_hex(6)}"
             staging.make_folder()
             if target.is_local:
-                _check_renames(desk.folder, target)
+                _check_renames(staging_area.folder, target)
         yield staging
         with _explaining_failure(target):
             mark(staging, kind)
             _flush(staging)
-            if not desk.held():
+            if not staging_area.held():
                 raise CommdetError(f"{target}: another run took this output over, so this run's {kind} is dropped.")
             check_replaceable(target, overwrite, kind)  # the work may have taken hours
             placing.place(staging)
     finally:
-        with _warning_of_litter(desk):
+        with _warning_of_litter(staging_area):
             try:
-                if desk.held():
+                if staging_area.held():
                     tidy()
             finally:
-                desk.release()
+                staging_area.release()
 
 
 def publish_file(output: PathLike, content: bytes | str, overwrite: bool) -> None:
@@ -77,21 +77,21 @@ def publish_file(output: PathLike, content: bytes | str, overwrite: bool) -> Non
         if not target.can_rename():
             target.write_bytes(data)  # an object appears only once it is complete
             return
-        desk = _claim_desk(desk_beside(target), target)
-    draft = desk.folder / "new"
+        staging_area = _claim_staging_area(staging_area_beside(target), target)
+    draft = staging_area.folder / "new"
     try:
         with _explaining_failure(target):
             draft.write_bytes(data)
-            _flush(desk.folder)
+            _flush(staging_area.folder)
             _check_file_replaceable(target, overwrite)
             draft.move_to(target)
     finally:
-        with _warning_of_litter(desk):
+        with _warning_of_litter(staging_area):
             try:
-                for litter in desk.contents():
+                for litter in staging_area.contents():
                     litter.remove()
             finally:
-                desk.release()
+                staging_area.release()
 
 
 def _check_file_replaceable(target: Location, overwrite: bool) -> None:
@@ -102,25 +102,25 @@ def _check_file_replaceable(target: Location, overwrite: bool) -> None:
 
 
 def _resolve(output: PathLike) -> Location:
-    """Follow links, so that a link stays one and two names for one output meet at one desk."""
+    """Follow links, so that a link stays one and two names for one output meet at one staging area."""
     target = locate(output).for_writing()
     if not target.uri:
         raise InputError("The output's name is empty. Give a path or a URI.")
     return dataclasses.replace(target, path=os.path.realpath(target.path)) if target.is_local else target
 
 
-def _claim_desk(folder: Location, target: Location) -> Claim:
+def _claim_staging_area(folder: Location, target: Location) -> Claim:
     if target.is_local and target.exists() and not os.access(target.path, os.W_OK):
         raise PermissionError("it is read-only")
-    desk = claim(folder)
-    if desk is None:
+    staging_area = claim(folder)
+    if staging_area is None:
         raise InputError(f"{target}: another run is writing this output. Wait for it to end, or choose another output.")
-    return desk
+    return staging_area
 
 
-def _check_renames(desk: Location, target: Location) -> None:
+def _check_renames(staging_area: Location, target: Location) -> None:
     """Mountpoint for S3 and some other mounts of object stores cannot, which would show only after the work."""
-    probe, renamed = desk / "probe", desk / "probed"
+    probe, renamed = staging_area / "probe", staging_area / "probed"
     probe.write_bytes(b"")
     try:
         probe.move_to(renamed)
@@ -166,8 +166,8 @@ def _explaining_failure(target: Location) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _warning_of_litter(desk: Claim) -> Iterator[None]:
+def _warning_of_litter(staging_area: Claim) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        log.warning("Could not clear %s (%s). The next run on this output will.", desk.folder, error)
+        log.warning("Could not clear %s (%s). The next run on this output will.", staging_area.folder, error)

@@ -1,4 +1,4 @@
-"""Replace an output file by file, from a desk inside it: for object stores, and folders that cannot be renamed.
+"""Replace an output file by file, from a staging area inside it: for object stores, and folders that cannot be renamed.
 
 1. The seals, such as run.json, are set aside, and then the earlier files whose names are needed.
 2. The new files are brought in, and the journal is committed.
@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.journal import COMMIT, JOURNAL, Journal, is_part, seals, unsealed
-from commdet_spark.storage.publishing.manifest import INNER_DESK, SUMMARY
+from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA, SUMMARY
 from commdet_spark.storage.transfer import Transfers, same_content
 
 _THREADS = 16
@@ -26,7 +26,7 @@ class ByCopy:
     def __init__(self, output: Location) -> None:
         self._output = output
         self._transfers = Transfers()
-        self.desk = output / INNER_DESK
+        self.staging_area = output / INNER_STAGING_AREA
 
     def place(self, staging: Location) -> None:
         """After a failure, `recover` brings the earlier output back, or finishes if it was too late for that."""
@@ -67,7 +67,7 @@ class ByCopy:
         (self._output / JOURNAL).remove()
 
     def _undo(self, journal: Journal) -> None:
-        (self.desk / journal.staging).remove()  # first, as the store may be full
+        (self.staging_area / journal.staging).remove()  # first, as the store may be full
         added = journal.new.keys() - journal.earlier
         for name in reversed(seals(added)):
             (self._output / name).remove()
@@ -99,9 +99,9 @@ class ByCopy:
 
     def _finish_copy_of_first_release(self) -> None:
         """Version 0.1.0 removed the earlier output first, so what it left can only be finished."""
-        decision = self.desk / "placing"
+        decision = self.staging_area / "placing"
         if record := decision.read_record():
-            staging = self.desk / record["staging"]
+            staging = self.staging_area / record["staging"]
             new = staging.sizes()
             for name in (SUMMARY, *record["earlier"]):
                 (self._output / name).remove()
@@ -110,7 +110,9 @@ class ByCopy:
             decision.remove()
 
     def _files(self) -> dict[str, int]:
-        return {name: size for name, size in self._output.sizes().items() if not name.startswith(f"{INNER_DESK}/")}
+        return {
+            name: size for name, size in self._output.sizes().items() if not name.startswith(f"{INNER_STAGING_AREA}/")
+        }
 
     def _bring(self, source: str, target: str, size: int) -> None:
         self._transfers.bring(self._output / source, self._output / target, size)

@@ -1,6 +1,6 @@
 """Put a finished folder in the place of an earlier one: by renaming it where that can be done, else file by file.
 
-Both ways recover from a kill, and work from a desk: a claimed folder of ours that holds the staging folder.
+Both ways recover from a kill, and work from a staging area: a locked folder of ours that holds the staging folder.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import os
 import shutil
 
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.publishing.manifest import INNER_DESK
+from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA
 from commdet_spark.storage.publishing.replacing import ByCopy
 
 _AT_FDCWD = -100
@@ -19,12 +19,12 @@ _RENAME_EXCHANGE = 2
 
 
 class ByRename:
-    """Swap whole folders, from a desk beside the output."""
+    """Swap whole folders, from a staging area beside the output."""
 
     def __init__(self, output: Location) -> None:
         self._output = output
-        self.desk = desk_beside(output)
-        self._earlier = self.desk / "earlier"
+        self.staging_area = staging_area_beside(output)
+        self._earlier = self.staging_area / "earlier"
 
     def place(self, staging: Location) -> None:
         output = self._output
@@ -47,7 +47,7 @@ class ByRename:
 
 
 def choose_placing(output: Location) -> ByRename | ByCopy:
-    if not output.parent.can_rename() or (output / INNER_DESK).exists():
+    if not output.parent.can_rename() or (output / INNER_STAGING_AREA).exists():
         return ByCopy(output)
     if output.hadoop:
         fixed = output.is_folder() and not (output.name and output.hadoop.can_write(output.parent.path))
@@ -59,7 +59,7 @@ def choose_placing(output: Location) -> ByRename | ByCopy:
     return ByCopy(output) if fixed else ByRename(output)
 
 
-def desk_beside(output: Location) -> Location:
+def staging_area_beside(output: Location) -> Location:
     return output.parent / f".{output.name[:60]}.commdet-publishing"
 
 
