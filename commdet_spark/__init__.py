@@ -1,27 +1,15 @@
 """Community detection for big graphs, with the same labels from Spark and from a local engine."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from commdet_spark.errors import CommdetError, InputError
-
-if TYPE_CHECKING:
-    from commdet_spark.api.assign import assign as assign
-    from commdet_spark.api.compare import compare as compare
-    from commdet_spark.api.convert import convert as convert
-    from commdet_spark.api.detect import detect as detect
-    from commdet_spark.api.estimate import estimate as estimate
-    from commdet_spark.api.evaluate import evaluate as evaluate
-    from commdet_spark.api.export import export as export
-    from commdet_spark.api.generate import generate as generate
-    from commdet_spark.api.report import report as report
-    from commdet_spark.results.result import Result as Result
-    from commdet_spark.results.result import load as load
-
-__version__ = "0.1.0"
+from commdet_spark.version import __version__
 
 # Each is imported on first use, so that `commdet --help` and executors load only what they need.
 _MODULES = {
+    "Comparison": "api.compare",
+    "GeneratedGraph": "generators.graph",
     "Result": "results.result",
     "assign": "api.assign",
     "compare": "api.compare",
@@ -35,10 +23,43 @@ _MODULES = {
     "report": "api.report",
 }
 
-__all__ = ["CommdetError", "InputError", *_MODULES]
+__all__ = [
+    "CommdetError",
+    "Comparison",
+    "GeneratedGraph",
+    "InputError",
+    "Result",
+    "__version__",
+    "assign",
+    "compare",
+    "convert",
+    "detect",
+    "estimate",
+    "evaluate",
+    "export",
+    "generate",
+    "load",
+    "report",
+]
 
+if TYPE_CHECKING:
+    from commdet_spark.api.assign import assign
+    from commdet_spark.api.compare import Comparison, compare
+    from commdet_spark.api.convert import convert
+    from commdet_spark.api.detect import detect
+    from commdet_spark.api.estimate import estimate
+    from commdet_spark.api.evaluate import evaluate
+    from commdet_spark.api.export import export
+    from commdet_spark.api.generate import generate
+    from commdet_spark.api.report import report
+    from commdet_spark.generators.graph import GeneratedGraph
+    from commdet_spark.results.result import Result, load
+else:  # hidden from type checkers, which would take any name for valid
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,5 +1,6 @@
 """Moving flat arrays between Arrow and numpy. Arrow's own converters import pandas, which costs a small run dearly."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,3 +84,33 @@ def take(values: pa.Array, positions: Array) -> pa.Array:
 def take_or_null(values: Array, positions: Array) -> pa.Array:
     """Integers at some positions, and null where the position is -1."""
     return to_arrow(np.append(values, 0).astype(np.int64)[positions], valid=positions >= 0)
+
+
+def to_mask(truths: pa.Array) -> Array:
+    """Booleans as numpy, with False for null."""
+    if truths.null_count:
+        import pyarrow.compute as pc
+
+        truths = pc.and_kleene(truths, truths.is_valid())
+    return to_numpy(truths.cast(pa.uint8())).view(bool)
+
+
+def strings(values: Sequence[str]) -> pa.Array:
+    encoded = [value.encode("utf-8", "replace") for value in values]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    return text_array(offsets, b"".join(encoded), pa.large_string())
+
+
+def _truths(mask: Array) -> pa.Array:
+    return pa.Array.from_buffers(pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))])
+
+
+def keep(values: pa.Array, good: Array) -> pa.Array:
+    return values if good.all() else values.filter(_truths(good))
+
+
+def blank_out(values: pa.Array, good: Array) -> pa.Array:
+    """Put null wherever `good` is False."""
+    import pyarrow.compute as pc
+
+    return values if good.all() else pc.if_else(_truths(good), values, pa.nulls(len(values), values.type))

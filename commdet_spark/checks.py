@@ -70,6 +70,14 @@ def size(name: str, value: Any) -> int:
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
 
 
+def is_text_encoding(name: str) -> bool:
+    try:
+        "a".encode(name).decode(name, "replace")
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
 def in_words(size: int) -> str:
     """A limit on memory. A very small one is given in bytes, as its unit was most likely forgotten."""
     return f"{size:,} bytes" if size < 10**6 else f"{size / 1e9:.3g} GB"

@@ -21,23 +21,14 @@ SCRATCH_PER_ENTRY = 20  # of the blocks that are being worked on
 
 
 class Needs(NamedTuple):
-    """A method's bytes at its peak."""
+    """A method's bytes at its peak. Each method states its own."""
 
-    local_per_edge: int
-    driver_per_edge: int
-    driver_per_node: int
-    worker_per_node: int
-    files_per_edge: int
-    has_panel: bool
-
-
-NEEDS = {
-    "mrlp": Needs(19, 0, 70, 20, 32, True),
-    "iscd": Needs(19, 0, 270, 90, 32, False),
-    "nsa": Needs(68, 26, 70, 20, 80, True),
-    "da": Needs(31, 0, 70, 20, 48, True),
-    "leiden": Needs(41, 0, 70, 36, 48, False),
-}
+    local_per_edge: int = 19  # the defaults are what it takes to read the graph, which every run does
+    driver_per_edge: int = 0
+    driver_per_node: int = 70
+    worker_per_node: int = 20
+    files_per_edge: int = 32
+    has_panel: bool = False  # whether it counts common neighbours
 
 
 @dataclass
@@ -61,39 +52,39 @@ class Shape:
         """Names are held whole, with their offsets, until they have been numbered."""
         return 2 * (self.id_bytes + 14) if self.id_bytes else 0
 
-    def local(self, method: str) -> int:
-        per_edge = max(NEEDS[method].local_per_edge + 28 * self.weighted, self.numbering_per_edge)
+    def local(self, needs: Needs) -> int:
+        per_edge = max(needs.local_per_edge + 28 * self.weighted, self.numbering_per_edge)
         scratch = SCRATCH_PER_ENTRY * min(self.edges, LARGEST_DEFAULT_BLOCK)
         return round(PROCESS_BYTES + scratch + self.edges * per_edge + self.nodes * (LOCAL_PER_NODE + self.id_bytes))
 
-    def driver(self, method: str) -> int:
-        nodes = self.nodes * (NEEDS[method].driver_per_node + 2 * self.id_bytes)
-        return round(SPARK_PROCESS_BYTES + nodes + self.edges * NEEDS[method].driver_per_edge)
+    def driver(self, needs: Needs) -> int:
+        nodes = self.nodes * (needs.driver_per_node + 2 * self.id_bytes)
+        return round(SPARK_PROCESS_BYTES + nodes + self.edges * needs.driver_per_edge)
 
-    def worker(self, method: str) -> int:
+    def worker(self, needs: Needs) -> int:
         """One Python worker; an executor has one for each core. At its peak it holds a panel, a partition or labels."""
         panel_entries = 2 * self.edges / panel_count(self.blocks, self.block_entries, least=2)
-        panel = panel_entries * (4 + 8 * self.weighted) * NEEDS[method].has_panel
+        panel = panel_entries * (4 + 8 * self.weighted) * needs.has_panel
         held = max(
             panel + SCRATCH_PER_ENTRY * self.block_entries,
             40 * self.block_entries,
-            self.nodes * NEEDS[method].worker_per_node,
+            self.nodes * needs.worker_per_node,
         )
         return round(SPARK_PROCESS_BYTES + held + 8 * self.nodes)
 
-    def work_files(self, method: str) -> int:
-        return round(self.edges * max(NEEDS[method].files_per_edge + 32 * self.weighted, 2 * self.numbering_per_edge))
+    def work_files(self, needs: Needs) -> int:
+        return round(self.edges * max(needs.files_per_edge + 32 * self.weighted, 2 * self.numbering_per_edge))
 
-    def executor_disks(self, method: str, cores: int) -> int:
+    def executor_disks(self, needs: Needs, cores: int) -> int:
         """All executors together. To count common neighbours, each task is sent the whole graph."""
-        panels = min(cores, self.blocks) * 2 * self.edges * (4 + 8 * self.weighted) * NEEDS[method].has_panel
-        return COPIES_ON_A_CLUSTER * self.work_files(method) + 2 * panels
+        panels = min(cores, self.blocks) * 2 * self.edges * (4 + 8 * self.weighted) * needs.has_panel
+        return COPIES_ON_A_CLUSTER * self.work_files(needs) + 2 * panels
 
 
-def check_fits_locally(source: EdgeSource, methods: Iterable[str], memory: int | None) -> None:
+def check_fits_locally(source: EdgeSource, methods: Iterable[Needs], memory: int | None) -> None:
     """Refuse before reading. The nodes are not known yet, so they count for nothing."""
     shape = Shape(0, source.estimated_rows, source.weighted)
-    needed = max(map(shape.local, [*methods, "mrlp"]))
+    needed = max(map(shape.local, [*methods, Needs()]))
     if memory is not None and SURE_SHARE * needed > memory:
         raise InputError(
             f"{source.name}: about {shape.edges:,} rows need {needed / 1e9:.3g} GB or more on the local engine, but "

@@ -11,8 +11,10 @@ import commdet_spark
 from commdet_spark import reading
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.graph.build import build_graph
+from commdet_spark.options import methods
 
-METHODS = ("mrlp", "iscd", "nsa", "da", "leiden")
+METHODS = tuple(methods.METHODS)
+WEIGHTED = tuple(name for name, options in methods.METHODS.items() if "weight" in options)
 PUBLIC = (
     *("adjnoun", "ca_grqc", "ca_hepph", "ca_hepth", "cnr_2000", "com_dblp", "dolphins", "ecoli", "email_eu_core"),
     *("email_urv", "facebook_combined", "football", "karate", "lesmis", "netscience", "pgp", "polblogs", "polbooks"),

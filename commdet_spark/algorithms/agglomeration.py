@@ -18,7 +18,7 @@ GATHERED_BYTES_PER_ENTRY = 40  # the blocks and their joined copy
 GATHERED_BYTES_PER_NODE = 200
 
 
-def gather(collapsed: Graph, groups: Groups, memory: int | None) -> adjacency.State:
+def gather(collapsed: Graph, groups: Groups, memory: int | None) -> adjacency.Adjacency:
     """Take a collapsed graph out of the store into this process, for merges that must run one after another."""
     needed = collapsed.entries * GATHERED_BYTES_PER_ENTRY + collapsed.nodes * GATHERED_BYTES_PER_NODE
     if memory is not None and needed > memory:
@@ -31,7 +31,7 @@ def gather(collapsed: Graph, groups: Groups, memory: int | None) -> adjacency.St
     offsets = offsets_of(collapsed.degrees)
     entries = adjacency.empty_entries(offsets[-1], weight_type(collapsed))
     engine = collapsed.engine
-    if engine is engine.in_process():
+    if engine is engine.in_process():  # then its threads can share the copying
         engine.map(_copy_entries, collapsed.blocks, offsets, entries)
     else:
         for block in engine.stream(load, collapsed.blocks):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from commdet_spark.algorithms.agglomeration import gather
-from commdet_spark.algorithms.parameters import DaParameters
+from commdet_spark.algorithms.method import BaseParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored
@@ -15,9 +17,40 @@ from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
 from commdet_spark.kernels.build import csr
 from commdet_spark.kernels.merging import adjacency, merges
+from commdet_spark.sizing import Needs
+
+MEMORY = Needs(local_per_edge=31, driver_per_node=70, worker_per_node=20, files_per_edge=48, has_panel=True)
 
 
-def run(graph: Graph, parameters: DaParameters, start: None) -> Partition:
+@dataclass
+class Parameters(BaseParameters):
+    divide_only: bool = False
+    similarity: str = "adamic-adar"
+
+
+def run(graph: Graph, parameters: Parameters, start: None) -> Partition:
+    """Find communities by dividing the graph into small groups, and merging those that are not yet communities.
+
+    Steps:
+        1. Each node points at its most similar neighbour. The connected pieces of these pointers are the groups.
+        2. A group counts as a community if it has more internal edges than edges to any one other group.
+        3. Every other group, the smallest first, joins the neighbour that attracts it most, of those with which
+           modularity would not fall. This repeats until nothing merges.
+
+    Parameters:
+        similarity: The measure of step 1.
+        divide_only: Stop after step 1.
+
+    Example:
+        >>> import commdet_spark
+        >>> karate = commdet_spark.generate("karate").edges
+        >>> commdet_spark.detect(karate, "da").communities["size"].to_pylist()
+        [18, 16]
+
+    Reference:
+        Z. Liu and Y. Ma, "A divide and agglomerate algorithm for community detection in social networks", Information
+        Sciences 482, 321-333 (2019). doi:10.1016/j.ins.2019.01.028
+    """
     engine = graph.engine
     groups = communities = engine.checkpoint("divide", lambda: divide(graph, parameters.similarity))
     moved = 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from commdet_spark.algorithms.parameters import IscdParameters
+from commdet_spark.algorithms.method import BaseParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
@@ -16,9 +16,36 @@ from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.iscd_model import assign, common_neighbors_with, describe
 from commdet_spark.graph.metrics import modularity
 from commdet_spark.kernels.propagation.union_find import top_members
+from commdet_spark.sizing import Needs
 
 DROP = 1.15  # k = l is a candidate if P falls by this factor after exemplar l
 SETTLED = 1e-6
+MEMORY = Needs(local_per_edge=19, driver_per_node=270, worker_per_node=90, files_per_edge=32)
+
+
+@dataclass
+class Parameters(BaseParameters):
+    k: int | str | None = None
+    p_threshold: float | None = None
+    max_k: int | None = None
+    max_iterations: int = 100
+
+    def __post_init__(self) -> None:
+        if self.k is None and self.p_threshold is None:
+            self.k = "auto"
+
+    def check(self, *, weighted: bool, warm_start: bool) -> None:
+        if self.k is not None and self.p_threshold is not None:
+            raise InputError("--k and --p-threshold both choose the number of communities. Give only one.")
+        if isinstance(self.k, int) and self.max_k is not None:
+            raise InputError("--max-k limits --k auto and --p-threshold. Leave it out when --k is a number.")
+        for flag, value in (("--p-threshold", self.p_threshold), ("--max-k", self.max_k)):
+            if warm_start and value is not None:
+                raise InputError(f"{flag} chooses k, which --warm-start takes from --previous. Give only one.")
+
+    @property
+    def most_k(self) -> int:
+        return self.max_k or (30 if self.p_threshold is None else 1000)
 
 
 @dataclass
@@ -35,7 +62,32 @@ class Search:
     converged: bool
 
 
-def run(graph: Graph, parameters: IscdParameters, start: Array | None) -> Partition:
+def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
+    """Find k communities by describing each with the nodes that represent it, and assigning nodes by that description.
+
+    Steps:
+        1. Choose k exemplars, each with the highest P: a high degree, and few neighbours in common with those before.
+        2. Each node joins the exemplar with which it has most common neighbours.
+        3. Compute R, how well each node represents each community.
+        4. Each node goes to the community with the highest sum of R over its neighbours.
+        5. Steps 3 and 4 repeat until the objective F repeats itself.
+
+    Parameters:
+        k: The number of communities. With "auto", each k after which P drops is run, and the highest modularity wins.
+        p_threshold: In place of `k`, take as many communities as there are exemplars with P above this value.
+        max_k: The limit for "auto" (30) and for `p_threshold` (1000).
+        max_iterations: The most repeats of steps 3 and 4.
+
+    Example:
+        >>> import commdet_spark
+        >>> karate = commdet_spark.generate("karate").edges
+        >>> commdet_spark.detect(karate, "iscd", k=2).communities["size"].to_pylist()
+        [18, 16]
+
+    Reference:
+        L. Bai, X. Cheng, J. Liang and Y. Guo, "Fast graph clustering with a new description model for community
+        detection", Information Sciences 388-389, 37-47 (2017). doi:10.1016/j.ins.2017.01.026
+    """
     if graph.nodes == 0:
         return Partition(
             [Groups.of(np.empty(0, np.int32))], details={"k": 0, "iterations": 0}, exemplars=np.empty(0, int)
@@ -104,7 +156,7 @@ def search(graph: Graph, labels: Array, k: int, max_iterations: int) -> Search:
             del model  # or two would be held at once
 
 
-def _exemplars_for(graph: Graph, parameters: IscdParameters) -> Exemplars:
+def _exemplars_for(graph: Graph, parameters: Parameters) -> Exemplars:
     if isinstance(parameters.k, int):
         if parameters.k > graph.nodes:
             raise InputError(f"--k {parameters.k} is more than the graph's {graph.nodes} nodes. Give a smaller --k.")
@@ -120,7 +172,7 @@ def _exemplars_for(graph: Graph, parameters: IscdParameters) -> Exemplars:
     return exemplars
 
 
-def _candidates(exemplars: Exemplars, parameters: IscdParameters) -> list[int]:
+def _candidates(exemplars: Exemplars, parameters: Parameters) -> list[int]:
     scores = exemplars.scores
     if isinstance(parameters.k, int):
         return [parameters.k]
@@ -136,7 +188,7 @@ def _modularity(graph: Graph, labels: Array) -> float:
         return modularity(np.bincount(labels, inner) / 2, np.bincount(labels, graph.strengths))
 
 
-def _continue_from(graph: Graph, parameters: IscdParameters, start: Array) -> Partition:
+def _continue_from(graph: Graph, parameters: Parameters, start: Array) -> Partition:
     """A warm start: the earlier communities stand in for steps 1 and 2, and their hubs for the exemplars."""
     known = np.flatnonzero(start >= 0)
     earlier = Groups.of(start[known])

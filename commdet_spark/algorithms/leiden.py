@@ -7,17 +7,43 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from commdet_spark.algorithms.parameters import LeidenParameters
+from commdet_spark.algorithms.method import BaseParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
+from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import derive, propagate, refine
 from commdet_spark.kernels.propagation.gain import NullModel
 from commdet_spark.kernels.support.basics import TOLERANCE
+from commdet_spark.sizing import Needs
 
 LEAST_GAIN = 1e-3  # of the total weight: after a pass that gains less, aggregating does more good than another pass
+STICKINESS = 0.02
+MEMORY = Needs(local_per_edge=41, driver_per_node=70, worker_per_node=36, files_per_edge=48)
+
+
+@dataclass
+class Parameters(BaseParameters):
+    resolution: tuple[float, ...] | None = None
+    objective: str = "modularity"
+    rounds: int | None = None
+    stickiness: float | None = None
+    max_iterations: int = 1000
+
+    def __post_init__(self) -> None:
+        if self.resolution is None and self.objective == "modularity":
+            self.resolution = (1.0,)
+
+    def check(self, *, weighted: bool, warm_start: bool) -> None:
+        if self.stickiness and not warm_start:
+            raise InputError("--stickiness holds nodes to the labels of a warm start. Give --warm-start too.")
+
+    def continue_from(self, algorithm: str | None) -> None:
+        # Going on from yesterday's run, ids should stay. Polishing another method's result, quality comes first.
+        if self.stickiness is None:
+            self.stickiness = STICKINESS if algorithm == "leiden" else 0.0
 
 
 @dataclass
@@ -34,8 +60,35 @@ class Found:
         return float(self.collapsed.loops.sum() - self.model.resolution * np.square(self.model.sizes).sum() / 2)
 
 
-def run(graph: Graph, parameters: LeidenParameters, start: Array | None) -> Partition:
+def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
+    """Find connected communities of high modularity, or of high quality by the constant Potts model (CPM).
+
+    Steps:
+        1. Each node moves to the community where it gains most, until a pass gains little.
+        2. Each community is refined into connected groups, which grow from single nodes.
+        3. Each group becomes a node of the next level, and starts in the community that it was found in.
+           A round ends when a level merges nothing.
+
+    Parameters:
+        objective: "modularity" or "cpm".
+        resolution: From the highest down; each gives a level. The default is 1, or for CPM the graph's density.
+        rounds: How many rounds run, each from the best partition so far. The default depends on the graph's size.
+        stickiness: After a warm start, the share of its weight that a node must gain to leave its community.
+        max_iterations: The most passes on one level.
+        seed: Decides the order of the nodes, and ties.
+
+    Example:
+        >>> import commdet_spark
+        >>> karate = commdet_spark.generate("karate").edges
+        >>> commdet_spark.detect(karate, "leiden").communities["size"].to_pylist()
+        [12, 11, 6, 5]
+
+    Reference:
+        V. A. Traag, L. Waltman and N. J. van Eck, "From Louvain to Leiden: guaranteeing well-connected communities",
+        Scientific Reports 9, 5233 (2019). doi:10.1038/s41598-019-41695-z
+    """
     partition = Partition([])
+    start = None if start is None else Groups.of_partial(start).of_node
     passes: list[int] = []
     cpm = parameters.objective == "cpm"
     base, sizes = graph, np.ones(graph.nodes) if cpm else graph.volumes
@@ -62,7 +115,7 @@ def _density(graph: Graph) -> float:
     return float(graph.strengths.sum()) / max(graph.nodes * (graph.nodes - 1), 1) * graph.weight_unit
 
 
-def _optimise(graph: Graph, model: NullModel, start: Array | None, parameters: LeidenParameters, name: str) -> Found:
+def _optimise(graph: Graph, model: NullModel, start: Array | None, parameters: Parameters, name: str) -> Found:
     """Each round starts from the best partition so far, and is kept only if it is better."""
     best = None
     if start is not None:

@@ -2,23 +2,65 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from commdet_spark.algorithms.parameters import MrlpParameters
+from commdet_spark.algorithms.method import BaseParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
+from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
-from commdet_spark.graph.groups import connected_pieces
+from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import Propagation, derive, propagate
 from commdet_spark.graph.similarity import edge_similarity
+from commdet_spark.sizing import Needs
 
 FLOOD_SHARE = 0.6
 FLOOD_FROM_NODES = 100  # in a smaller graph one large community is nothing strange
+MEMORY = Needs(local_per_edge=19, driver_per_node=70, worker_per_node=20, files_per_edge=32, has_panel=True)
 
 
-def run(graph: Graph, parameters: MrlpParameters, start: Array | None) -> Partition:
+@dataclass
+class Parameters(BaseParameters):
+    resolution: tuple[float, ...] = (1.0,)
+    similarity: str = "cosine"
+    max_iterations: int = 1000
+
+    def check(self, *, weighted: bool, warm_start: bool) -> None:
+        if weighted and self.similarity != "cosine":
+            raise InputError("Only the cosine similarity has a weighted form. Leave out --weight or --similarity.")
+
+
+def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
+    """Find nested communities by propagating labels, first over similarities and then over the collapsed graph.
+
+    Steps:
+        1. Each node takes the label with the highest sum of similarity over its neighbours, until none moves.
+        2. Each label is split into its connected pieces.
+        3. Each piece is collapsed to one node.
+        4. Labels propagate on the collapsed graph by weight, and a node's internal weight counts for its own label.
+           Steps 2 to 4 repeat until nothing merges.
+
+    Parameters:
+        resolution: The factors on the internal weight in step 4, from the highest down. Each gives a level.
+        similarity: The measure of step 1. With weights it must be the cosine.
+        max_iterations: The most passes of one propagation.
+        seed: Decides the order of the nodes, and ties.
+
+    Example:
+        >>> import commdet_spark
+        >>> karate = commdet_spark.generate("karate").edges
+        >>> commdet_spark.detect(karate, "mrlp", resolution=0.6).communities["size"].to_pylist()
+        [17, 17]
+
+    Reference:
+        J. Han, W. Li and W. Deng, "Multi-resolution community detection in massive networks", Scientific Reports 6,
+        38998 (2016). doi:10.1038/srep38998
+    """
     engine, seed, limit = graph.engine, parameters.seed, parameters.max_iterations
+    start = None if start is None else Groups.of_partial(start).of_node
 
     # 1. Each node takes the label with the highest sum of similarity over its neighbours.
     def propagate_by_similarity() -> Propagation:

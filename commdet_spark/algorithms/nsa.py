@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from commdet_spark.algorithms.agglomeration import gather
-from commdet_spark.algorithms.parameters import NsaParameters
+from commdet_spark.algorithms.method import BaseParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array, stable_order
 from commdet_spark.graph.blocks import Graph
@@ -17,12 +18,43 @@ from commdet_spark.graph.metrics import modularity
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
 from commdet_spark.kernels.merging import merges
 from commdet_spark.kernels.support.basics import TOLERANCE
+from commdet_spark.sizing import Needs
 
 CURVE_POINTS = 200
 QUEUED_SHARE = 1 / 8
+MEMORY = Needs(
+    local_per_edge=68, driver_per_edge=26, driver_per_node=70, worker_per_node=20, files_per_edge=80, has_panel=True
+)
 
 
-def run(graph: Graph, parameters: NsaParameters, start: None) -> Partition:
+@dataclass
+class Parameters(BaseParameters):
+    delta: float | str = "auto"
+    similarity: str = "closed-jaccard"
+
+
+def run(graph: Graph, parameters: Parameters, start: None) -> Partition:
+    """Find communities by grouping each node with its most similar neighbour, and merging the small or sparse groups.
+
+    Steps:
+        1. By falling degree, each node without a group joins that of its most similar neighbour, or founds one with it.
+        2. The group of smallest gamma, (internal edges / outgoing edges) * (size / n), joins its most similar
+           neighbouring group, for as long as that gamma is below delta.
+
+    Parameters:
+        delta: Where the merges stop. With "auto" they stop at the highest modularity.
+        similarity: The measure of both steps.
+
+    Example:
+        >>> import commdet_spark
+        >>> karate = commdet_spark.generate("karate").edges
+        >>> commdet_spark.detect(karate, "nsa").communities["size"].to_pylist()
+        [17, 12, 5]
+
+    Reference:
+        J. Cheng, X. Su, H. Yang, L. Li, J. Zhang, S. Zhao and X. Chen, "Neighbor similarity based agglomerative method
+        for community detection in networks", Complexity 2019, 8292485 (2019). doi:10.1155/2019/8292485
+    """
     engine = graph.engine
 
     groups, collapsed = engine.checkpoint("groups", lambda: first_groups(graph, parameters.similarity))

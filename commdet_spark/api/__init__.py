@@ -1,1 +1,1 @@
-"""The functions that users call. The command line and the jobs are thin layers over them."""
+"""The public functions, one for each command."""

@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark import __version__, arrays, checks, reading
+from commdet_spark import arrays, reading
 from commdet_spark.arrays import Array, offsets_of, take, take_or_null, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.graph import iscd_model
 from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.settings import split_options
-from commdet_spark.results import FORMATS, folder
-from commdet_spark.results.previous import open_labels
+from commdet_spark.pipeline.partitions import open_labels
+from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
 from commdet_spark.results.table_parts import parts_of
+from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publishing
+from commdet_spark.version import __version__
 
 
+@command
 def assign(
     result: Result | PathLike,
     edges: Any,
@@ -30,19 +34,51 @@ def assign(
     output: PathLike | None = None,
     overwrite: bool = False,
     format: str = "parquet",
-    **options: Any,
+    engine: str = "auto",
+    master: str | None = None,
+    threads: int | None = None,
+    block_edges: int | None = None,
+    work_dir: PathLike | None = None,
+    max_memory: int | str | None = None,
+    progress: bool = False,
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    weight: str | int | None = None,
+    nodes: Any = None,
+    skip_bad_rows: bool = False,
+    input_format: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    comments: bool | None = None,
+    quotes: bool = True,
+    multiline: bool = False,
+    numeric_ids: bool = False,
+    node_names: str | None = None,
+    skip_lines: int = 0,
 ) -> Result:
-    """Give each node of `edges` that `result` lacks the community with the highest sum of R over its neighbours.
+    """Place new nodes in the communities of an iscd result.
 
-    The new `membership` has those nodes only. One with no neighbour in the model gets null, and `summary` counts them.
+    Each node of `edges` that `result` lacks gets the community with the highest sum of R over its neighbours. The new
+    `membership` has those nodes only. One with no neighbour in the model gets null, and `summary` counts them.
+
+    Args:
+        result: A result of iscd, or its folder.
+        edges: Edges between new nodes and known ones, in any form that `detect` takes.
+
+    Example:
+        >>> from commdet_spark import detect
+        >>> triangles = [(1, 2), (2, 3), (3, 1), (4, 5), (5, 6), (6, 4)]
+        >>> assign(detect(triangles, "iscd", k=2), [(7, 5)]).membership.to_pylist()
+        [{'id': 7, 'community': 1}]
     """
-    run_options, _ = split_options(options)
-    checks.choice("format", format, FORMATS)
+    run_options = RunOptions.of(locals())
     if run_options.read.weight is not None:
         raise InputError("iscd has no weighted form, so assign takes no --weight. Leave it out.")
     start_spark_for(run_options, result, output)
     earlier = load(result)
-    stored = earlier.arrow(folder.MODEL)
+    stored = earlier.arrow(layout.MODEL)
     if stored is None:
         raise InputError(f"{result}: this result has no model. Only `detect --algorithm iscd` saves one.")
     known = open_labels(earlier)
@@ -56,10 +92,10 @@ def assign(
             model = _model_over(loaded.graph, loaded.ids, stored, known.names)
             chosen = iscd_model.assign(loaded.graph, model)[unseen]
         community = take_or_null(known.names, chosen)
-        tables = {folder.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
+        tables = {layout.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
         unplaced = community.null_count
         summary = {
-            "format_version": folder.FORMAT_VERSION,
+            "format_version": layout.FORMAT_VERSION,
             "version": __version__,
             "algorithm": "iscd",
             **run.describe(loaded),

@@ -6,29 +6,25 @@ import contextlib
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 from commdet_spark import checks
 from commdet_spark.agreement import nmi
-from commdet_spark.algorithms.parameters import (
-    METHODS,
-    PARAMETER_NAMES,
-    Parameters,
-    methods_with,
-    names_of,
-    parameters_for,
-)
-from commdet_spark.api.evaluate import against_truth, check_truth_columns, open_truth
+from commdet_spark.algorithms.method import BaseParameters, given_method_options, parameters_for
 from commdet_spark.errors import InputError
 from commdet_spark.graph.similarity import keep_overlaps
+from commdet_spark.options.keywords import command
+from commdet_spark.options.methods import METHODS, methods_with
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.detection import check_weights, find_communities
-from commdet_spark.pipeline.settings import RunOptions, split_options
+from commdet_spark.pipeline.detection import Request, find_communities
+from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_truth
+from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result
+from commdet_spark.storage import layout
 from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.publishing.publish import publishing
 
@@ -38,10 +34,13 @@ RULE = "the shortest map-equation code length among the methods with at least ha
 
 @dataclass
 class Comparison:
+    """What `compare` returns: `results` has a Result for each method, and `summary` the content of comparison.json."""
+
     results: dict[str, Result]
-    summary: dict[str, Any]  # the content of comparison.json
+    summary: dict[str, Any]
 
 
+@command
 def compare(
     edges: Any,
     algorithms: Sequence[str] | str | None = None,
@@ -51,31 +50,76 @@ def compare(
     truth: Any = None,
     truth_id: str | int | None = None,
     truth_label: str | int | None = None,
+    seed: int = 0,
     min_size: int | None = None,
-    **options: Any,
+    resolution: float | Iterable[float] | str | None = None,
+    similarity: str | None = None,
+    max_iterations: int | None = None,
+    k: int | str | None = None,
+    p_threshold: float | None = None,
+    max_k: int | None = None,
+    delta: float | str | None = None,
+    divide_only: bool | None = None,
+    objective: str | None = None,
+    rounds: int | None = None,
+    engine: str = "auto",
+    master: str | None = None,
+    threads: int | None = None,
+    block_edges: int | None = None,
+    work_dir: PathLike | None = None,
+    max_memory: int | str | None = None,
+    progress: bool = False,
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    weight: str | int | None = None,
+    nodes: Any = None,
+    skip_bad_rows: bool = False,
+    input_format: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    comments: bool | None = None,
+    quotes: bool = True,
+    multiline: bool = False,
+    numeric_ids: bool = False,
+    node_names: str | None = None,
+    skip_lines: int = 0,
 ) -> Comparison:
-    """Run the methods, all by default, and recommend one. A method's option goes to each method that has it."""
-    run_options, given = split_options(options, PARAMETER_NAMES)
-    methods = _methods(algorithms, given, run_options)
-    min_size = None if min_size is None else checks.integer("min_size", min_size)
+    """Run several methods on one graph, which is read once, and recommend one.
+
+    A method's option goes to each method that has it.
+
+    Args:
+        edges: The graph, in any form that `detect` takes.
+
+    Example:
+        >>> triangles = [(1, 2), (2, 3), (3, 1), (4, 5), (5, 6), (6, 4)]
+        >>> comparison = compare(triangles, ["mrlp", "da"])
+        >>> comparison.summary["recommended"], comparison.results["da"].to_sets()
+        ('mrlp', [{1, 2, 3}, {4, 5, 6}])
+    """
+    arguments = dict(locals())
+    run_options = RunOptions.of(arguments)
+    methods = _methods(algorithms, given_method_options(arguments), seed)
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, output, truth)
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite, "comparison"))
         known = None if truth is None else open_truth(truth, truth_id, truth_label)
         run = stack.enter_context(running(edges, run_options, output))
-        loaded, progress = run.build(tuple(methods)), run.engine.progress
+        loaded, clock = run.build(methods), run.engine.progress
         measures = [measure for chosen in methods.values() if (measure := getattr(chosen, "similarity", None))]
         if len(measures) > 1:
             keep_overlaps(loaded.graph, measures)
-        shared_seconds = progress.rounded()
+        shared_seconds = clock.rounded()
 
         rows, labels, results = [], {}, {}
         for method, parameters in methods.items():
-            progress.seconds = {}
-            outcome = find_communities(run, loaded, method, parameters, min_size)
+            clock.seconds = {}
+            outcome = find_communities(run, loaded, Request(method, parameters, min_size))
             row = {name: outcome.summary[name] for name in COLUMNS}
-            row["seconds"] = round(sum(progress.seconds.values()), 3)
+            row["seconds"] = round(sum(clock.seconds.values()), 3)
             labels[method] = outcome.communities.of_node
             if known is not None:
                 scores = against_truth(loaded.ids, labels[method], known, truth)
@@ -90,7 +134,7 @@ def compare(
         for left, right in combinations(labels, 2):
             agreement[left][right] = agreement[right][left] = nmi(labels[left], labels[right])
         summary = {
-            "format_version": folder.FORMAT_VERSION,
+            "format_version": layout.FORMAT_VERSION,
             **run.describe(loaded),
             "shared_seconds": shared_seconds,
             "methods": rows,
@@ -114,17 +158,16 @@ def recommend(rows: Sequence[dict[str, Any]]) -> str:
     return str(min(sound, key=lambda row: round(row["code_length"], 9))["algorithm"])
 
 
-def _methods(algorithms: Any, given: dict[str, Any], options: RunOptions) -> dict[str, Parameters]:
-    if algorithms is None:
-        algorithms = [name for name, kind in METHODS.items() if kind.has_weights or options.read.weight is None]
-    methods = {}
-    for name in checks.several("algorithms", algorithms):
-        checks.choice("algorithms", name, tuple(METHODS))
-        methods[name] = parameters_for(name, {key: value for key, value in given.items() if key in names_of(name)})
-        check_weights(name, methods[name], options)
-    if "stickiness" in given:
-        raise InputError("--stickiness is for a warm start, which compare does not have. Leave it out.")
-    for name in sorted(given.keys() - set().union(*map(names_of, methods))):
+def _methods(algorithms: Sequence[str] | None, given: dict[str, Any], seed: int) -> dict[str, BaseParameters]:
+    """Each method gets the options that it has. Weights belong to the graph, so every method must take them."""
+    weight = {"weight"} & given.keys()
+    algorithms = algorithms or [name for name, options in METHODS.items() if weight <= set(options)]
+    methods = {
+        name: parameters_for(name, {key: given[key] for key in given.keys() & {*METHODS[name], *weight}}, seed)
+        for name in algorithms
+    }
+    taken = {option for name in methods for option in METHODS[name]}
+    for name in sorted(given.keys() - taken):
         raise InputError(f"None of these methods has {checks.flag(name)}. It belongs to {methods_with(name)}.")
     return methods
 
@@ -135,4 +178,4 @@ def _save(summary: dict[str, Any], staging: Location) -> None:
     writer.writeheader()
     writer.writerows(summary["methods"])
     (staging / "comparison.csv").write_bytes(text.getvalue().encode())
-    (staging / folder.COMPARISON).write_bytes(json.dumps(summary, indent=2).encode() + b"\n")
+    (staging / layout.COMPARISON).write_bytes(json.dumps(summary, indent=2).encode() + b"\n")

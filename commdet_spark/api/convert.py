@@ -5,29 +5,66 @@ from __future__ import annotations
 from typing import Any
 
 from commdet_spark import arrays
+from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.settings import split_options
+from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results.table_parts import NamedEdges, parts_of, write_tables
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publishing
 
 
-def convert(edges: Any, output: PathLike, *, overwrite: bool = False, **options: Any) -> dict[str, Any]:
-    """Write `edges/` (`src`, `dst`, and `weight` if it is asked for) and `nodes/` (`id`) in the folder `output`.
+@command
+def convert(
+    edges: Any,
+    output: PathLike,
+    *,
+    overwrite: bool = False,
+    engine: str = "auto",
+    master: str | None = None,
+    threads: int | None = None,
+    block_edges: int | None = None,
+    work_dir: PathLike | None = None,
+    max_memory: int | str | None = None,
+    progress: bool = False,
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    weight: str | int | None = None,
+    nodes: Any = None,
+    skip_bad_rows: bool = False,
+    input_format: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    comments: bool | None = None,
+    quotes: bool = True,
+    multiline: bool = False,
+    numeric_ids: bool = False,
+    node_names: str | None = None,
+    skip_lines: int = 0,
+) -> dict[str, Any]:
+    """Write any graph as a clean Parquet edge table and a node table, and return the counts of what was read.
 
-    Each edge is there once, with the smaller id first, and every node is listed. `edges` and the options are those
-    of `detect`. Returns the counts of what was read.
+    The folder gets `edges/`, with `src`, `dst` and `weight` if that is asked for, and `nodes/`, with `id`. Each edge is
+    there once, with the smaller id first, and every node is listed.
+
+    Args:
+        edges: The graph, in any form that `detect` takes.
+
+    Example:
+        >>> convert([(2, 1), (1, 2), (3, 3)], "clean")["graph"]
+        {'nodes': 3, 'edges': 1, 'self_loops': 1, 'duplicate_rows': 1}
     """
-    run_options, _ = split_options(options)
+    run_options = RunOptions.of(locals())
     start_spark_for(run_options, output)
     with publishing(output, overwrite, "graph") as staging, running(edges, run_options, output) as run:
-        loaded, engine = run.build(), run.engine
-        with engine.progress.phase("write"):
-            ids = engine.store.put(loaded.ids)
+        loaded = run.build()
+        with run.engine.progress.phase("write"):
+            ids = run.engine.store.put(loaded.ids)
             parts = [NamedEdges(block, ids, loaded.graph.weight_unit) for block in loaded.graph.blocks]
-            write_tables(engine, {"edges": parts, "nodes": parts_of(arrays.table(id=loaded.ids))}, staging)
+            write_tables(run.engine, {"edges": parts, "nodes": parts_of(arrays.table(id=loaded.ids))}, staging)
         return {
             **run.describe(loaded),
-            "seconds": engine.progress.rounded(),
+            "seconds": run.engine.progress.rounded(),
             "notes": run.source.notes,
         }

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark import checks
-from commdet_spark.algorithms.parameters import parameters_for
+from commdet_spark.algorithms.method import given_method_options, method, parameters_for
 from commdet_spark.arrays import Array, text_buffers, to_numpy
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.errors import InputError
-from commdet_spark.graph.numbering import MOST_NODES
 from commdet_spark.kernels.build import hyperloglog
+from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running
-from commdet_spark.pipeline.detection import check_weights
-from commdet_spark.pipeline.settings import RunOptions, split_options
+from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.source import Split
 from commdet_spark.sizing import Shape
+from commdet_spark.storage.location import PathLike
 
 HEADROOM = 1.3
 
 
+@command
 def estimate(
     edges: Any = None,
     algorithm: str = "mrlp",
@@ -33,24 +33,54 @@ def estimate(
     node_count: int | None = None,
     edge_count: int | None = None,
     executor_cores: int = 4,
-    **options: Any,
+    engine: str = "auto",
+    master: str | None = None,
+    threads: int | None = None,
+    block_edges: int | None = None,
+    work_dir: PathLike | None = None,
+    max_memory: int | str | None = None,
+    progress: bool = False,
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    weight: str | int | None = None,
+    nodes: Any = None,
+    skip_bad_rows: bool = False,
+    input_format: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    comments: bool | None = None,
+    quotes: bool = True,
+    multiline: bool = False,
+    numeric_ids: bool = False,
+    node_names: str | None = None,
+    skip_lines: int = 0,
 ) -> dict[str, Any]:
-    """From an input, which is streamed once and never held, or from `node_count` and `edge_count`. Sizes are bytes."""
-    run_options, _ = split_options(options)
-    check_weights(algorithm, parameters_for(algorithm, {}), run_options)
-    cores = checks.integer("executor_cores", executor_cores)
+    """Say how many bytes of memory and disk a run needs on each engine, and suggest settings for Spark.
+
+    Args:
+        edges: The graph, in any form that `detect` takes. It is streamed once and never held. Without it, give
+            `node_count` and `edge_count`.
+
+    Example:
+        >>> estimate(node_count=10**8, edge_count=10**9, max_memory="16g")["fits_locally"]
+        False
+    """
+    arguments = dict(locals())
+    run_options, cores, needs = RunOptions.of(arguments), executor_cores, method(algorithm).MEMORY
+    parameters_for(algorithm, given_method_options(arguments))  # refuses weights where the method has none
     if edges is not None and node_count is None and edge_count is None:
         shape = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
         if run_options.nodes is not None or replace(run_options.read, weight=None) != ReadOptions():
             raise InputError("With counts there is no file to read. Leave out the flags for reading, or give INPUT.")
-        counts = checks.integer("node_count", node_count, most=MOST_NODES), checks.integer("edge_count", edge_count, 0)
-        shape = Shape(*counts, run_options.read.weight is not None, block_edges=run_options.block_edges)
+        shape = Shape(node_count, edge_count, run_options.read.weight is not None, block_edges=run_options.block_edges)
     else:
         raise InputError("Give either INPUT, or both --node-count and --edge-count.")
 
     available = run_options.max_memory or usable_memory()
-    local, driver, worker = shape.local(algorithm), shape.driver(algorithm), shape.worker(algorithm)
+    local, driver, worker = shape.local(needs), shape.driver(needs), shape.worker(needs)
     return {
         "algorithm": algorithm,
         "graph": {"nodes": shape.nodes, "edges": shape.edges},
@@ -61,8 +91,8 @@ def estimate(
         "driver_bytes": driver,
         "worker_bytes": worker,
         "executor_bytes": cores * worker,
-        "executor_disk_bytes": shape.executor_disks(algorithm, cores),
-        "work_folder_bytes": shape.work_files(algorithm),
+        "executor_disk_bytes": shape.executor_disks(needs, cores),
+        "work_folder_bytes": shape.work_files(needs),
         "spark": {
             "spark.driver.memory": "2g",
             "spark.driver.memoryOverhead": _gibibytes(driver),

@@ -2,58 +2,82 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from commdet_spark import checks
-from commdet_spark.agreement import ari, nmi
-from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.metrics import quality
+from commdet_spark.options.keywords import command
+from commdet_spark.options.table import ENGINE
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.settings import RunOptions, split_options
+from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_labels, open_truth
+from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.results.previous import Labels, open_labels
+from commdet_spark.storage.location import PathLike
 
-GRAPH_OPTIONS = (
-    "engine",
-    "master",
-    "threads",
-    "block_edges",
-    "work_dir",
-    "max_memory",
-    "nodes",
-    "src",
-    "dst",
-    "weight",
-)
+GRAPH_OPTIONS = (*(option.name for option in ENGINE if option.is_flag), "nodes", "src", "dst", "weight")
 
 
+@command
 def evaluate(
     result: Any,
     truth: Any = None,
     *,
-    graph: Any = None,
     truth_id: str | int | None = None,
     truth_label: str | int | None = None,
-    **options: Any,
+    graph: Any = None,
+    engine: str = "auto",
+    master: str | None = None,
+    threads: int | None = None,
+    block_edges: int | None = None,
+    work_dir: PathLike | None = None,
+    max_memory: int | str | None = None,
+    progress: bool = False,
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    weight: str | int | None = None,
+    nodes: Any = None,
+    skip_bad_rows: bool = False,
+    input_format: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    comments: bool | None = None,
+    quotes: bool = True,
+    multiline: bool = False,
+    numeric_ids: bool = False,
+    node_names: str | None = None,
+    skip_lines: int = 0,
 ) -> dict[str, Any]:
-    """Score `result`: a Result, a result folder, or any file or table of ids and labels.
+    """Score a partition against a truth, on its graph, or both.
 
-    With `truth`: `nmi` and `ari` over the ids that both have. With `graph`, read with the options of `detect`:
-    `modularity`, `coverage`, `conductance` and `code_length`. Without a graph, the reading options apply to `truth`.
+    With `truth` the scores have `nmi` and `ari`, over the ids that both sides have. With `graph` they have
+    `modularity`, `coverage`, `conductance` and `code_length`. The options for reading apply to `graph`, or without it
+    to `truth`.
+
+    Args:
+        result: A Result, a result folder, or any file or table of ids and labels.
+
+    Example:
+        >>> from commdet_spark import detect
+        >>> triangles = [(1, 2), (2, 3), (3, 1), (4, 5), (5, 6), (6, 4)]
+        >>> scores = evaluate(detect(triangles), detect(triangles, "da"), graph=triangles)
+        >>> scores["nmi"], scores["modularity"]
+        (1.0, 0.5)
     """
-    run_options, _ = split_options(options)
+    arguments = dict(locals())
+    run_options = RunOptions.of(arguments)
     if truth is None and graph is None:
         raise InputError("There is nothing to score against. Give --truth, --graph or both.")
     if graph is None:
         for name in GRAPH_OPTIONS:
-            if options.get(name) not in (None, "auto"):
+            if arguments[name] is not None and not (name == "engine" and engine == "auto"):
                 raise InputError(f"{checks.flag(name)} is about the graph. Give --graph too, or leave it out.")
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, result, truth)
@@ -66,38 +90,6 @@ def evaluate(
     if graph is not None:
         scores |= _on_graph(labels, graph, run_options)
     return scores
-
-
-def check_truth_columns(truth: Any, truth_id: str | int | None, truth_label: str | int | None) -> None:
-    if truth is None and (truth_id is not None or truth_label is not None):
-        raise InputError("--truth-id and --truth-label name columns of --truth. Give that too, or leave them out.")
-
-
-def open_truth(
-    truth: Any, truth_id: str | int | None, truth_label: str | int | None, read: ReadOptions | None = None
-) -> Labels:
-    flags = ("--truth-id", "--truth-label")
-    return open_labels(truth, options=read, id_column=truth_id, label_column=truth_label, flags=flags)
-
-
-def against_truth(ids: pa.Array, codes: Array, truth: Labels, name: Any) -> dict[str, Any]:
-    expected = truth.of(ids)
-    both = expected >= 0
-    matched = int(both.sum())
-    if not matched:
-        raise InputError(
-            f"{name if isinstance(name, str | os.PathLike) else 'The truth'}: none of its ids is in the result (it "
-            f"has {truth.ids[:3].to_pylist()}, the result {ids[:3].to_pylist()}). "
-            "Check which column holds the ids, and name it with --truth-id."
-        )
-    return {
-        "nmi": nmi(codes[both], expected[both]),
-        "ari": ari(codes[both], expected[both]),
-        "truth_communities": len(truth.names),
-        "matched": matched,
-        "only_in_result": len(ids) - matched,
-        "only_in_truth": len(truth.ids) - matched,
-    }
 
 
 def _on_graph(labels: Labels, edges: Any, options: RunOptions) -> dict[str, Any]:

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from commdet_spark import checks
-from commdet_spark.api.report import presenting
 from commdet_spark.errors import InputError
+from commdet_spark.options.keywords import command
 from commdet_spark.reporting.gexf import communities_gexf, nodes_gexf
 from commdet_spark.reporting.networks import Network, communities_of, community_graph, whole_graph
-from commdet_spark.results import folder
+from commdet_spark.reporting.opening import presenting
 from commdet_spark.results.result import Result
 from commdet_spark.results.tables import PREVIEW_EDGES
+from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike, locate
 from commdet_spark.storage.publishing.publish import publish_file
 
-LEVELS = ("auto", "nodes", "communities")
 MOST_NODES = 2 * PREVIEW_EDGES
 
 
+@command
 def export(
     result: Result | PathLike,
     output: PathLike,
@@ -31,16 +31,16 @@ def export(
     max_links: int = 100_000,
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Write a GEXF file, and return what it holds and what was left out.
+    """Write a result as a GEXF file for Gephi, and return what the file holds and what was left out.
 
-    `level` is "nodes" for the graph with its communities, "communities" for the graph of the largest communities with
-    their heaviest links, or "auto" for the first if the graph is small enough for the result to hold it.
+    Args:
+        result: A Result, or a result folder.
+
+    Example:
+        >>> from commdet_spark import detect
+        >>> export(detect([(1, 2), (2, 3), (3, 1)]), "triangle.gexf")
+        {'level': 'nodes', 'nodes': 3, 'edges': 3, 'left_out': {}}
     """
-    checks.choice("level", level, LEVELS)
-    max_communities, max_links = (
-        checks.integer("max_communities", max_communities),
-        checks.integer("max_links", max_links),
-    )
     if not locate(output).name.lower().endswith(".gexf"):
         raise InputError(f"{output}: Gephi knows the format by the file's name. End it with .gexf.")
     with presenting(result) as opened:
@@ -54,7 +54,7 @@ def export(
                 f"{MOST_NODES:,} nodes. Use --level communities."
             )
         else:
-            largest, links = communities.slice(0, max_communities), opened.arrow(folder.COMMUNITY_EDGES)
+            largest, links = communities.slice(0, max_communities), opened.arrow(layout.COMMUNITY_EDGES)
             network = _with_heaviest_links(community_graph(largest, links), max_links)
             level, content = "communities", communities_gexf(network, largest)
             left_out = {"communities": len(communities) - len(largest), "links": len(links or ()) - len(network.src)}

@@ -1,4 +1,6 @@
-"""Make a test graph, in memory or as a folder."""
+"""`generate`: a test graph, in memory or as a folder."""
+
+from __future__ import annotations
 
 import logging
 from collections.abc import Callable
@@ -9,7 +11,8 @@ import numpy as np
 from commdet_spark.generators import classic, real
 from commdet_spark.generators.graph import GeneratedGraph
 from commdet_spark.generators.lfr import lfr
-from commdet_spark.options.generators import resolve
+from commdet_spark.options.generators import SHAPE, resolve
+from commdet_spark.options.keywords import command
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publishing
 
@@ -29,14 +32,38 @@ _TOLERANCE = 0.02
 log = logging.getLogger("commdet_spark")
 
 
+@command
 def generate(
-    kind: str, output: PathLike | None = None, *, preset: str | None = None, overwrite: bool = False, **options: Any
+    kind: str,
+    output: PathLike | None = None,
+    *,
+    preset: str | None = None,
+    overwrite: bool = False,
+    nodes: int | None = None,
+    mean_degree: float | None = None,
+    max_degree: int | None = None,
+    mixing: float | None = None,
+    min_community: int | None = None,
+    max_community: int | None = None,
+    degree_exponent: float | None = None,
+    community_exponent: float | None = None,
+    communities: int | None = None,
+    cliques: int | None = None,
+    clique_size: int | None = None,
+    seed: int | None = None,
 ) -> GeneratedGraph:
-    """Make a graph with `.edges`, `.truth` and `.summary`, and write it to the folder `output` if one is given.
+    """Make a graph whose communities are known, and write it to a folder if `output` is given.
 
-    The options are the flags of `commdet generate` with underscores: `generate("lfr", mixing=0.4, seed=1)`.
+    Args:
+        kind: One of lfr, girvan-newman, ring-of-cliques, random, scale-free, karate and lesmis.
+
+    Example:
+        >>> graph = generate("ring-of-cliques", cliques=4, clique_size=3)
+        >>> len(graph.edges), len(graph.truth)
+        (16, 12)
     """
-    parameters = resolve(kind, preset, options)
+    arguments = dict(locals())
+    parameters = resolve(kind, preset, {option.name: arguments[option.name] for option in SHAPE})
     if output is None:
         return _make(kind, parameters)
     with publishing(output, overwrite, kind="graph") as staging:

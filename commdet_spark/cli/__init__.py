@@ -15,23 +15,12 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any
 
-from commdet_spark import __version__
+from commdet_spark.cli.arguments import add_flags
 from commdet_spark.cli.parsers import CommandParser, MainParser
 from commdet_spark.engines.machine import reuse_freed_memory
 from commdet_spark.errors import CommdetError, InputError
-
-# Each has a module of its name, with `add_arguments(parser)` and `run(args)`.
-COMMANDS = {
-    "detect": "find a community for every node",
-    "compare": "run several methods on one graph, and recommend one",
-    "evaluate": "score a partition against a truth or on its graph",
-    "report": "show a result as one HTML page",
-    "export": "write a result as a graph for Gephi",
-    "assign": "place new nodes in the communities of an iscd result",
-    "estimate": "say how much memory a run needs, and suggest Spark settings",
-    "convert": "write any graph as a clean Parquet edge table and a node table",
-    "generate": "write a graph whose communities are known",
-}
+from commdet_spark.options.commands import COMMANDS
+from commdet_spark.version import __version__
 
 
 class Terminated(BaseException):
@@ -42,11 +31,13 @@ def build_parser() -> argparse.ArgumentParser:
     parser = MainParser(prog="commdet", description="Community detection for big graphs.")
     parser.add_argument("--version", action="version", version=f"commdet {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=CommandParser)
-    for name, purpose in COMMANDS.items():
+    for name, command in COMMANDS.items():
+        purpose = command.purpose
         sentence = f"{purpose[0].upper()}{purpose[1:]}."
         # An abbreviation that works today would break when a flag is added.
-        command = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
-        import_module(f"{__name__}.commands.{name}").add_arguments(command)
+        own = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
+        import_module(f"{__name__}.commands.{name}").add_arguments(own)
+        add_flags(own, command)
     return parser
 
 

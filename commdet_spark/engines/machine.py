@@ -88,8 +88,10 @@ def reuse_freed_memory() -> None:
 
 def _ask_for_huge_pages(library: Any) -> None:
     """numpy does so for its large arrays, in vain where Arrow or numba have used that part of the heap before."""
-    import resource
-
+    try:
+        import resource
+    except ImportError:
+        return
     if not hasattr(mmap, "MADV_HUGEPAGE") or resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
         return
     library.malloc.restype, library.free.argtypes = ctypes.c_void_p, [ctypes.c_void_p]

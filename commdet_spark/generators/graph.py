@@ -20,8 +20,14 @@ PART_ROWS = 8 * ROW_GROUP_ROWS
 
 @dataclass
 class GeneratedGraph:
-    edges: pa.Table  # src, dst and, for some, weight; each edge once
-    truth: pa.Table | None  # id, community; every node once
+    """What `generate` returns.
+
+    `edges` has `src`, `dst` and for some graphs `weight`, with each edge once. `truth` has `id` and `community` for
+    every node, or is None. `summary` is the content of graph.json.
+    """
+
+    edges: pa.Table
+    truth: pa.Table | None
     summary: dict[str, Any] = field(default_factory=dict)
 
     def write_into(self, folder: Location) -> None:

@@ -16,8 +16,8 @@ from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.errors import InputError
 from commdet_spark.graph.shuffle import Buckets, by_receiver, every
 from commdet_spark.kernels.build import counting_sort, string_ids
+from commdet_spark.options.table import MOST_NODES
 
-MOST_NODES = 2**31 - 1
 WIDEST_TABLE = 1 << 28
 ENDS_PER_RANGE = 1 << 20  # the distinct ids among this many stay in the cache
 MOST_RANGES = 1024

@@ -1,38 +1,17 @@
-"""The kinds of graph, their options and presets. The command line reads this, so it imports nothing heavy."""
+"""The kinds of graph, their options and presets."""
 
+import contextlib
 import math
-from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
-from commdet_spark.checks import flag, refusal
+from commdet_spark import checks
 from commdet_spark.errors import InputError
+from commdet_spark.options.option import Kind, Option, text
 
 MAX_NODES = 100_000_000
 MAX_EDGES = 500_000_000
 BIG_GRAPH_NODES = 5_204_176
 
-
-class Option(NamedTuple):
-    type: type
-    low: float
-    high: float
-    help: str
-
-
-OPTIONS = {
-    "nodes": Option(int, 2, MAX_NODES, "number of nodes"),
-    "mean_degree": Option(float, 0, MAX_NODES, "mean number of neighbours"),
-    "max_degree": Option(int, 1, MAX_NODES, "most neighbours of one node"),
-    "mixing": Option(float, 0, 1, "share of a node's edges that leave its community"),
-    "min_community": Option(int, 2, MAX_NODES, "fewest nodes in a community"),
-    "max_community": Option(int, 2, MAX_NODES, "most nodes in a community"),
-    "degree_exponent": Option(float, 0, 10, "X in P(degree) ~ degree^-X"),
-    "community_exponent": Option(float, 0, 10, "X in P(size) ~ size^-X"),
-    "communities": Option(int, 2, MAX_NODES, "number of equal groups"),
-    "cliques": Option(int, 3, MAX_NODES, "number of cliques"),
-    "clique_size": Option(int, 2, MAX_NODES, "nodes in a clique"),
-    "seed": Option(int, 0, 2**63 - 1, "the same seed gives the same graph"),
-}
 
 DEFAULTS: dict[str, dict[str, Any]] = {
     "lfr": {
@@ -55,11 +34,52 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 
+def _option(name: str, least: int, most: int, meaning: str, whole_number: bool = True) -> Option:
+    def check(_: str, value: Any) -> float:
+        with contextlib.suppress(InputError):
+            if (
+                least
+                <= (found := checks.integer(name, value, 0) if whole_number else checks.number(name, value))
+                <= most
+            ):
+                return found
+        raise checks.refusal(
+            name, value, f"{'a whole number' if whole_number else 'a number'} from {least:,} to {most:,}"
+        )
+
+    kinds_by_default: dict[Any, list[str]] = {}
+    for kind, defaults in DEFAULTS.items():
+        if name in defaults:
+            kinds_by_default.setdefault("automatic" if defaults[name] is None else defaults[name], []).append(kind)
+    listed = "; ".join(f"{value} for {checks.listed(kinds)}" for value, kinds in kinds_by_default.items())
+    return Option(name, Kind(check, "N" if whole_number else "X"), f"{meaning} The default is {listed}.")
+
+
+PRESET = Option("preset", text("big"), "With big, lfr has 5.2 million nodes and 49 million edges; --nodes scales it.")
+SHAPE = (
+    _option("nodes", 2, MAX_NODES, "The number of nodes."),
+    _option("mean_degree", 0, MAX_NODES, "The mean number of neighbours.", whole_number=False),
+    _option("max_degree", 1, MAX_NODES, "The most neighbours of one node."),
+    _option("mixing", 0, 1, "The share of a node's edges that leave its community.", whole_number=False),
+    _option("min_community", 2, MAX_NODES, "The fewest nodes in a community."),
+    _option("max_community", 2, MAX_NODES, "The most nodes in a community."),
+    _option("degree_exponent", 0, 10, "The exponent of the degrees' power law.", whole_number=False),
+    _option("community_exponent", 0, 10, "The exponent of the community sizes' power law.", whole_number=False),
+    _option("communities", 2, MAX_NODES, "The number of equal groups."),
+    _option("cliques", 3, MAX_NODES, "The number of cliques."),
+    _option("clique_size", 2, MAX_NODES, "The nodes in a clique."),
+    _option("seed", 0, 2**63 - 1, "The same seed gives the same graph."),
+)
+
+
 def resolve(kind: str, preset: str | None, given: dict[str, Any]) -> dict[str, Any]:
-    """Every option of `kind`: the given ones checked, the rest from the preset or the defaults."""
+    """Every option of `kind`: those that are given, and the rest from the preset or the defaults."""
     if kind not in DEFAULTS:
         raise InputError(f"There is no kind of graph called {kind!r}. Choose from {', '.join(DEFAULTS)}.")
-    given = {name: _checked(kind, name, value) for name, value in given.items() if value is not None}
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in sorted(given.keys() - DEFAULTS[kind].keys()):
+        known = ", ".join(map(checks.flag, DEFAULTS[kind])) or "none"
+        raise InputError(f"{kind} has no option {checks.flag(name)}. Its options: {known}.")
     if preset is None:
         return DEFAULTS[kind] | given
     if (kind, preset) != ("lfr", "big"):
@@ -73,18 +93,6 @@ def check_size(nodes: int, edges: float) -> None:
             f"That is {nodes:,} nodes and about {edges:,.0f} edges. Graphs are made in memory, "
             f"so ask for at most {MAX_NODES:,} nodes and {MAX_EDGES:,} edges."
         )
-
-
-def _checked(kind: str, name: str, value: Any) -> Any:
-    if name not in DEFAULTS[kind]:
-        known = ", ".join(map(flag, DEFAULTS[kind])) or "none"
-        raise InputError(f"{kind} has no option {flag(name)}. Its options: {known}.")
-    option = OPTIONS[name]
-    typed = isinstance(value, Integral if option.type is int else Real) and not isinstance(value, bool)
-    if not (typed and option.low <= value <= option.high):
-        noun = "a whole number" if option.type is int else "a number"
-        raise refusal(name, value, f"{noun} from {option.low:,} to {option.high:,}")
-    return option.type(value)
 
 
 def _big_graph(nodes: int) -> dict[str, Any]:

@@ -8,25 +8,27 @@ import hashlib
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark import __version__, sizing
+from commdet_spark import sizing
+from commdet_spark.algorithms.method import method
 from commdet_spark.engines.base import Engine
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.engines.spark import session
-from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe
+from commdet_spark.engines.spark.tables.frames import is_graphframe
 from commdet_spark.errors import InputError
 from commdet_spark.graph.build import LoadedGraph, build_graph
-from commdet_spark.pipeline.inputs import is_table, open_source
+from commdet_spark.pipeline.inputs import needs_spark, open_source, session_of
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.progress import Progress
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.spark import under_spark_submit
 from commdet_spark.storage.work_folder import WorkFolder
+from commdet_spark.version import __version__
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -42,10 +44,10 @@ class Run:
     spark: SparkSession | None
     graphframe: Any = None  # the input, if it is one
 
-    def build(self, methods: tuple[str, ...] = ()) -> LoadedGraph:
+    def build(self, methods: Iterable[str] = ()) -> LoadedGraph:
         """Read the graph. `methods` are those that will run on it, for the check that it fits."""
         if self.spark is None:
-            sizing.check_fits_locally(self.source, methods, self.engine.memory)
+            sizing.check_fits_locally(self.source, [method(name).MEMORY for name in methods], self.engine.memory)
         return self.engine.checkpoint("graph", lambda: build_graph(self.engine, self.source, self.options.block_edges))
 
     def describe(self, loaded: LoadedGraph) -> dict[str, Any]:
@@ -75,8 +77,7 @@ def running(
             return folder.location
 
         # The local engine needs Spark too, if its input is a DataFrame.
-        frame = edges.edges if is_graphframe(edges) else edges
-        own_session, spark_engine = frame.sparkSession if is_frame(frame) else None, None
+        own_session, spark_engine = session_of(edges), None
         if on_spark or own_session:
             with progress.phase("start Spark"):
                 spark = session.get_session(options.master, options.threads, own_session)
@@ -109,8 +110,7 @@ def start_spark_for(options: RunOptions, *places: Any) -> None:
 def _wants_spark(edges: Any, options: RunOptions) -> bool:
     if options.engine != "auto":
         return options.engine == "spark"
-    spark_input = is_frame(edges) or is_graphframe(edges) or is_table(edges)
-    return spark_input or options.master is not None or under_spark_submit()
+    return needs_spark(edges) or options.master is not None or under_spark_submit()
 
 
 def _spark_engine(spark: SparkSession, options: RunOptions, progress: Progress) -> SparkEngine:

@@ -1,4 +1,4 @@
-"""From any input to splits of edges: by our own readers, or through Spark where only it can read them."""
+"""Opening the edges. What Spark holds or alone can read is settled here, and all else is left to `reading`."""
 
 from __future__ import annotations
 
@@ -14,22 +14,33 @@ from commdet_spark.engines.spark.tables import frames, sources
 from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe
 from commdet_spark.errors import InputError
 from commdet_spark.pipeline.settings import RunOptions
-from commdet_spark.reading.edges import digest_of
+from commdet_spark.reading.edges import digest_of, edge_source
 from commdet_spark.reading.files.input_file import NeedsSparkReader, fingerprint, require_unchanged
+from commdet_spark.reading.schema.columns import EdgeRoles
 from commdet_spark.reading.source import EdgeSource
-from commdet_spark.reading.tables.stored import StoredTable
+from commdet_spark.reading.tables.stored import StoredTable, plan_stored
 from commdet_spark.storage.location import Location
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
     from commdet_spark.engines.spark.engine import SparkEngine
 
 TABLE_PREFIX = "table:"
 
 
-def is_table(value: Any) -> bool:
+def _is_catalog_table(value: Any) -> bool:
     return isinstance(value, str) and value.startswith(TABLE_PREFIX)
+
+
+def needs_spark(edges: Any) -> bool:
+    return is_frame(edges) or is_graphframe(edges) or _is_catalog_table(edges)
+
+
+def session_of(edges: Any) -> SparkSession | None:
+    """The session of an input that is a DataFrame or a GraphFrame."""
+    frame = edges.edges if is_graphframe(edges) else edges
+    return frame.sparkSession if is_frame(frame) else None
 
 
 def open_source(
@@ -38,9 +49,8 @@ def open_source(
     nodes, name = options.nodes, "the DataFrame"
     if is_graphframe(edges):
         edges, nodes, name = edges.edges, edges.vertices.select("id") if nodes is None else nodes, "the GraphFrame"
-    if is_frame(nodes):
-        nodes = frames.collect(nodes)
-    if is_table(edges):
+    nodes = frames.collect(nodes) if is_frame(nodes) else nodes
+    if _is_catalog_table(edges):
         if engine is None:
             raise InputError(f"{edges}: only Spark reads catalog tables. Use --engine spark.")
         edges, name = sources.open_table(engine.spark, edges.removeprefix(TABLE_PREFIX)), edges
@@ -96,4 +106,5 @@ def _evaluate(
     schema = pa.schema([(one.name, (types or {}).get(one.name, one.type)) for one in frames.arrow_schema(frame)])
     with engine.progress.phase("read"):
         table = StoredTable(engine, schema, engine.stage(frame))
-        return reading.open_edges(table, dataclasses.replace(read, **columns), nodes, name)
+        read = dataclasses.replace(read, **columns)
+        return edge_source(plan_stored(table, EdgeRoles(read), read.decimal, name), name, read, nodes)

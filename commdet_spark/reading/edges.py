@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,15 +21,13 @@ from commdet_spark.reading.files.input_file import (
     require_unchanged,
     subfolder,
 )
-from commdet_spark.reading.files.listing import list_files
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.planning import is_path, plan_files, read_whole, refuse_results, require_delta_format
+from commdet_spark.reading.planning import is_path, plan_input, read_node_table, require_delta_format
 from commdet_spark.reading.rows import Piece, Plan, Rows, batched, join_rows
 from commdet_spark.reading.schema.columns import EdgeRoles, NodeRoles
 from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
 from commdet_spark.reading.source import EdgeChunk, EdgeSource
-from commdet_spark.reading.tables.in_memory import is_table, plan_table, python_values
-from commdet_spark.reading.tables.stored import StoredTable, plan_stored
+from commdet_spark.reading.tables.in_memory import is_table, python_values
 from commdet_spark.storage.location import Location
 
 
@@ -50,7 +47,7 @@ class _Source(EdgeSource):
     id_type: IdType | None
     skip_bad_rows: bool
     findings: list[Findings]
-    spool: Spool  # its files last as long as it is held
+    spool: Spool | None  # its files last as long as it is held
 
     def check(self, reports: Sequence[Any]) -> int:
         require_unchanged(self.files)  # first, as a change can also show as bad rows
@@ -66,47 +63,36 @@ def open_edges(
     edges: Any,
     options: ReadOptions | None = None,
     nodes: Any = None,
-    name: str | None = None,
     spool: Callable[[], Location] | None = None,
     *,
     on_spark: bool = False,
 ) -> EdgeSource:
     """Look into `edges`, decide how it is to be read, and cut it into splits.
 
-    `edges` is a file, folder or glob (or a list of them), "-" for standard input, an Arrow or pandas table, a networkx
-    graph or a scipy sparse matrix. `nodes` is a path, a table or an array of ids. `name` stands for the input in
-    messages. `spool` gives a folder, should a temporary copy be needed; the caller removes it.
-    `on_spark` says that executors will read the splits. Edges that only Spark can read raise NeedsSparkReader.
+    `edges` is a file, folder or glob (or a list of them), "-" for standard input, or a table or graph in memory.
+    `nodes` is a path, a table or an array of ids. `spool` gives a folder, should a temporary copy be needed; the caller
+    removes it. `on_spark` says that executors will read the splits. Edges that only Spark can read raise
+    NeedsSparkReader.
     """
-    options = options or ReadOptions()
-    temporary, files = Spool(spool), None
-    if is_path(edges):
-        if isinstance(nodes, str) and edges == nodes == "-":
-            raise InputError("Standard input cannot hold both the edges and the nodes. Give a file for one of them.")
-        if folder := subfolder(edges, "edges"):  # as `convert` and `generate` write
-            edges, nodes = folder, subfolder(edges, "nodes") if nodes is None else nodes
-        try:
-            files = list_files(edges, temporary)
-            refuse_results(files, EdgeRoles(options))
-            _require_edges_only(files)
-            plan = plan_files(files, EdgeRoles(options), options, temporary, name, on_spark)
-        except NeedsSparkReader as needed:
-            if needed.format == "delta":
-                require_delta_format(needed.paths[0], options)
-            needed.nodes = nodes
-            raise
-        name = name or (str(files[0]) if edges == "-" or isinstance(edges, list | tuple) else _spelled(edges))
-    elif isinstance(edges, StoredTable):
-        name = name or "the table of edges"
-        plan = plan_stored(edges, EdgeRoles(options), options.decimal, name)
-    elif is_table(edges):
-        name = name or "the table of edges"
-        plan = plan_table(edges, EdgeRoles(options), options.decimal, name)
-    else:
-        from commdet_spark.reading.formats.objects import plan_object
+    options, temporary = options or ReadOptions(), Spool(spool)
+    if isinstance(edges, str) and isinstance(nodes, str) and edges == nodes == "-":
+        raise InputError("Standard input cannot hold both the edges and the nodes. Give a file for one of them.")
+    if folder := subfolder(edges, "edges"):  # as `convert` and `generate` write
+        edges, nodes = folder, subfolder(edges, "nodes") if nodes is None else nodes
+    name = None if is_path(edges) else "the table of edges" if is_table(edges) else "the graph"
+    try:
+        plan = plan_input(edges, EdgeRoles(options), options, temporary, name, on_spark)
+    except NeedsSparkReader as needed:
+        if needed.format == "delta":
+            require_delta_format(needed.paths[0], options)
+        needed.nodes = nodes
+        raise
+    return edge_source(plan, name or _name_of_files(edges, plan.files or ()), options, nodes, temporary)
 
-        name = name or "the graph"
-        plan = plan_object(edges, options, name)
+
+def edge_source(plan: Plan, name: str, options: ReadOptions, nodes: Any, spool: Spool | None = None) -> EdgeSource:
+    """The splits of a planned input. `name` stands for it in messages."""
+    files = plan.files
     declared = _declare_nodes(plan, None if nodes is None else _read_nodes(nodes, options))
     counts = [piece.estimated_rows for piece in plan.pieces]
     return _Source(
@@ -122,7 +108,7 @@ def open_edges(
         id_type=plan.id_type,
         skip_bad_rows=options.skip_bad_rows,
         findings=plan.findings,
-        spool=temporary,
+        spool=spool,
     )
 
 
@@ -133,19 +119,10 @@ def _copies(plan: Plan, listed: Sequence[InputFile]) -> list[InputFile]:
     return list({id(file): file for file in read if isinstance(file, InputFile) and id(file) not in known}.values())
 
 
-def _spelled(path: Any) -> str:
-    return str(path) if isinstance(path, Location) else os.fspath(path)
-
-
-def _require_edges_only(files: Sequence[InputFile]) -> None:
-    """A data set's folder often holds a list of nodes or labels too, which would pass for more edges."""
-    other = re.compile(r"(.*[._-])?(nodes|vertices|truth|labels|membership|communities)([._-].*)?", re.I)
-    strangers = [file for file in files if other.fullmatch(file.location.name) and "edges" not in file.location.name]
-    if strangers and len(strangers) < len(files):
-        raise InputError(
-            f"{strangers[0]}: this does not seem to be a part of the edge table. Name the file of edges, or choose "
-            "its parts with a pattern such as 'part-*'."
-        )
+def _name_of_files(where: Any, files: Sequence[InputFile]) -> str:
+    if where == "-" or isinstance(where, list | tuple):
+        return str(files[0])
+    return str(where) if isinstance(where, Location) else os.fspath(where)
 
 
 def _read_nodes(nodes: Any, options: ReadOptions) -> pa.Array:
@@ -154,7 +131,9 @@ def _read_nodes(nodes: Any, options: ReadOptions) -> pa.Array:
     if is_list or isinstance(nodes, pa.Array | pa.ChunkedArray | range | set) or getattr(nodes, "ndim", 0) == 1:
         nodes = pa.Table.from_arrays([python_values(nodes, name)], ["id"])
     # The other options describe the file of edges, which often comes from another tool.
-    return read_whole(nodes, NodeRoles(), ReadOptions(encoding=options.encoding, comments=options.comments), name)["id"]
+    return read_node_table(nodes, NodeRoles(), ReadOptions(encoding=options.encoding, comments=options.comments), name)[
+        "id"
+    ]
 
 
 def _declare_nodes(plan: Plan, listed: pa.Array | None) -> pa.Array | None:

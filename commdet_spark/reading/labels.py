@@ -2,21 +2,58 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import Array, keep, one_chunk, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.buffers import keep, to_mask
 from commdet_spark.reading.files.input_file import subfolder
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.planning import is_path, read_whole
+from commdet_spark.reading.planning import is_path, read_node_table
 from commdet_spark.reading.schema.columns import NodeRoles
 from commdet_spark.reading.schema.matching import match_ids
+
+LARGEST_KEPT_ID = 2**62  # leaves room for new ids above it
+
+
+@dataclass
+class Labels:
+    ids: pa.Array
+    codes: Array  # for each id, the index of its label
+    names: Array  # for each label, its id as a community
+    renumbered: bool  # whether the labels could not serve as those ids
+    summary: dict[str, Any]  # empty unless the labels are a result of ours
+
+    @classmethod
+    def of_table(cls, table: pa.Table, summary: dict[str, Any] | None = None) -> Labels:
+        """From a table of distinct ids and their labels, neither of them null."""
+        ids, encoded = one_chunk(table.column(0)), one_chunk(table.column(1)).dictionary_encode()
+        order = to_numpy(pc.sort_indices(encoded.dictionary))
+        names = _as_ids(encoded.dictionary.take(to_arrow(order)))
+        codes = np.argsort(order).astype(np.int32).take(to_numpy(encoded.indices))
+        return cls(ids, codes, np.arange(len(order)) if names is None else names, names is None, summary or {})
+
+    def of(self, ids: pa.Array) -> Array:
+        """The index of the label of each of these ids, or -1."""
+        if ids.type == self.ids.type and ids.equals(self.ids):
+            return self.codes
+        return np.append(self.codes, np.int32(-1))[match_ids(ids, self.ids)]
+
+
+def _as_ids(labels: pa.Array) -> Array | None:
+    """Sorted labels as int64, if all are whole numbers from 0 up. pandas turns those into floats beside a null."""
+    if not any(is_kind(labels.type) for is_kind in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
+        return None
+    try:
+        values = to_numpy(labels.cast(pa.int64()))
+    except pa.ArrowException:
+        return None
+    return values if values.min(initial=0) >= 0 and values.max(initial=0) < LARGEST_KEPT_ID else None
 
 
 def read_labels(
@@ -35,7 +72,7 @@ def read_labels(
     """
     name = name or (str(labels) if is_path(labels) else "the table of labels")
     labels = subfolder(labels, "membership") or subfolder(labels, "truth") or labels
-    columns = read_whole(labels, NodeRoles(True, id_column, label_column, flags), options or ReadOptions(), name)
+    columns = read_node_table(labels, NodeRoles(True, id_column, label_column, flags), options or ReadOptions(), name)
     ids, values = columns["id"], columns["label"]
     first_rows = match_ids(ids, ids)
     is_first = first_rows == np.arange(len(ids))

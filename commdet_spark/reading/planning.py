@@ -1,4 +1,4 @@
-"""From whatever the user gave to a plan for reading it."""
+"""From whatever the user gave, as edges or as a table of nodes, to a plan for reading it."""
 
 from __future__ import annotations
 
@@ -12,13 +12,12 @@ import pyarrow as pa
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import settle
-from commdet_spark.reading.files.compression import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
-from commdet_spark.reading.files.encoding import find_encoding
+from commdet_spark.reading.files.compression import COMPRESSED_SUFFIX, compression_of, unpacked_stream
+from commdet_spark.reading.files.detection import find_formats
 from commdet_spark.reading.files.input_file import (
     InputFile,
     NeedsSparkReader,
     Spool,
-    for_each,
     reading,
     require_unchanged,
 )
@@ -28,28 +27,9 @@ from commdet_spark.reading.rows import Plan, join_rows
 from commdet_spark.reading.schema.columns import EdgeRoles, Roles
 from commdet_spark.reading.tables.in_memory import is_table, plan_table
 from commdet_spark.reading.tables.spark_reader import for_spark
+from commdet_spark.storage.layout import SUMMARY
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.publishing.manifest import SUMMARY, kind_of
-
-_SUFFIXES = {"parquet": "parquet", "gml": "gml", "graphml": "graphml", "graph": "metis", "metis": "metis", "mtx": "mtx"}
-_OPENINGS = {
-    "mtx": r"(?i)\s*%%?MatrixMarket",
-    "pajek": r"(?i)\*(vertices[ \t]+\d|network\b)",
-    "graphml": r"(?s)\s*(?=<[?!]|<(\w+:)?graphml).*?<(\w+:)?graphml[\s>]",
-    "gml": r"graph\s*\[",
-}
-_UNSUPPORTED = {
-    r"\xd0\xcf\x11\xe0": "an Excel workbook",
-    r"ARROW1\x00": "an Arrow file",
-    r"ORC[\x00-\x08\x0a-\x1f\x80-\xff]": "an ORC file that is packed or cut short",
-    r"Obj\x01": "an Avro file",
-    r"SQLite format 3\x00": "a database",
-    r"%PDF-": "a PDF document",
-    r"(?s).{257}ustar[ \x00]": "a tar archive",
-    r"(\xef\xbb\xbf)?\s*(\[\s*)?(\{\s*\"[^\"]*\"\s*:|\[\s*\[)": "JSON",
-    r"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|gexf)": "XML or HTML, but not GraphML",
-    r"version https://git-lfs": "a Git LFS pointer, not the data",
-}
+from commdet_spark.storage.publishing.manifest import kind_of
 
 
 def is_path(value: object) -> bool:
@@ -58,41 +38,25 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike | Location)
 
 
-def find_format(file: InputFile) -> str:
-    start = read_start(file, 1 << 16)
-    if re.match(rb"PAR1[\x00-\x1f]", start) and not re.match(rb"PAR1[\t\r\n]", start):
-        return "parquet"
-    if start.startswith(b"ORC") and _ends_as_orc(file):
-        return "orc"
-    text = start.decode(find_encoding(start), "replace").lstrip("\ufeff")
-    body = re.sub(r"\A(?:\s|(?:[%#]|[Cc]reator\s|Version\s)[^\r\n]*+)*+", "", text)
-    for name, opening in _OPENINGS.items():
-        if re.match(opening, text if name == "mtx" else body):
-            return name
-    for opening, what in _UNSUPPORTED.items():
-        if re.match(opening, start[:1024].decode("latin-1")):
-            raise InputError(f"{file}: this is {what}. Export the table as CSV or Parquet.")
-    suffix = COMPRESSED_SUFFIX.sub("", str(file)).rpartition(".")[2].lower()
-    return _SUFFIXES.get(suffix, "text")
+def plan_input(
+    what: Any, roles: Roles, options: ReadOptions, spool: Spool, name: str | None, on_spark: bool = False
+) -> Plan:
+    """Look into files, a table or a Python object, and decide how it is to be read for these roles."""
+    is_graph = isinstance(roles, EdgeRoles)
+    if is_path(what):
+        files = list_files(what, spool)
+        _refuse_results(files, roles)
+        if is_graph:
+            _require_edges_only(files)
+        return replace(_plan_files(files, roles, options, spool, name, on_spark), files=files)
+    assert name is not None
+    if is_table(what):
+        return plan_table(what, roles, options.decimal, name)
+    if not is_graph:
+        raise InputError(f"{name}: cannot read a {type(what).__name__}. Give a path, or an Arrow or pandas table.")
+    from commdet_spark.reading.formats.objects import plan_object
 
-
-def _ends_as_orc(file: InputFile) -> bool:
-    """Text may start with those three letters too."""
-    with reading(file), file.location.open_read() as stream:
-        stream.seek(max(file.size - 5, 0))
-        return bool(stream.read(4) == b"\x03ORC")
-
-
-def _find_formats(files: Sequence[InputFile]) -> list[str]:
-    """Where Spark will open every file anyway, one file vouches for the others that are named like it."""
-    first = find_format(files[0])
-    ending = f".{first}"
-    vouches = first == "orc" or (first == "parquet" and files[0].location.through_spark)
-
-    def find(file: InputFile) -> str:
-        return first if vouches and file.location.name.lower().endswith(ending) else find_format(file)
-
-    return [first, *for_each(find, files[1:])]
+    return plan_object(what, options, name)
 
 
 def require_delta_format(table: object, options: ReadOptions) -> None:
@@ -102,7 +66,18 @@ def require_delta_format(table: object, options: ReadOptions) -> None:
         )
 
 
-def refuse_results(files: Sequence[InputFile], roles: Roles) -> None:
+def _require_edges_only(files: Sequence[InputFile]) -> None:
+    """A data set's folder often holds a list of nodes or labels too, which would pass for more edges."""
+    other = re.compile(r"(.*[._-])?(nodes|vertices|truth|labels|membership|communities)([._-].*)?", re.I)
+    strangers = [file for file in files if other.fullmatch(file.location.name) and "edges" not in file.location.name]
+    if strangers and len(strangers) < len(files):
+        raise InputError(
+            f"{strangers[0]}: this does not seem to be a part of the edge table. Name the file of edges, or choose "
+            "its parts with a pattern such as 'part-*'."
+        )
+
+
+def _refuse_results(files: Sequence[InputFile], roles: Roles) -> None:
     """A result is several tables. Say which of them can be read."""
     folders = [file.location.parent for file in files if file.location.name in (SUMMARY, "comparison.json")]
     for folder in sorted(folders, key=lambda one: len(one.path)):
@@ -123,13 +98,8 @@ def refuse_results(files: Sequence[InputFile], roles: Roles) -> None:
         )
 
 
-def plan_files(
-    files: Sequence[InputFile],
-    roles: Roles,
-    options: ReadOptions,
-    spool: Spool,
-    name: str | None = None,
-    on_spark: bool = False,
+def _plan_files(
+    files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool, name: str | None, on_spark: bool
 ) -> Plan:
     for file in files:
         if file.logged:
@@ -138,7 +108,7 @@ def plan_files(
             raise InputError(f"{file}: it has no bytes, so its writer failed or is not done. Write it again.")
     files = [file for file in files if file.size] or files[:1]
     given = "parquet" if all(file.logged for file in files) else options.input_format
-    formats = [given] * len(files) if given else _find_formats(files)
+    formats = [given] * len(files) if given else find_formats(files)
     for file, kind in zip(files, formats, strict=True):
         if kind != formats[0]:
             raise InputError(
@@ -174,26 +144,19 @@ def _seekable(file: InputFile, spool: Spool) -> InputFile:
         return replace(spool.copy(stream, str(file)), partition=file.partition)
 
 
-def read_whole(what: Any, roles: Roles, options: ReadOptions, name: str) -> dict[str, pa.Array]:
+def read_node_table(what: Any, roles: Roles, options: ReadOptions, name: str) -> dict[str, pa.Array]:
     """Read a table with a row for each node into this process, with ids in their own type."""
-    spool, files = Spool(), []
-    if is_path(what):
-        try:
-            files = list_files(what, spool)
-            refuse_results(files, roles)
-            plan = plan_files(files, roles, options, spool)
-        except NeedsSparkReader as needed:  # a caller that caught this would load it as the edges
-            kind = "ORC" if needed.format == "orc" else "a Delta table that only Spark's connector can read"
-            raise InputError(
-                f"{needed.paths[0]}: this is {kind}, and a table of nodes is read without Spark. "
-                "Export it as Parquet or CSV, or load it in Spark and pass the DataFrame."
-            ) from None
-    elif is_table(what):
-        plan = plan_table(what, roles, None, name)
-    else:
-        raise InputError(f"{name}: cannot read a {type(what).__name__}. Give a path, or an Arrow or pandas table.")
+    spool = Spool()
+    try:
+        plan = plan_input(what, roles, options, spool, None if is_path(what) else name)
+    except NeedsSparkReader as needed:  # a caller that caught this would load it as the edges
+        kind = "ORC" if needed.format == "orc" else "a Delta table that only Spark's connector can read"
+        raise InputError(
+            f"{needed.paths[0]}: this is {kind}, and a table of nodes is read without Spark. "
+            "Export it as Parquet or CSV, or load it in Spark and pass the DataFrame."
+        ) from None
     rows = join_rows([piece.read(plan.id_type) for piece in plan.pieces])
-    require_unchanged(files)
+    require_unchanged(plan.files or ())
     settle(rows.findings, options.skip_bad_rows or None)
     if plan.id_type is not None:
         rows.columns["id"] = plan.id_type.restore(rows.columns["id"])

@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 import pyarrow as pa
 
 from commdet_spark.reading.bad_rows import Findings
+from commdet_spark.reading.files.input_file import InputFile
 from commdet_spark.reading.schema.columns import Choice
 from commdet_spark.reading.schema.ids import IdType
 
@@ -42,6 +43,7 @@ class Plan:
     id_type: IdType | None  # None for text, whose ids are integers only if all are written as such
     declared_nodes: pa.Array | None = None
     findings: list[Findings] = field(default_factory=list)  # of a file that had to be read at once
+    files: Sequence[InputFile] | None = None  # those that were listed, if the input is files
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:

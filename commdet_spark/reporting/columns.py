@@ -6,8 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import to_arrow
-from commdet_spark.reading.buffers import strings
+from commdet_spark.arrays import strings, to_arrow
 from commdet_spark.reading.schema.ids import is_bytes, unpacked
 from commdet_spark.results.spreadsheet import in_hex
 

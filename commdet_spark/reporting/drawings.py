@@ -4,8 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import Array, to_arrow, to_numpy
-from commdet_spark.reading.buffers import strings
+from commdet_spark.arrays import Array, strings, to_arrow, to_numpy
 from commdet_spark.reporting.columns import escaped_ids, for_each_row
 from commdet_spark.reporting.layout import place_discs, place_nodes
 from commdet_spark.reporting.markup import card

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.schema.ids import unpacked
-from commdet_spark.results import folder
+from commdet_spark.storage import layout
 
 if TYPE_CHECKING:
     from commdet_spark.results.result import Result
@@ -33,7 +33,7 @@ class Network:
 
 def communities_of(result: Result) -> pa.Table:
     """The table of communities, whose rows go by falling size."""
-    table = result.arrow(folder.COMMUNITIES)
+    table = result.arrow(layout.COMMUNITIES)
     if table is None:
         raise InputError("This result has no table of communities. Give the folder that `commdet detect` wrote.")
     return table
@@ -41,8 +41,8 @@ def communities_of(result: Result) -> pa.Table:
 
 def whole_graph(result: Result, communities: pa.Table, most_nodes: int) -> Network | None:
     """None if the graph has more nodes than that, or was too large for the result to keep its edges."""
-    edges = result.arrow(folder.PREVIEW_EDGES) if result.summary["graph"]["nodes"] <= most_nodes else None
-    members = None if edges is None else result.arrow(folder.MEMBERSHIP)
+    edges = result.arrow(layout.PREVIEW_EDGES) if result.summary["graph"]["nodes"] <= most_nodes else None
+    members = None if edges is None else result.arrow(layout.MEMBERSHIP)
     if edges is None or members is None:
         return None
     ids = unpacked(members["id"])

@@ -18,10 +18,10 @@ from commdet_spark.reporting.charts import Axis, line_chart
 from commdet_spark.reporting.markup import bars, card, facts
 from commdet_spark.reporting.methods import method_cards
 from commdet_spark.reporting.networks import communities_of, whole_graph
-from commdet_spark.results import folder
 from commdet_spark.results.display import colour, counted, number, percent, spelled, text
 from commdet_spark.results.notebook import headline
 from commdet_spark.results.tracking import EVENTS
+from commdet_spark.storage import layout
 
 if TYPE_CHECKING:
     from commdet_spark.results.result import Result
@@ -42,7 +42,7 @@ def report_html(result: Result) -> str:
     summary, communities = result.summary, communities_of(result)
     cards = []
     if len(communities):
-        links = result.arrow(folder.PREVIEW_LINKS)
+        links = result.arrow(layout.PREVIEW_LINKS)
         cards.append(drawings.largest_communities(communities, links, summary["graph"]["nodes"]))
         if network := whole_graph(result, communities, drawings.MOST_NODES):
             cards.append(drawings.graph_by_community(network, communities))

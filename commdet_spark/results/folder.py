@@ -1,4 +1,4 @@
-"""The layout of a result folder, and its run.json."""
+"""Writing a result folder, and opening it again by its run.json."""
 
 from __future__ import annotations
 
@@ -8,23 +8,8 @@ from typing import Any
 from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
 from commdet_spark.results.table_parts import Part, Tables, concatenated, stored_parts, write_tables
+from commdet_spark.storage.layout import COMPARISON, FORMAT_VERSION, MEMBERSHIP, MEMBERSHIP_CSV, SUMMARY, TABLES
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.publishing.manifest import SUMMARY
-
-FORMAT_VERSION = 1
-
-MEMBERSHIP = "membership"
-COMMUNITIES = "communities"
-COMMUNITY_EDGES = "community_edges"
-CHANGES = "changes"
-MODEL = "model/representativeness"
-EXEMPLARS = "model/exemplars"
-PREVIEW_EDGES = "preview/edges"  # src, dst, weight: the whole graph, if it is small
-PREVIEW_LINKS = "preview/links"  # the rows of community_edges among the largest communities
-TABLES = (MEMBERSHIP, COMMUNITIES, COMMUNITY_EDGES, CHANGES, MODEL, EXEMPLARS, PREVIEW_EDGES, PREVIEW_LINKS)
-MEMBERSHIP_CSV = "membership.csv"
-REPORT = "report.html"
-COMPARISON = "comparison.json"
 
 
 def write_folder(engine: Engine, tables: Tables, summary: dict[str, Any], folder: Location, format: str) -> None:

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from commdet_spark import checks
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
-from commdet_spark.results import FORMATS, folder
+from commdet_spark.options.table import FORMAT, OVERWRITE
+from commdet_spark.results import folder
+from commdet_spark.results.conversions import as_pandas, as_sets
 from commdet_spark.results.notebook import short_form
 from commdet_spark.results.table_parts import ParquetPart, Part, Tables, concatenated
+from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike, locate
 from commdet_spark.storage.publishing.interrupted import as_published
 from commdet_spark.storage.publishing.publish import publishing
@@ -46,23 +48,24 @@ class Result:
 
     @property
     def membership(self) -> Any:
-        """`id`, `community`, and with several resolutions `levels`."""
-        return self._open(folder.MEMBERSHIP)
+        """A row for each node, with `id`, `community`, and with several resolutions `levels`."""
+        return self._open(layout.MEMBERSHIP)
 
     @property
     def communities(self) -> Any:
-        """`community`, `size`, `internal_weight`, `boundary_weight`, `conductance`, `top_members`."""
-        return self._open(folder.COMMUNITIES)
+        """A row for each `community`, with `size`, `internal_weight`, `boundary_weight`, `conductance` and
+        `top_members`."""
+        return self._open(layout.COMMUNITIES)
 
     @property
     def community_edges(self) -> Any:
-        """`src`, `dst`, `weight`: the graph of communities."""
-        return self._open(folder.COMMUNITY_EDGES)
+        """The graph of communities, with `src`, `dst` and `weight`."""
+        return self._open(layout.COMMUNITY_EDGES)
 
     @property
     def changes(self) -> Any:
         """What became of each community since `previous`; None without one."""
-        return self._open(folder.CHANGES)
+        return self._open(layout.CHANGES)
 
     @property
     def graphframe(self) -> Any:
@@ -71,24 +74,35 @@ class Result:
 
         if self._graphframe is None:
             raise InputError("The input was not a GraphFrame. Pass one to detect, or join `membership` to your nodes.")
-        return with_communities(self._graphframe, self._frame(folder.MEMBERSHIP))
+        return with_communities(self._graphframe, self._frame(layout.MEMBERSHIP))
 
     @property
     def community_graphframe(self) -> Any:
         """The graph of communities. Its vertices are `communities`, with `community` renamed to `id`."""
         from commdet_spark.engines.spark.tables.graphframes import of_communities
 
-        if folder.COMMUNITIES not in self._tables:
+        if layout.COMMUNITIES not in self._tables:
             raise InputError("An assignment has no graph of communities. Use the result of detect.")
-        return of_communities(self._frame(folder.COMMUNITIES), self._frame(folder.COMMUNITY_EDGES))
+        return of_communities(self._frame(layout.COMMUNITIES), self._frame(layout.COMMUNITY_EDGES))
+
+    def to_pandas(self) -> Any:
+        """The membership as a pandas DataFrame in this process, whichever engine did the work."""
+        return as_pandas(concatenated(self._parts(layout.MEMBERSHIP)))
+
+    def to_sets(self) -> list[set[Any]]:
+        """A set of ids for each community, in the order of `communities`, which has the largest first.
+
+        For an assignment the sets are in the order of the communities' ids, and nodes without one are left out.
+        """
+        return as_sets(concatenated(self._parts(layout.MEMBERSHIP)), self.arrow(layout.COMMUNITIES))
 
     def arrow(self, name: str) -> pa.Table | None:
-        """The table of a folder, such as "membership" or "model/exemplars", in this process. None if there is none."""
+        """The table called `name`, such as "membership" or "model/exemplars", as Arrow. None if there is none."""
         return concatenated(self._parts(name)) if name in self._tables else None
 
     def write(self, path: PathLike, overwrite: bool = False, format: str = "parquet") -> None:
-        """Write the result folder, whole or not at all."""
-        checks.choice("format", format, FORMATS)
+        """Write the result folder to `path`, completely or not at all. `overwrite` and `format` are as in `detect`."""
+        overwrite, format = OVERWRITE.check(overwrite), FORMAT.check(format)
         tables = {name: self._parts(name) for name in self._tables}
         kind = "assignment" if folder.is_assignment(self.summary) else "result"
         with publishing(path, overwrite, kind) as staging, contextlib.closing(LocalEngine()) as engine:
@@ -114,12 +128,11 @@ class Result:
         }
         return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
-    def _repr_html_(self) -> str | None:
-        communities = self.arrow(folder.COMMUNITIES)
-        return None if communities is None else short_form(self.summary, communities)
+    def _repr_html_(self) -> str:
+        return short_form(self.summary, self.arrow(layout.COMMUNITIES))
 
     def _parts(self, name: str) -> Sequence[Part]:
-        if name == folder.COMMUNITY_EDGES and self._release and not self._release.alive:
+        if name == layout.COMMUNITY_EDGES and self._release and not self._release.alive:
             raise CommdetError("This result is closed, and its graph of communities is gone. Use it before close().")
         return self._tables[name]
 
@@ -146,7 +159,7 @@ class Result:
 
 
 def load(result: Result | PathLike) -> Result:
-    """Open a result folder. Its tables are read when they are first used."""
+    """Open the result folder at the path or URI `result`. Its tables are read when they are first used."""
     if isinstance(result, Result):
         return result
     location = as_published(locate(result))

@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv, types
 
-from commdet_spark.arrays import text_array, to_numpy
-from commdet_spark.reading.buffers import strings
+from commdet_spark.arrays import strings, text_array, to_numpy
 from commdet_spark.reading.schema.ids import is_bytes, is_text, unpacked
 from commdet_spark.storage.location import Location
 

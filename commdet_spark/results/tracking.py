@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark import arrays
 from commdet_spark.arrays import Array, take_or_null, to_arrow
-from commdet_spark.results.previous import Earlier
 from commdet_spark.results.ranking import Ranking
+
+if TYPE_CHECKING:
+    from commdet_spark.results.previous import Previous
 
 EVENTS = ("continued", "split", "born", "merged", "died")
 CONTINUED, SPLIT, BORN, MERGED, DIED = range(len(EVENTS))
@@ -25,7 +27,7 @@ class Tracked:
     summary: dict[str, Any]
 
 
-def track(ranking: Ranking, earlier: Earlier) -> Tracked:
+def track(ranking: Ranking, earlier: Previous) -> Tracked:
     """A community claims the earlier one that it overlaps most. Of several claims the largest overlap wins."""
     groups, numbers, sizes = ranking.groups, ranking.numbers, ranking.sizes
     known = np.flatnonzero(earlier.of_node >= 0)

@@ -85,11 +85,15 @@ class WorkFolder:
         return held.folder / name
 
 
+def _user() -> int:
+    return os.geteuid() if hasattr(os, "geteuid") else 0  # as Windows gives for the owner of every file
+
+
 def _folder_name(key: str | None) -> str:
     if key is None:
         return f"commdet-work-{secrets.token_hex(10)}"
     if "://" not in key:
-        key = f"{os.getuid()}:{os.path.realpath(os.path.expanduser(key))}"
+        key = f"{_user()}:{os.path.realpath(os.path.expanduser(key))}"
     return f"commdet-work-{hashlib.sha256(os.fsencode(key.rstrip('/'))).hexdigest()[:20]}"
 
 
@@ -106,7 +110,7 @@ def _is_own(folder: Location) -> bool:
     """The root may be a temporary folder that all users share."""
     if not folder.is_local or not os.path.lexists(folder.path):
         return True
-    return not os.path.islink(folder.path) and os.stat(folder.path).st_uid == os.geteuid()
+    return not os.path.islink(folder.path) and os.stat(folder.path).st_uid == _user()
 
 
 def _read_record(folder: Location) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
-from commdet_spark.algorithms.parameters import METHODS
 from commdet_spark.errors import InputError
+from commdet_spark.options.methods import METHODS
 
 ENGINES = ("local", "spark", "cluster")
 CLOCKS = ("whole", "warm", "algorithm", "iteration")

@@ -5,14 +5,12 @@ from __future__ import annotations
 import random
 import time
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from benchmarking.edges import Array, read_edges, write_membership
-
-if TYPE_CHECKING:
-    from benchmarking.worker import Job
+from benchmarking.job import Job
 
 
 class Stopwatch:

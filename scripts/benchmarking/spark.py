@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import importlib.metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from benchmarking.job import Job
 from benchmarking.peers import Stopwatch
-
-if TYPE_CHECKING:
-    from benchmarking.worker import Job
 
 SCRIPTS = Path(__file__).resolve().parent.parent
 

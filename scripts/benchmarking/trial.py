@@ -10,8 +10,8 @@ from typing import Any
 
 from benchmarking import cluster
 from benchmarking.contestants import NOT_THE_ALGORITHM, PEERS, Contestant
+from benchmarking.job import WARM_MARK, Job
 from benchmarking.process import run_measured
-from benchmarking.worker import WARM_MARK, Job
 
 _COMPILING = "compiling kernels"
 _LOG_LINES = 8

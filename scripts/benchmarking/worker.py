@@ -4,24 +4,10 @@ import json
 import os
 import sys
 import time
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-WARM_MARK = "benchmark: the timed job starts"
-
-
-@dataclass
-class Job:
-    runner: str
-    input: str
-    output: str
-    scratch: str
-    src: str
-    dst: str
-    threads: int
-    master: str
-    options: dict[str, Any] = field(default_factory=dict)
+from benchmarking.job import WARM_MARK, Job
 
 
 def commdet(job: Job) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from statistics import fmean
 from typing import Any
 
-from commdet_spark.algorithms.parameters import METHODS
 from commdet_spark.api.compare import RULE
+from commdet_spark.options.methods import METHODS
 from reproduction.graphs import LFR_FAMILIES, MIXINGS, Sample, da_lfr, generated
 from reproduction.study import Row, Study
 

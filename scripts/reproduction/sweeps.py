@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from statistics import fmean
 
-from commdet_spark.algorithms.parameters import MEASURES
+from commdet_spark.options.table import MEASURES
 from reproduction import published
 from reproduction.graphs import Sample, da_lfr, generated
 from reproduction.study import Panel, Row, Study

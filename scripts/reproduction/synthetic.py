@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
-from commdet_spark.algorithms.parameters import METHODS
+from commdet_spark.options.methods import METHODS
 from reproduction.graphs import LFR_FAMILIES, MIXINGS, da_lfr, generated
 from reproduction.study import Panel, Row, Study
 

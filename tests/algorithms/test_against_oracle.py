@@ -8,15 +8,15 @@ import numpy as np
 import oracle
 import pyarrow as pa
 import pytest
-from graphs import METHODS, built, by_entry, detect, labels_of, messy, with_hubs
+from graphs import METHODS, WEIGHTED, built, by_entry, detect, labels_of, messy, with_hubs
 
-from commdet_spark.algorithms.parameters import MEASURES
 from commdet_spark.graph import numbering
 from commdet_spark.graph.propagation import propagate
 from commdet_spark.graph.similarity import edge_similarity
 from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels.merging import adjacency, merges
 from commdet_spark.kernels.similarity import neighbor_set
+from commdet_spark.options.table import MEASURES
 from commdet_spark.reading.source import EdgeChunk, EdgeSource
 
 SEEDS = range(12)
@@ -186,7 +186,7 @@ def test_mrlp_levels_nest_and_meet_the_criterion(seed):
 @pytest.mark.parametrize("algorithm", METHODS)
 def test_tables_and_modularity_against_networkx(algorithm):
     for seed in SEEDS:
-        weighted = algorithm in ("mrlp", "leiden")
+        weighted = algorithm in WEIGHTED
         edges = with_weights(messy(seed), seed) if weighted else [(*edge, 1) for edge in messy(seed)]
         result = detect(edges, algorithm, block_edges=10, weight="weight" if weighted else None)
         labels, graph = labels_of(result), nx.Graph()

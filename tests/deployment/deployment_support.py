@@ -17,11 +17,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from conftest import need
 
+from commdet_spark.options import methods
+
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAMS = Path(__file__).with_name("programs")
 DETECT_JOB = ROOT / "jobs/detect.py"
 BLOCK_EDGES = 3000  # cuts the planted graph into several blocks
-METHODS = {"mrlp": {}, "iscd": {"k": 5}, "nsa": {}, "da": {}, "leiden": {}}
+METHODS = {name: {} for name in methods.METHODS} | {"iscd": {"k": 5}}
 TIMEOUT = 900
 _OWNER = "COMMDET_TEST_PROCESS"
 

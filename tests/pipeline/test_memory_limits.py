@@ -8,7 +8,6 @@ from graphs import built, detect, pairs, planted, table
 import commdet_spark
 from commdet_spark import CommdetError, InputError
 from commdet_spark.algorithms import nsa
-from commdet_spark.algorithms.parameters import NsaParameters
 from commdet_spark.engines import machine
 
 
@@ -53,7 +52,7 @@ def test_a_collapsed_graph_that_cannot_fit_is_refused():
     graph = built(planted().edges, 1000).graph
     graph.engine.memory = 100_000
     with pytest.raises(CommdetError, match=r"needs 0\.00\d+ GB .* spark\.driver\.memoryOverhead"):
-        nsa.run(graph, NsaParameters(), None)
+        nsa.run(graph, nsa.Parameters(), None)
 
 
 def test_memory_follows_the_edges_and_not_the_span_of_the_ids():

@@ -12,6 +12,7 @@ import pytest
 from graphs import (
     METHODS,
     PUBLIC,
+    WEIGHTED,
     Public,
     clique,
     detect,
@@ -63,13 +64,13 @@ def test_a_node_is_found_whatever_the_number_of_its_rows():
     assert labels_of(detect(edges)) == {node: node // 3 for edge in edges for node in edge}
 
 
-@pytest.mark.parametrize("algorithm", ["mrlp", "leiden"])
+@pytest.mark.parametrize("algorithm", WEIGHTED)
 def test_repeated_weights_add_up_in_any_order(weighted, algorithm):
     options = {"weight": "weight", "block_edges": 500}
     assert_same(detect(weighted, algorithm, threads=1, **options), detect(shuffled(weighted), algorithm, **options))
 
 
-@pytest.mark.parametrize("algorithm", ["mrlp", "leiden"])
+@pytest.mark.parametrize("algorithm", WEIGHTED)
 @pytest.mark.parametrize("weight", [1, 0.1, 1e-200, 1e200])
 def test_equal_weights_are_no_weights(algorithm, weight):
     for seed in range(8):
@@ -159,7 +160,7 @@ def test_spark_agrees_on_names(spark, algorithm):
 
 
 @pytest.mark.spark
-@pytest.mark.parametrize("algorithm", ["mrlp", "leiden"])
+@pytest.mark.parametrize("algorithm", WEIGHTED)
 def test_spark_agrees_with_weights_and_levels(spark, weighted, algorithm, tmp_path):
     options = {"weight": "weight", "block_edges": 1000, "resolution": [2, 0.5], **OPTIONS.get(algorithm, {})}
     detect(shuffled(weighted), algorithm, engine="spark", output=tmp_path / "out", **options)

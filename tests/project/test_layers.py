@@ -1,6 +1,11 @@
 """Imports point down the layers of docs/architecture.md. The source is parsed, so lazy imports count too."""
 
 import ast
+import graphlib
+import os
+import subprocess
+import sys
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -13,11 +18,12 @@ LAYERS = (
     "jobs __main__",
     "cli",
     "__init__",
-    "api",
+    "api networkx_backend",
     "pipeline",
     "reporting",
     "results generators",
-    "algorithms sizing",
+    "algorithms",
+    "sizing",
     "graph",
     "reading",
     "engines",
@@ -25,8 +31,9 @@ LAYERS = (
     "kernels",
     "options",
     "agreement arrays checks progress",
-    "errors __version__",
+    "errors version",
 )
+MOST_MODULES = 12  # in one folder
 DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row.split()}
 # Files are opened before any engine starts, or with none, and may need Spark's settings or file systems.
 MAY_IMPORT_PYSPARK = ("commdet_spark/engines/spark/", "commdet_spark/storage/spark.py")
@@ -73,8 +80,9 @@ def test_imports_point_down_and_pyspark_stays_in_its_place():
 @pytest.mark.parametrize(
     ("source", "count"),
     [
-        ("from commdet_spark import __version__, checks, graph, results", 0),
-        ("def show():\n    from commdet_spark.reporting import notebook_html", 1),
+        ("from commdet_spark import checks, graph, results, version", 0),
+        ("from commdet_spark import __version__", 1),
+        ("def show():\n    from commdet_spark.reporting import page", 1),
         ("import commdet_spark.generators.lfr", 1),
         ("from commdet_spark import detect", 1),
         ("from ..api import detect", 1),
@@ -87,3 +95,40 @@ def test_imports_point_down_and_pyspark_stays_in_its_place():
 )
 def test_every_way_to_import_is_seen(source, count):
     assert len(list(faults("commdet_spark/results/example.py", source))) == count
+
+
+def modules():
+    """Those of the package and of the scripts, by name."""
+    for base, folder in ((ROOT, PACKAGE), (ROOT / "scripts", "")):
+        for file in sorted((base / folder).rglob("*.py")):
+            yield ".".join(file.relative_to(base).with_suffix("").parts).removesuffix(".__init__"), file
+
+
+def test_no_module_imports_in_a_circle():
+    files, needs = dict(modules()), {}
+    for module, file in files.items():
+        package = module if file.stem == "__init__" else module.rpartition(".")[0]
+        names = [name for name, _, _ in imports(ast.parse(file.read_text("utf-8")), module, package)]
+        needs[module] = {name if name in files else name.rpartition(".")[0] for name in names} & files.keys() - {module}
+    assert "benchmarking.job" in needs["benchmarking.worker"]
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+def test_no_folder_is_a_flat_heap():
+    sizes = Counter(file.parent for _, file in modules() if not file.stem.startswith("__"))
+    assert [folder for folder, size in sizes.items() if size > MOST_MODULES] == []
+
+
+@pytest.mark.parametrize("lacking", ["fcntl resource pwd grp termios", "filelock"])
+def test_a_run_needs_no_module_that_only_unix_has(lacking, tmp_path):
+    names = [name for name, _ in modules() if name.startswith(PACKAGE) and not name.endswith("__main__")]
+    program = f"""
+import importlib, sys
+sys.modules.update(dict.fromkeys({lacking.split()}))
+for name in {names}:
+    importlib.import_module(name)
+sys.exit(sys.modules["commdet_spark.cli"].main(["detect", "edges.csv", "-o", "out"]))
+"""
+    (tmp_path / "edges.csv").write_text("src,dst\n1,2\n")
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    assert sorted(os.listdir(tmp_path)) == ["edges.csv", "out"]

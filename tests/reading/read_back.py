@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from commdet_spark.options.commands import COMMANDS
 from commdet_spark.reading import EdgeSource, ReadOptions, open_edges
 
 
@@ -22,7 +23,9 @@ class ReadBack:
 
 
 def read_back(edges, nodes=None, **options):
-    source = open_edges(edges, ReadOptions(**options), nodes)
+    table = COMMANDS["detect"].options
+    checked = {name: table[name].check(value) for name, value in options.items() if value is not None}
+    source = open_edges(edges, ReadOptions(**checked), nodes)
     chunks = [pickle.loads(pickle.dumps(split)).read() for split in source.splits]
     skipped = source.check([pickle.loads(pickle.dumps(chunk.report)) for chunk in chunks])
     declared = [] if source.declared_nodes is None else [source.declared_nodes]

@@ -12,9 +12,10 @@ from read_back import saved
 
 from commdet_spark import InputError, convert, detect
 from commdet_spark.cli import main
+from commdet_spark.options.methods import METHODS
 from commdet_spark.reading import rows
 
-METHODS = {"mrlp": {}, "iscd": {"k": 2}, "nsa": {}, "da": {}, "leiden": {}}
+OPTIONS = {"iscd": {"k": 2}}
 INTEGERS = [-1, 2**53 + 1, 2**63 - 1, -(2**63), 2**53, 7]
 NAMES = ["007", "7", "é", "a b", "NA", str(2**63 - 1)]
 
@@ -50,7 +51,7 @@ def test_files_from_the_wild(data, engine, tmp_path):
 @pytest.mark.parametrize("ids", [INTEGERS, NAMES], ids=["integers", "names"])
 def test_ids_come_back_unchanged(tmp_path, engine, method, ids):
     path = saved(tmp_path, "".join(f"{a}\t{b}\n" for a, b in two_triangles(ids)))
-    detect(path, method, engine=engine, output=tmp_path / "out", **METHODS[method])
+    detect(path, method, engine=engine, output=tmp_path / "out", **OPTIONS.get(method, {}))
     found = communities(tmp_path / "out")
     assert sorted(node for group in found for node in group) == sorted(ids)
     if method != "iscd":  # its first exemplars may share a triangle

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from read_back import read_back, saved
 
-from commdet_spark import InputError
+from commdet_spark import InputError, detect
 from commdet_spark.reading import ReadOptions, choose_columns, open_edges, rows
 
 
@@ -66,14 +66,14 @@ def test_named_columns():
 )
 def test_bad_options(option):
     with pytest.raises(InputError, match="must be"):
-        ReadOptions(**option)
+        detect([(1, 2)], **option)
 
 
 @pytest.mark.parametrize("value", [1.5, ["tab"]])
 @pytest.mark.parametrize("name", vars(ReadOptions()))
 def test_every_option_refuses_a_value_of_another_type(name, value):
     with pytest.raises(InputError, match=f"--{name.replace('_', '-')} must be"):
-        ReadOptions(**{name: value})
+        detect([(1, 2)], **{name: value})
 
 
 @pytest.mark.parametrize(

@@ -11,13 +11,11 @@ import pytest
 import commdet_spark
 from commdet_spark import InputError
 from commdet_spark.cli import main
-from commdet_spark.reporting import notebook_html
+from commdet_spark.options.methods import METHODS
 from commdet_spark.reporting.charts import Axis
 from commdet_spark.reporting.layout import place_discs, place_nodes
 from commdet_spark.reporting.networks import whole_graph
 from commdet_spark.reporting.page import report_html
-
-METHODS = ["mrlp", "iscd", "nsa", "da", "leiden"]
 
 
 class Page(HTMLParser):
@@ -155,7 +153,7 @@ def test_a_damaged_result_is_explained(karate, tmp_path, damage):
 
 def test_an_assignment_has_a_short_form_but_no_report(karate, tmp_path):
     placed = commdet_spark.assign(commdet_spark.detect(karate, "iscd"), table_of([(100, 0)]))
-    assert "1 new node placed" in notebook_html(placed)
+    assert "1 new node placed" in placed._repr_html_()
     with pytest.raises(InputError, match="an assignment"):
         commdet_spark.report(placed, tmp_path / "page.html")
 
@@ -164,8 +162,7 @@ def test_the_notebook_form_is_short_and_inert():
     pairs = [(f"<img src=x{i}>", f"<script>{i}") for i in range(25)]
     result = commdet_spark.detect(table_of(pairs, pa.string()))
     result.summary["warnings"].append("<i>mind this")
-    markup = notebook_html(result)
-    assert result._repr_html_() == markup
+    markup = result._repr_html_()
     page = Page(markup)
     assert "<script" not in markup and not {tag for tag, _ in page.tags} & {"img", "i", "style"}
     assert all(words in page.text for words in ("25 communities", "<img src=x0>", "<i>mind this", "15 more"))

@@ -9,7 +9,7 @@ from graphs import clique, detect, labels_of, table
 
 import commdet_spark
 from commdet_spark import InputError
-from commdet_spark.results.folder import FORMAT_VERSION
+from commdet_spark.storage.layout import FORMAT_VERSION
 
 STORED = Path(__file__).parents[1] / "stored"
 EDGES = [*clique("abcde"), *clique("vwxy"), ("a", "v")]

@@ -1,1 +1,1 @@
-"""A module for each command, with `add_arguments(parser)` and `run(args)`."""
+"""A module for each command. `add_arguments(parser)` adds its positional arguments, and `run(args)` runs it."""

@@ -6,16 +6,12 @@ import argparse
 
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
-from commdet_spark.cli.read_arguments import add_read_arguments
 from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", help="the result folder of an iscd run")
-    parser.add_argument("edges", metavar="NEW_EDGES", help="edges between new nodes and known ones")
-    arguments.add_output_arguments(parser)
-    arguments.add_engine_arguments(parser)
-    add_read_arguments(parser)
+    parser.add_argument("result", metavar="RESULT", help="The result folder of an iscd run.")
+    parser.add_argument("edges", metavar="NEW_EDGES", help="Edges between new nodes and known ones.")
 
 
 @arguments.citing_config

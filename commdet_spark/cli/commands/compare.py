@@ -8,19 +8,12 @@ from typing import Any
 
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show, table
-from commdet_spark.cli.read_arguments import add_read_arguments
 
 FORMATS = {"algorithm": "", "communities": ",", "largest_share": ".1%", "seconds": ".1f"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
-    parser.add_argument("--algorithms", metavar="NAME[,NAME...]", help="default: all; with --weight, mrlp and leiden")
-    arguments.add_truth_arguments(parser)
-    arguments.add_output_arguments(parser, formats=False)
-    arguments.add_method_arguments(parser)
-    arguments.add_engine_arguments(parser)
-    add_read_arguments(parser)
 
 
 @arguments.citing_config

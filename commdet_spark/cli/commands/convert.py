@@ -6,14 +6,10 @@ import argparse
 
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
-from commdet_spark.cli.read_arguments import add_read_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", nargs="?", metavar="INPUT", help=arguments.INPUT_HELP)
-    arguments.add_output_arguments(parser, formats=False)
-    arguments.add_engine_arguments(parser)
-    add_read_arguments(parser)
+    parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
 
 
 @arguments.citing_config

@@ -6,28 +6,15 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
-from commdet_spark.algorithms.parameters import METHODS
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
-from commdet_spark.cli.read_arguments import add_read_arguments
 from commdet_spark.errors import InputError
-from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.options.table import ENGINE
 from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
-    parser.add_argument("--algorithm", choices=tuple(METHODS), help="default: mrlp")
-    arguments.add_output_arguments(parser, table=True)
-    arguments.add_switch(parser, "--report", "also write report.html in the output")
-    arguments.add_method_arguments(parser)
-    group = parser.add_argument_group("from day to day")
-    group.add_argument("--previous", metavar="DIR", help="keep the community ids of this result or table")
-    arguments.add_switch(group, "--warm-start", "mrlp, iscd, leiden: begin from the labels of --previous")
-    group.add_argument("--stickiness", metavar="X", help="leiden: what a move must gain after a warm start")
-    arguments.add_switch(group, "--resume", "Spark: go on from the last finished phase of a killed run")
-    arguments.add_engine_arguments(parser)
-    add_read_arguments(parser)
 
 
 @arguments.citing_config
@@ -42,8 +29,9 @@ def run(args: argparse.Namespace) -> None:
 
     if "output_table" in options:
         from commdet_spark.engines.spark.tables.catalog import OutputTable
+        from commdet_spark.pipeline.settings import RunOptions
 
-        engine = RunOptions(**{name: options[name] for name in ("engine", "master", "threads") if name in options})
+        engine = RunOptions.of({one.name: one.check(options[one.name]) for one in ENGINE if one.name in options})
         OutputTable.named(options["output_table"]).require_lasting(engine.master, engine.threads)
     with detect(options.pop("input"), **options) as result:
         show(result.summary, _lines(result.summary, " and ".join(written)), args.json)

@@ -6,23 +6,14 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
-from commdet_spark.algorithms.parameters import METHODS
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import show
-from commdet_spark.cli.read_arguments import add_read_arguments
 from commdet_spark.errors import InputError
 from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
-    parser.add_argument("--node-count", metavar="N", help="in place of INPUT; there --nodes N means the same")
-    parser.add_argument("--edge-count", "--edges", metavar="N", help="in place of INPUT")
-    parser.add_argument("--algorithm", choices=tuple(METHODS), help="default: mrlp")
-    parser.add_argument("--executor-cores", metavar="N", help="default: 4")
-    arguments.add_json(parser)
-    arguments.add_engine_arguments(parser)
-    add_read_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:

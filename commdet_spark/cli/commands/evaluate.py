@@ -8,17 +8,11 @@ from typing import Any
 
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
-from commdet_spark.cli.read_arguments import add_read_arguments
 from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", help="a result folder, or any table of id and community")
-    arguments.add_truth_arguments(parser)
-    parser.add_argument("--graph", metavar="INPUT", help="the edge table, for modularity and the like")
-    arguments.add_json(parser)
-    arguments.add_engine_arguments(parser)
-    add_read_arguments(parser)
+    parser.add_argument("result", metavar="RESULT", help="A result folder, or any table of id and community.")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -9,7 +9,8 @@ import pickle
 import uuid
 import zlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.engines.files import write_files
@@ -18,19 +19,17 @@ from commdet_spark.progress import log
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.work_folder import WorkFolder
 
-if TYPE_CHECKING:
-    from commdet_spark.engines.spark.engine import SparkEngine
-
 T = TypeVar("T")
 
-OPENING = b"commdet checkpoint 2\n"
+OPENING = b"commdet checkpoint 3\n"
 
 
 class Checkpoints:
     """A phase is a pickle, and a file for each stored value that it refers to."""
 
-    def __init__(self, engine: SparkEngine, work: WorkFolder) -> None:
-        self._engine, self._work = engine, work
+    def __init__(self, engine: Engine, work: WorkFolder, file_of: Callable[[Handle[Any]], Path | None]) -> None:
+        """`file_of` gives the copy of a value on the driver's disk, if there is one."""
+        self._engine, self._work, self._file_of = engine, work, file_of
         self._saved: dict[Any, tuple[str, int | None]] = {}  # by handle, the name and the size of its file
 
     def restore_or_save(self, name: str, compute: Callable[[], T]) -> T:
@@ -64,7 +63,7 @@ class Checkpoints:
     def _save_values(self, handles: list[Handle[Any]]) -> None:
         engine, folder = self._engine, self._work.location
         files = {handle: folder / f"value-{uuid.uuid4().hex}" for handle in handles}
-        rest = [handle for handle, file in files.items() if not _link(engine.file_of(handle), file)]
+        rest = [handle for handle, file in files.items() if not _link(self._file_of(handle), file)]
         write_files(engine, _bytes_of, rest, [files[handle] for handle in rest])
         self._saved |= {handle: (file.name, file.info().size) for handle, file in files.items()}
 

@@ -179,7 +179,7 @@ class SparkEngine(Engine):
         return self if self._stages.placement else self._driver
 
     def save_phases_in(self, work: WorkFolder) -> None:
-        self._checkpoints = Checkpoints(self, work)
+        self._checkpoints = Checkpoints(self, work, self.file_of)
 
     def checkpoint(self, name: str, compute: Callable[[], T]) -> T:
         return compute() if self._checkpoints is None else self._checkpoints.restore_or_save(name, compute)

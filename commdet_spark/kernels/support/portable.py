@@ -99,7 +99,7 @@ def prefetch(array: Array, index: int) -> None:
 
 def array_table(arrays: Sequence[Array], dtype: type) -> Any:
     # A list holds one type of array, and numba tells a read-only one from a writable one.
-    return List([np.require(array, dtype, "CW") for array in arrays] or [np.empty(0, dtype)])
+    return List([np.require(array, dtype, ["C", "W"]) for array in arrays] or [np.empty(0, dtype)])
 
 
 @numba.njit

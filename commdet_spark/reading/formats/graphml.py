@@ -9,10 +9,11 @@ from xml.parsers import expat
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.arrays import blank_out, strings
+from commdet_spark.checks import is_text_encoding
 from commdet_spark.errors import InputError
-from commdet_spark.reading.buffers import blank_out, strings
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, name_nodes, weight_attribute
-from commdet_spark.reading.options import ReadOptions, is_text_encoding
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text
 from commdet_spark.reading.schema.matching import match_ids
 

@@ -6,9 +6,8 @@ import re
 
 import numpy as np
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import keep, to_arrow
 from commdet_spark.errors import InputError
-from commdet_spark.reading.buffers import keep
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, check_sole_weight, numbered_nodes
 from commdet_spark.reading.formats.words import Lines, node_indices
 from commdet_spark.reading.options import ReadOptions

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import to_arrow, to_mask
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.buffers import to_mask
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, check_sole_weight, library, numbered_nodes
 from commdet_spark.reading.formats.words import Lines
 from commdet_spark.reading.options import ReadOptions

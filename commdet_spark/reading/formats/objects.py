@@ -1,7 +1,8 @@
-"""Graphs that are Python objects: those of networkx, and scipy's sparse matrices."""
+"""Graphs that are Python objects: those of networkx and igraph, scipy's sparse matrices, and plain rows."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from operator import itemgetter
 from typing import Any
 
@@ -21,19 +22,27 @@ from commdet_spark.reading.formats.graph import (
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.ids import require_id_type, unpacked
+from commdet_spark.reading.schema.matching import match_ids
 from commdet_spark.reading.tables.in_memory import python_values
+from commdet_spark.reading.tables.tuples import plan_array, plan_tuples
 
 
 def plan_object(graph: Any, options: ReadOptions, name: str) -> Plan:
     packages = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
     if "networkx" in packages and hasattr(graph, "is_multigraph"):
         whole = from_networkx(graph, options, name)
+    elif "igraph" in packages and hasattr(graph, "get_edgelist"):
+        whole = _from_igraph(graph, options, name)
     elif "scipy" in packages and hasattr(graph, "tocoo"):
         whole = _from_matrix(graph, options, name)
+    elif isinstance(graph, np.ndarray):
+        return plan_array(graph, options, "the array")
+    elif isinstance(graph, Iterable) and not isinstance(graph, bytes | dict):
+        return plan_tuples(graph, options, "the list of edges")
     else:
         raise InputError(
-            f"Cannot read edges from {type(graph).__name__}. Give a path, an Arrow or pandas table, a Spark "
-            "DataFrame, a networkx graph or a scipy sparse matrix."
+            f"Cannot read edges from {type(graph).__name__}. Give a path, pairs or triples, a numpy array, an Arrow, "
+            "pandas, Polars or Spark table, a networkx or igraph graph, or a scipy sparse matrix."
         )
     refuse_columns(options, name)
     return plan_graph(whole, options, name)
@@ -52,6 +61,26 @@ def from_networkx(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     if edges and (weight := weight_attribute(present, options, name)):
         wanted = [] if options.weight is None else [attributes.get(weight) for _, _, attributes in edges]
         whole.weights, whole.weight_name = python_values(wanted, name), weight
+    return whole
+
+
+def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
+    """Nodes go by their names if they have any, and else by their numbers from 0."""
+    nodes = to_arrow(np.arange(graph.vcount(), dtype=np.int64))
+    if options.node_names != "id" and "name" in graph.vertex_attributes() and len(nodes):
+        names = unpacked(python_values(graph.vs["name"], name))
+        require_id_type(names.type, "name", name)
+        if names.null_count or not np.array_equal(match_ids(names, names), np.arange(len(names))):
+            raise InputError(
+                f"{name}: not every vertex has a name of its own. Mend the attribute 'name', or pass "
+                "node_names='id' to go by the vertices' numbers."
+            )
+        nodes = names
+    src, dst = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
+    whole = WholeGraph(nodes, src, dst)
+    if len(src) and (weight := weight_attribute(graph.edge_attributes(), options, name)):
+        whole.weights = python_values([] if options.weight is None else graph.es[weight], name)
+        whole.weight_name = weight
     return whole
 
 

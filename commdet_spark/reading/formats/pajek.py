@@ -8,10 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import blank_out, keep, strings, to_arrow, to_mask
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.buffers import blank_out, keep, strings, to_mask
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, check_sole_weight, name_nodes, numbered_nodes
 from commdet_spark.reading.formats.words import Lines, node_indices
 from commdet_spark.reading.options import ReadOptions

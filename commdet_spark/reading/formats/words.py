@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import text_array, to_arrow, to_numpy
-from commdet_spark.reading.buffers import blank_out, keep, to_mask
+from commdet_spark.arrays import blank_out, keep, text_array, to_arrow, to_mask, to_numpy
 
 
 @dataclass

@@ -10,10 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from commdet_spark.arrays import one_chunk, to_arrow, to_numpy
+from commdet_spark.arrays import blank_out, one_chunk, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.buffers import blank_out, to_mask
 
 INT64_END = 2**63
 _SIGN = np.uint64(INT64_END)

@@ -6,8 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import to_numpy
-from commdet_spark.reading.buffers import to_mask
+from commdet_spark.arrays import to_mask, to_numpy
 from commdet_spark.reading.schema.ids import IdType, passes_int64, unpacked
 
 

@@ -10,10 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from commdet_spark.arrays import to_numpy
+from commdet_spark.arrays import blank_out, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.buffers import blank_out, to_mask
 from commdet_spark.reading.schema.ids import is_number, is_text, unpacked, value_type
 
 _SPACERS = " '\u00a0\u202f\u2019"  # between thousands, whatever the decimal mark

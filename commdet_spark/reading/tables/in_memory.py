@@ -1,4 +1,4 @@
-"""Typed columns: Arrow tables, pandas frames, and what a Parquet file holds."""
+"""Typed columns: Arrow tables and streams, pandas and Polars frames, and what a Parquet file holds."""
 
 from __future__ import annotations
 
@@ -9,15 +9,16 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
-from commdet_spark.arrays import to_arrow, to_numpy
+from commdet_spark.arrays import keep, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading import rows
 from commdet_spark.reading.bad_rows import Findings
-from commdet_spark.reading.buffers import keep, to_mask
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
 from commdet_spark.reading.schema.columns import Choice, Roles
 from commdet_spark.reading.schema.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
 from commdet_spark.reading.schema.weights import column_weights, describe_bad_weight, require_weight_type, usable
+
+_ID_VALUES = (str, int, float, np.integer, np.floating)
 
 Columns = dict[str, pa.Array | pa.ChunkedArray]
 
@@ -97,7 +98,12 @@ def plan_columns(columns: Columns, choice: Choice, decimal: str | None, name: st
 
 
 def is_table(value: object) -> bool:
-    return isinstance(value, pa.Table | pa.RecordBatch) or _is_frame(value) or hasattr(value, "__arrow_c_stream__")
+    is_arrow = isinstance(value, pa.Table | pa.RecordBatch) or hasattr(value, "__arrow_c_stream__")
+    return is_arrow or _is_lazy_frame(value) or _is_frame(value)
+
+
+def _is_lazy_frame(value: object) -> bool:
+    return type(value).__module__.startswith("polars.") and hasattr(value, "collect")
 
 
 def _is_frame(value: object) -> bool:
@@ -113,6 +119,7 @@ def plan_table(table: Any, roles: Roles, decimal: str | None, name: str) -> Plan
         choice = roles.by_position(len(names), name) if unnamed else roles.by_name(names, name)
         columns = {role: python_values(table.iloc[:, at], name) for role, at in choice.positions.items()}
     else:
+        table = table.collect() if _is_lazy_frame(table) else table
         try:
             table = table if isinstance(table, pa.Table | pa.RecordBatch) else pa.table(table)
         except (pa.ArrowException, TypeError, ValueError) as error:
@@ -126,6 +133,8 @@ def python_values(values: Any, name: str) -> pa.Array | pa.ChunkedArray:
     """A pandas column or a list as Arrow. Integers among names are spelled out."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
+    if isinstance(dtype := getattr(values, "dtype", None), np.dtype) and not dtype.isnative:
+        values = values.astype(dtype.newbyteorder("="))  # Arrow would refuse it, and it would be spelled out below
     for kind in (None, pa.uint64()):
         try:
             array = pa.array(values, kind, from_pandas=True)
@@ -135,7 +144,7 @@ def python_values(values: Any, name: str) -> pa.Array | pa.ChunkedArray:
     values = list(values)
     missing = [value is None or (str(value) in ("nan", "<NA>") and not isinstance(value, str)) for value in values]
     present = {value for value, absent in zip(map(_hashable, values), missing, strict=True) if not absent}
-    if odd := {type(value).__name__ for value in present if not isinstance(value, str | int | float | np.number)}:
+    if odd := {type(value).__name__ for value in present if not isinstance(value, _ID_VALUES)}:
         raise InputError(f"{name}: it holds values of type {min(odd)}. Use whole numbers or text.")
     if len({str(value) for value in present}) < len(present):
         raise InputError(f"{name}: it holds a number and the same digits as text. Give the column one type.")

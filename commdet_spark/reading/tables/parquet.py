@@ -9,9 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import strings, to_arrow
 from commdet_spark.errors import InputError
-from commdet_spark.reading.buffers import strings
 from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Logged, for_each, reading
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows, batched
 from commdet_spark.reading.schema.columns import Choice, Roles, require_same_columns

@@ -8,11 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import text_array, to_arrow
+from commdet_spark.arrays import blank_out, keep, text_array, to_arrow, to_mask
 from commdet_spark.kernels.build import tokenizer
 from commdet_spark.kernels.build.tokenizer import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.buffers import blank_out, keep, to_mask
 from commdet_spark.reading.rows import ID_ROLES, Rows
 from commdet_spark.reading.schema.ids import IdType, plain_integers
 from commdet_spark.reading.schema.weights import describe_bad_weight, in_doubt, is_in_doubt, parse_weights, usable

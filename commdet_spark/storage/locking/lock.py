@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import fcntl
 import os
 from typing import Protocol
 
@@ -86,26 +85,31 @@ class _FileLock:
 
     @classmethod
     def take(cls, folder: str, mode: int) -> _FileLock | None:
+        try:
+            from filelock import lock_descriptor
+        except ImportError:  # a cluster's own Python may lack it, and then a lease must do
+            raise OSError(errno.ENOSYS, "filelock is missing or too old") from None
+
         path = os.path.join(folder, CLAIM_FILE)
         # A holder that lets go removes the file and the folder, perhaps between any two of these steps.
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 os.makedirs(folder, mode, exist_ok=True)
-                lock = cls(path, os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666))
+                lock = cls(path, os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666))
             except FileNotFoundError:
                 if attempt == _ATTEMPTS:
                     raise
                 continue
             try:
-                fcntl.flock(lock._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
+                is_ours = lock_descriptor(lock._descriptor, blocking=False)
+            except OSError:
                 os.close(lock._descriptor)
-                if isinstance(error, BlockingIOError):
-                    return None
                 raise
-            if lock.held():
+            if is_ours and lock.held():
                 return lock
             os.close(lock._descriptor)
+            if not is_ours:
+                break
         return None
 
     def held(self) -> bool:

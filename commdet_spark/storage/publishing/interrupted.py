@@ -5,9 +5,9 @@ from __future__ import annotations
 import posixpath
 from dataclasses import dataclass
 
+from commdet_spark.storage.layout import SUMMARY
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.journal import COMMIT, Journal, seals
-from commdet_spark.storage.publishing.manifest import SUMMARY
 
 
 def as_published(folder: Location) -> Location:

@@ -9,8 +9,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from commdet_spark.storage.layout import SUMMARY
 from commdet_spark.storage.location import Location
-from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA, MARKER, SUMMARY
+from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA, MARKER
 
 JOURNAL = f"{INNER_STAGING_AREA}/journal"
 COMMIT = f"{INNER_STAGING_AREA}/committed"  # from when this exists, the new output is the one that counts

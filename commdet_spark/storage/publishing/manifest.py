@@ -8,15 +8,13 @@ import re
 from typing import Any
 
 from commdet_spark.errors import InputError
+from commdet_spark.storage.layout import SUMMARY, TABLES
 from commdet_spark.storage.location import Location
 
-SUMMARY = "run.json"
 MARKER = "_commdet.json"  # Spark and Arrow skip names that start with an underscore
 INNER_STAGING_AREA = "_commdet-publishing"
 
-_RESULT_FILE = re.compile(
-    r"run\.json|(membership|communities|community_edges|changes|model|preview)/(.+/)?part-[^/]*\.parquet"
-)
+_RESULT_FILE = re.compile(rf"{re.escape(SUMMARY)}|({'|'.join(TABLES)})/(.+/)?part-[^/]*\.parquet")
 _CHECKSUM = re.compile(r"(^|/)\.([^/]+)\.crc$")  # Hadoop keeps one beside each file that it writes to a disk
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db")
 _KINDS = {

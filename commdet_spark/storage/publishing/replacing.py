@@ -14,9 +14,10 @@ import posixpath
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
+from commdet_spark.storage.layout import SUMMARY
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.journal import COMMIT, JOURNAL, Journal, is_part, seals, unsealed
-from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA, SUMMARY
+from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA
 from commdet_spark.storage.transfer import Transfers, same_content
 
 _THREADS = 16

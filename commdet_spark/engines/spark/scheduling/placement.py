@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
-from commdet_spark import __version__
 from commdet_spark.engines.spark.executor.cache import DiskCache
 from commdet_spark.engines.spark.executor.values import Handle
 from commdet_spark.engines.spark.executor.worker import executor_name
 from commdet_spark.engines.spark.scheduling import plans
 from commdet_spark.engines.spark.session import described, running_cores
 from commdet_spark.errors import CommdetError
+from commdet_spark.version import __version__
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

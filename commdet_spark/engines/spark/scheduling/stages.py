@@ -261,7 +261,6 @@ class Stages:
             self.placement.forget(stage.number)
 
     def _forget(self, stage: Stage) -> None:
-        self._in_use.discard(stage.number)
         del self._stages[stage.number]
         if isinstance(stage.work, Handle):
             self.uploads.pop(stage.work.stage).release()

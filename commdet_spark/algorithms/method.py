@@ -1,0 +1,65 @@
+"""What every method's module provides, and finding that module by the method's name."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+from commdet_spark import checks
+from commdet_spark.algorithms.partition import Partition
+from commdet_spark.arrays import Array
+from commdet_spark.errors import InputError
+from commdet_spark.graph.blocks import Graph
+from commdet_spark.options.methods import METHOD_OPTIONS, METHODS, methods_with
+from commdet_spark.sizing import Needs
+
+
+@dataclass
+class BaseParameters:
+    """A method's `Parameters` add a field, with its default, for each option that the method reads."""
+
+    seed: int = 0
+
+    def check(self, *, weighted: bool, warm_start: bool) -> None:
+        """Refuse parameters that do not go with the rest of the run."""
+
+    def continue_from(self, algorithm: str | None) -> None:
+        """Settle the defaults of a warm start from this method's labels, or from a plain table if it is None."""
+
+
+class Method(Protocol):
+    """A module of `algorithms/`."""
+
+    Parameters: type[BaseParameters]
+    MEMORY: Needs
+
+    def run(self, graph: Graph, parameters: Any, start: Array | None) -> Partition:
+        """`start` has each node's earlier community for a warm start, and -1 for a new node."""
+
+
+def method(name: str) -> Method:
+    return cast(Method, import_module(f"commdet_spark.algorithms.{name}"))
+
+
+def given_method_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a call's arguments that only some methods take, without a `warm_start` that is off."""
+    given = {name: value for name, value in arguments.items() if name in METHOD_OPTIONS and value is not None}
+    return {name: value for name, value in given.items() if name != "warm_start" or value}
+
+
+def parameters_for(name: str, given: Mapping[str, Any], seed: int = 0) -> BaseParameters:
+    """The checked parameters of a method, from `given_method_options`."""
+    for option in sorted(given.keys() - METHODS[name]):
+        if option == "weight":
+            raise InputError(
+                f"{name} has no weighted form. Leave out --weight, or use a method that has one: "
+                f"{methods_with(option)}."
+            )
+        raise InputError(f"{name} has no {checks.flag(option)}. It belongs to {methods_with(option)}.")
+    kind = method(name).Parameters
+    parameters = kind(seed, **{one.name: given[one.name] for one in dataclasses.fields(kind) if one.name in given})
+    parameters.check(weighted="weight" in given, warm_start="warm_start" in given)
+    return parameters

@@ -1,0 +1,18 @@
+"""The list of methods. Each has a module of its name in `algorithms/`, which is too heavy to import for --help."""
+
+from commdet_spark import checks
+
+# With the options that each takes, besides those that all take.
+METHODS: dict[str, tuple[str, ...]] = {
+    "mrlp": ("resolution", "similarity", "max_iterations", "weight", "warm_start"),
+    "iscd": ("k", "p_threshold", "max_k", "max_iterations", "warm_start"),
+    "nsa": ("delta", "similarity"),
+    "da": ("divide_only", "similarity"),
+    "leiden": ("resolution", "objective", "rounds", "stickiness", "max_iterations", "weight", "warm_start"),
+}
+METHOD_OPTIONS = frozenset(name for names in METHODS.values() for name in names)
+
+
+def methods_with(option: str) -> str:
+    """The methods that take an option, for a message."""
+    return checks.listed([method for method, names in METHODS.items() if option in names])

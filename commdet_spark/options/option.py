@@ -1,0 +1,103 @@
+"""What an option is, and the kinds of value that one can have."""
+
+from __future__ import annotations
+
+import codecs
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from commdet_spark import checks
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`check(name, value)` takes text from a flag or a value from Python, and returns it in one form or refuses it."""
+
+    check: Callable[[str, Any], Any]
+    metavar: str = ""  # how --help shows the value; a switch has none
+    negatable: bool = False  # whether the switch also has a flag --no-NAME
+    is_text: bool = False  # whether a config file must give text, although Python may give more
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword in Python, a flag with hyphens for its underscores, and a key of a config file."""
+
+    name: str
+    kind: Kind
+    help: str
+    aliases: tuple[str, ...] = ()
+    is_flag: bool = True
+    is_keyword: bool = True
+
+    @property
+    def flag(self) -> str:
+        return checks.flag(self.name)
+
+    def check(self, value: Any) -> Any:
+        return self.kind.check(self.name, value)
+
+
+def integer(least: int | None = 1, most: int = 2**63 - 1) -> Kind:
+    return Kind(functools.partial(checks.integer, least=least, most=most), "N")
+
+
+def choice(*choices: str, metavar: str = "") -> Kind:
+    return Kind(functools.partial(checks.choice, choices=choices), metavar or "|".join(choices))
+
+
+def text(metavar: str) -> Kind:
+    """A path, a name or an object in memory, which is judged where it is opened."""
+    return Kind(lambda _, value: value, metavar, is_text=True)
+
+
+def or_auto(kind: Kind) -> Kind:
+    check = functools.partial(kind.check, otherwise="auto")  # type: ignore[call-arg]
+    return Kind(lambda name, value: value if value == "auto" else check(name, value), f"{kind.metavar}|auto")
+
+
+def several(kind: Kind, arrange: Callable[[list[Any]], Sequence[Any]] = tuple) -> Kind:
+    def check(name: str, value: Any) -> tuple[Any, ...]:
+        return tuple(arrange([kind.check(name, item) for item in checks.several(name, value)]))
+
+    return Kind(check, f"{kind.metavar}[,{kind.metavar}...]")
+
+
+def _column(name: str, value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise checks.refusal(name, value, "a column's name or position")
+    return value
+
+
+def _delimiter(name: str, value: Any) -> str:
+    mark = _DELIMITERS.get(value.lower(), value) if isinstance(value, str) else ""
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+        raise checks.refusal(name, value, "comma, tab, semicolon, pipe, space or one ASCII sign")
+    return mark
+
+
+def _decimal(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value.lower() not in _DECIMALS:
+        raise checks.refusal(name, value, "point or comma")
+    return _DECIMALS[value.lower()]
+
+
+def _encoding(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not checks.is_text_encoding(value):
+        raise checks.refusal(name, value, "an encoding such as utf-8, cp1252 or shift_jis")
+    return codecs.lookup(value).name
+
+
+SWITCH = Kind(checks.switch)
+YES_OR_NO = Kind(checks.switch, negatable=True)
+NUMBER = Kind(checks.number, "X")
+SIZE = Kind(checks.size, "SIZE")
+COLUMN = Kind(_column, "COL")
+DELIMITER = Kind(_delimiter, "NAME")
+DECIMAL_MARK = Kind(_decimal, "point|comma")
+ENCODING = Kind(_encoding, "NAME")

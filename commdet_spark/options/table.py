@@ -1,0 +1,166 @@
+"""The table of options. The flags, the checks, the config keys, the docstrings and docs/options.md all come from it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from commdet_spark.options import option as kind
+from commdet_spark.options.methods import METHOD_OPTIONS, METHODS, methods_with
+from commdet_spark.options.option import COLUMN, NUMBER, SWITCH, YES_OR_NO, Kind, Option
+
+MEASURES = (
+    *("cosine", "closed-jaccard", "adamic-adar", "jaccard", "common-neighbors", "salton"),
+    *("hub-promoted", "hub-depressed", "leicht-holme-newman"),
+)
+INPUT_FORMATS = ("parquet", "orc", "text", "mtx", "pajek", "gml", "graphml", "metis")
+MOST_BLOCK_EDGES = 1 << 28  # a block's offsets have 32 bits
+MOST_NODES = 2**31 - 1
+
+ALGORITHM = Option("algorithm", kind.choice(*METHODS), "The method. The default is mrlp.")
+ALGORITHMS = Option(
+    "algorithms",
+    kind.several(kind.choice(*METHODS, metavar="NAME")),
+    "The methods to run. The default is all of them, or with --weight all that have a weighted form.",
+)
+
+OUTPUT = Option("output", kind.text("DIR"), "The folder to write, as a path or a URI.", aliases=("-o",))
+OUTPUT_TABLE = Option("output_table", kind.text("NAME"), "Write the membership to this table of Spark's catalog.")
+OVERWRITE = Option("overwrite", SWITCH, "Replace an earlier output, once the new one is complete.")
+FORMAT = Option("format", kind.choice("parquet", "csv"), "With csv, the output also has membership.csv.")
+REPORT = Option("report", SWITCH, "Also write report.html in the output.")
+CONFIG = Option(
+    "config",
+    kind.text("FILE.toml"),
+    "A TOML file whose keys are the flags' names. Flags override it.",
+    is_keyword=False,
+)
+JSON = Option("json", SWITCH, "Print the summary as JSON on standard output.", is_keyword=False)
+
+
+def _for_methods(*options: Option) -> tuple[Option, ...]:
+    """The help of an option that only some methods take says which."""
+    return tuple(
+        replace(one, help=f"{one.help} For {methods_with(one.name)}.") if one.name in METHOD_OPTIONS else one
+        for one in options
+    )
+
+
+METHOD = _for_methods(
+    Option("seed", kind.integer(least=None), "The same seed gives the same labels. The default is 0."),
+    Option("min_size", kind.integer(), "A community with fewer nodes joins the neighbour to which it has most weight."),
+    Option(
+        "resolution",
+        kind.several(NUMBER, lambda values: sorted(set(values), reverse=True)),
+        "A higher one gives smaller communities, and several give nested levels. "
+        "The default is 1, or for CPM the graph's density.",
+    ),
+    Option(
+        "similarity",
+        kind.choice(*MEASURES, metavar="NAME"),
+        f"The measure of an edge's similarity: {', '.join(MEASURES)}. Each method has its own default.",
+    ),
+    Option(
+        "max_iterations",
+        kind.integer(),
+        "The most iterations of iscd (100), or the most passes on one level of a propagation (1000).",
+    ),
+    Option("k", kind.or_auto(kind.integer()), "The number of communities. The default is auto."),
+    Option("p_threshold", NUMBER, "Take as many communities as there are exemplars with P above this value."),
+    Option("max_k", kind.integer(least=2), "The most communities under --k auto (30) or --p-threshold (1000)."),
+    Option("delta", kind.or_auto(NUMBER), "Where the merges stop. The default, auto, takes the highest modularity."),
+    Option("divide_only", SWITCH, "Stop before the merges."),
+    Option("objective", kind.choice("modularity", "cpm"), "What is optimised. The default is modularity."),
+    Option(
+        "rounds",
+        kind.integer(),
+        "How often the method runs over its own result. The default is 4, 2 or 1, by the graph's size.",
+    ),
+)
+
+DAY_TO_DAY = _for_methods(
+    Option("previous", kind.text("DIR"), "An earlier result, or a table of id and community, whose ids are kept."),
+    Option("warm_start", SWITCH, "Begin from the labels of --previous."),
+    Option(
+        "stickiness",
+        NUMBER,
+        "After a warm start, the share of its weight that a node must gain to leave its community.",
+    ),
+    Option("resume", SWITCH, "On Spark, go on from the last finished phase of an interrupted run."),
+)
+
+ENGINE = (
+    Option(
+        "engine",
+        kind.choice("auto", "local", "spark"),
+        "The default, auto, is Spark under spark-submit, with --master or for a Spark input, and otherwise local.",
+    ),
+    Option("master", kind.text("URL"), "A Spark master, or sc://HOST for Spark Connect. The default is local[*]."),
+    Option("threads", kind.integer(most=4096), "The cores to use on this machine. The default is all of them."),
+    Option(
+        "block_edges",
+        kind.integer(most=MOST_BLOCK_EDGES),
+        "The entries in a block, by default chosen by the graph's size. The labels of mrlp and leiden depend on it.",
+    ),
+    Option("work_dir", kind.text("DIR"), "The folder for the driver's work files and the checkpoints of --resume."),
+    Option(
+        "max_memory",
+        kind.SIZE,
+        "The memory that this process may use, as in 8g. The default is the machine's or the container's.",
+    ),
+    Option("progress", Kind(lambda _, value: bool(value)), "Draw progress bars on standard error.", is_flag=False),
+)
+
+GRAPH = (
+    Option("src", COLUMN, "The column with one end of each edge, by its name or its position from 1."),
+    Option("dst", COLUMN, "The column with the other end."),
+    Option("weight", COLUMN, "The column of weights. Without it, weights are not used."),
+    Option("nodes", kind.text("FILE"), "A list of nodes, so that those without an edge are kept."),
+    Option("skip_bad_rows", SWITCH, "Drop and count the rows that cannot be read."),
+)
+
+AMBIGUOUS_FILES = (
+    Option(
+        "input_format", kind.choice(*INPUT_FORMATS, metavar="NAME"), f"The kind of file: {', '.join(INPUT_FORMATS)}."
+    ),
+    Option("header", YES_OR_NO, "Whether the first row names the columns."),
+    Option("delimiter", kind.DELIMITER, "One of comma, tab, semicolon, pipe and space, or a single character."),
+    Option("encoding", kind.ENCODING, "The encoding of text, such as utf-8, cp1250 or shift_jis."),
+    Option("decimal", kind.DECIMAL_MARK, "The decimal mark of weights."),
+    Option("comments", YES_OR_NO, "Whether a line that starts with # or % is a comment."),
+    Option("quotes", YES_OR_NO, "Whether double quotes enclose values."),
+    Option("multiline", SWITCH, "Say that the quoted values of a big file hold line breaks."),
+    Option("numeric_ids", SWITCH, "Read 7.0 and 007 in text as the id 7."),
+    Option("node_names", kind.choice("id", "label"), "What the nodes of GML, GraphML and Pajek go by."),
+    Option("skip_lines", kind.integer(least=0), "Ignore this many lines at the start of each text file."),
+)
+
+TRUTH = (
+    Option("truth", kind.text("FILE"), "A table of id and label, against which NMI and ARI are computed."),
+    Option("truth_id", COLUMN, "The truth's column of ids."),
+    Option("truth_label", COLUMN, "The truth's column of labels."),
+)
+SCORED_GRAPH = Option("graph", kind.text("INPUT"), "The edges on which modularity and the like are computed.")
+
+ESTIMATE = (
+    Option(
+        "node_count",
+        kind.integer(most=MOST_NODES),
+        "The number of nodes, in place of an input. On the command line --nodes then means the same.",
+    ),
+    Option("edge_count", kind.integer(least=0), "The number of edges, in place of an input.", aliases=("--edges",)),
+    Option("executor_cores", kind.integer(), "The cores of one executor. The default is 4."),
+)
+
+EXPORT = (
+    Option(
+        "level",
+        kind.choice("auto", "nodes", "communities"),
+        "Write the graph of nodes or that of communities. The default, auto, takes the nodes of a small graph.",
+    ),
+    Option(
+        "max_communities", kind.integer(), "The most communities to keep, the largest first. The default is 10,000."
+    ),
+    Option(
+        "max_links", kind.integer(), "The most links to keep among them, the heaviest first. The default is 100,000."
+    ),
+)

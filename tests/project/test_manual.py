@@ -1,0 +1,114 @@
+"""The examples in the docstrings and the manual run, and the reference is what the code says."""
+
+import doctest
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pyarrow.csv
+import pyarrow.parquet as pq
+import pytest
+from graphs import METHODS, planted
+
+from commdet_spark.options.commands import COMMANDS
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FOLLOWED = ("README.md", "docs/quickstart.md", "docs/usage.md", "docs/python.md")
+
+
+@pytest.fixture(autouse=True)
+def users_folder(tmp_path, monkeypatch):
+    """With the files that the manual supposes its reader to have."""
+    monkeypatch.chdir(tmp_path)
+    graph = planted(200)
+    pq.write_table(graph.edges, "edges.parquet")
+    pyarrow.csv.write_csv(graph.edges.append_column("messages", [[2] * len(graph.edges)]), "edges.csv")
+    for name in ("departments.csv", "other_tool.csv"):
+        pyarrow.csv.write_csv(graph.truth, name)
+    for folder in ("conf", "jobs"):
+        shutil.copytree(ROOT / folder, folder)
+
+
+@pytest.mark.parametrize("name", [*(f"api.{name}" for name in COMMANDS), *(f"algorithms.{name}" for name in METHODS)])
+def test_the_example_in_a_docstring(name):
+    outcome = doctest.testmod(import_module(f"commdet_spark.{name}"))
+    assert outcome.attempted and not outcome.failed
+
+
+def examples(page):
+    """The page's code, block by block for Python and line by line for the shell."""
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+        if language == "sh":
+            yield from (("sh", line) for line in code.replace("\\\n", " ").splitlines())
+        else:
+            yield language, code
+
+
+def starts_spark(line):
+    return line.startswith("spark-submit") or "--engine spark" in line
+
+
+def run_command(line):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("SPARK", "PYSPARK"))}
+    env = inherited | {"PATH": path, "SPARK_LOCAL_IP": "127.0.0.1"}
+    done = subprocess.run(shlex.split(line, comments=True), env=env, capture_output=True, text=True)
+    assert done.returncode == 0, f"{line}\n{done.stdout[-3000:]}{done.stderr[-3000:]}"
+
+
+@pytest.mark.parametrize("page", FOLLOWED)
+def test_a_page_can_be_followed(page):
+    names, ran = {}, 0
+    for language, code in examples(page):
+        if language == "pycon":
+            session = doctest.DocTestParser().get_doctest(code, names, page, page, 0)
+            assert not doctest.DocTestRunner().run(session, clear_globs=False).failed, code
+            names = session.globs
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh" and code.startswith("commdet") and not starts_spark(code):
+            run_command(code)
+        else:  # Spark's turn is below, and the commands that install are run by test_installation.py
+            assert (
+                language != "sh" or starts_spark(code) or code.startswith(("scripts/", "pip ", "python ", "source "))
+            ), code
+            continue
+        ran += 1
+    assert ran
+
+
+@pytest.mark.spark
+@pytest.mark.integration
+def test_the_commands_on_spark():
+    lines = [code for page in FOLLOWED for language, code in examples(page) if language == "sh" and starts_spark(code)]
+    assert lines
+    for line in lines:
+        run_command(line)
+
+
+def test_the_reference_is_up_to_date():
+    for file, page in runpy.run_path(ROOT / "scripts/write-reference")["PAGES"].items():
+        assert (ROOT / "docs" / file).read_text("utf-8") == page(), "Run scripts/write-reference."
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", re.sub(r"(?s)```.*?```", "", page.read_text("utf-8")))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere():
+    links = [
+        (page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text("utf-8"))
+    ]
+    assert links
+    for page, link in links:
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{page.name}: {link}"
