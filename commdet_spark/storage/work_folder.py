@@ -39,6 +39,9 @@ class WorkFolder:
         try:
             self._claim = _claim_own(root / _folder_name(key), key)
             try:
+                others = _other_folders(root, self._claim.folder)
+                # Whichever run leaves last removes a root that one of them made.
+                self._claim.parents_made = max([self._claim.parents_made, *map(_parents_made, others)])
                 self.location = self._open(self._claim, key, identity, resume)
             except BaseException:
                 self._claim.release()
@@ -48,7 +51,7 @@ class WorkFolder:
                 f"{root}: cannot keep work files here ({error.strerror or error}). "
                 "Choose a --work-dir that this process can write."
             ) from error
-        _clear_dead_runs(root, self._claim)
+        _clear_dead_runs(others)
 
     def close(self, failed: bool) -> None:
         """Remove the files, unless the run failed and was started to be resumed. Further calls do nothing."""
@@ -123,17 +126,27 @@ def _empty(held: Claim) -> None:
         entry.remove()
 
 
-def _clear_dead_runs(root: Location, own: Claim) -> None:
+def _other_folders(root: Location, own: Location) -> list[Location]:
     try:
         names = os.listdir(root.path) if root.is_local else [entry.name for entry in root.children()]
     except OSError:  # a shared root may be writable and yet not readable
-        return
-    for folder in (root / name for name in names if _NAME.fullmatch(name) and name != own.folder.name):
+        return []
+    return [root / name for name in names if _NAME.fullmatch(name) and name != own.name]
+
+
+def _parents_made(folder: Location) -> int:
+    with contextlib.suppress(OSError):
+        if _is_own(folder):
+            return int(_read_record(folder).get("parents_made", 0))
+    return 0
+
+
+def _clear_dead_runs(folders: list[Location]) -> None:
+    for folder in folders:
         with contextlib.suppress(OSError):  # not this run's fault, and no reason to stop it
             if _is_own(folder) and not _awaits_resuming(folder) and (held := claim(folder, 0o700, patient=False)):
                 try:
                     if not _awaits_resuming(folder):
-                        own.parents_made = max(own.parents_made, _read_record(folder).get("parents_made", 0))
                         _empty(held)
                 finally:
                     held.release()

@@ -92,3 +92,13 @@ def test_an_impossible_root_is_an_input_error(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot keep work files"):
         WorkFolder(locate(tmp_path / "file"), None, None, resume=False)
+
+
+def test_a_root_that_an_interrupted_run_made_goes_with_the_resumed_one(tmp_path):
+    """A run has two folders there, and the first makes the root but does not outlive a failure."""
+    root = locate(tmp_path / "new/work")
+    for failed in (True, False):
+        scratch, checkpoints = WorkFolder(root, None, None, False), WorkFolder(root, "out", "identity", True)
+        checkpoints.close(failed)
+        scratch.close(failed)
+        assert os.listdir(tmp_path) == ["new"] * failed
