@@ -76,7 +76,9 @@ class Stages:
         )
         stage.reads_input = all(handle.stage in self.uploads for one in needs for handle in one)
         self._stages[stage.number] = stage
-        replies = self._complete(stage, list(range(len(needs))), stage.stores)
+        # What comes straight from files mostly stays where it was read. Its rows are made only if it has to move.
+        from_files = source is None and not any(needs)
+        replies = self._complete(stage, list(range(len(needs))), persist=stage.stores and not from_files)
         stage.made = {reply.task: reply.made for reply in replies}
         stage.live = {handle for reply in replies for handle in reply.made}
         if stage.stores:
