@@ -50,7 +50,7 @@ def export(
             level, content, left_out = "nodes", nodes_gexf(network, communities), {}
         elif level == "nodes":
             raise InputError(
-                f"{result}: a result keeps the edges only of a graph with at most {PREVIEW_EDGES:,} edges and "
+                f"{result}: the nodes can be exported only for a graph with at most {PREVIEW_EDGES:,} edges and "
                 f"{MOST_NODES:,} nodes. Use --level communities."
             )
         else:

@@ -128,7 +128,7 @@ def _name_of_files(where: Any, files: Sequence[InputFile]) -> str:
 def _read_nodes(nodes: Any, options: ReadOptions) -> pa.Array:
     name = "the list of nodes"
     is_list = isinstance(nodes, list | tuple) and not (nodes and all(isinstance(one, Location) for one in nodes))
-    if is_list or isinstance(nodes, pa.Array | pa.ChunkedArray | range | set) or getattr(nodes, "ndim", 0) == 1:
+    if is_list or isinstance(nodes, pa.Array | pa.ChunkedArray | range | set) or len(getattr(nodes, "shape", ())) == 1:
         nodes = pa.Table.from_arrays([python_values(nodes, name)], ["id"])
     # The other options describe the file of edges, which often comes from another tool.
     return read_node_table(nodes, NodeRoles(), ReadOptions(encoding=options.encoding, comments=options.comments), name)[

@@ -1,6 +1,7 @@
 """What the deployment tests share: seeded graphs, the project's scripts, and processes that end with their test."""
 
 import contextlib
+import hashlib
 import json
 import os
 import socket
@@ -69,7 +70,9 @@ def local_labels(edges, algorithm="mrlp", **options):
 
 
 def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    """As digests, since pytest takes many minutes to show how two Parquet files differ."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
 
 
 def environment(python=sys.executable, **variables):

@@ -248,7 +248,8 @@ def test_spark_properties_add_to_the_clusters_defaults(airflow):
 def test_a_secret_among_spark_properties_is_neither_logged_nor_stored(airflow):
     assert f"spark.test.access.key={PRIVATE}" in airflow.submissions()[0]
     assert "spark.test.access.key=***" in airflow.log(airflow.second, "detect")
-    assert not [name for name, content in contents(airflow.folder / "home").items() if PRIVATE.encode() in content]
+    kept = [file for file in (airflow.folder / "home").rglob("*") if file.is_file()]
+    assert kept and not [file for file in kept if PRIVATE.encode() in file.read_bytes()]
 
 
 @pytest.mark.integration

@@ -95,14 +95,14 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(tmp_path):
 
 def test_a_damaged_file_is_replaced(copy):
     copy.run()
-    (file,) = copy.place.glob("*/*")
+    (file,) = copy.place.glob("*/example.*")
     file.write_bytes(file.read_bytes()[:100])
     assert [copy.run(), copy.run()] == [(42, "compiled"), (42, "cached")]
 
 
 def test_nothing_is_stored_after_an_upgrade_under_a_running_process(copy):
     assert copy.run(f"open({str(copy.kernels / 'helper.py')!r}, 'a').write('# newer')") == (42, "compiled")
-    assert not list(copy.place.glob("*/*"))
+    assert not list(copy.place.glob("*/example.*"))
 
 
 def test_the_digest_has_every_module_that_the_kernels_import():

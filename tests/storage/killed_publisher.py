@@ -31,7 +31,7 @@ def die_after(lines):
     count = itertools.count()
 
     def trace(frame, event, _argument):
-        if not frame.f_code.co_filename.endswith(("publish.py", "placing.py")):
+        if not frame.f_code.co_filename.endswith(("publish.py", "swap.py", "replacing.py")):
             return None
         if frame.f_code.co_name in ("_is_mount", "<genexpr>"):
             return None

@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import threading
+import time
 
 from commdet_spark.cli import main
 from commdet_spark.engines.spark.engine import SparkEngine
@@ -20,9 +21,11 @@ jobs, real_fold = 0, SparkEngine.fold
 def fold(*arguments):
     global jobs
     jobs += 1
-    if moment == str(jobs):
-        threading.Timer(0.05, os.kill, (os.getpid(), ending)).start()
-    return real_fold(*arguments)
+    if moment != str(jobs):
+        return real_fold(*arguments)
+    threading.Timer(0.05, os.kill, (os.getpid(), ending)).start()
+    real_fold(*arguments)
+    time.sleep(60)  # a job that is quicker than the timer must not let the run finish
 
 
 def interrupting(real_place):
