@@ -136,7 +136,7 @@ def test_igraph_keeps_lone_vertices_and_goes_by_names_if_it_has_them():
         (np.ma.masked_equal(PAIRS, 0), "masked"),
         (np.array([[2.0**60, 1]]), "held exactly"),
         (pl.Series([1, 2]), "not a table"),
-        (pd.Series([1, 2]), "not a table"),
+        (pa.chunked_array([[1, 2]]), "not a table"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -66,6 +66,8 @@ def run_command(line):
 @pytest.mark.parametrize("page", FOLLOWED)
 def test_a_page_can_be_followed(page):
     names, ran = {}, 0
+    if page == "docs/python.md":
+        pytest.importorskip("networkx", "3.5")
     for language, code in examples(page):
         if language == "pycon":
             session = doctest.DocTestParser().get_doctest(code, names, page, page, 0)

@@ -297,6 +297,7 @@ def test_delta_where_only_the_driver_opens_files(delta, tmp_path):
 
 
 def test_iceberg_is_refused_by_any_name(tmp_path):
+    pytest.importorskip("pyarrow", "18", reason="pyiceberg writes with no older one")
     from pyiceberg.catalog.sql import SqlCatalog
 
     catalog = SqlCatalog("lake", uri="sqlite:///:memory:", warehouse=(tmp_path / "lake").as_uri())

@@ -54,9 +54,13 @@ def unpacked(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return unpacked(column.dictionary).take(column.indices)
     if types.is_run_end_encoded(column.type):
         return unpacked(pc.run_end_decode(column))
-    if is_text(column.type):
-        return column.cast(pa.large_string())
-    return column.cast(pa.large_binary()) if is_bytes(column.type) else column
+    if not (is_text(column.type) or is_bytes(column.type)):
+        return column
+    wide = pa.large_string() if is_text(column.type) else pa.large_binary()
+    try:
+        return column.cast(wide)
+    except pa.ArrowNotImplementedError:  # an older Arrow cannot cast the views in which Polars keeps text
+        return pa.array(column.to_pylist(), wide)
 
 
 def plain_integers(text: pa.Array) -> pa.Array:
