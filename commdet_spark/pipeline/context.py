@@ -126,13 +126,17 @@ def _scratch_folder(options: RunOptions) -> WorkFolder:
 
 
 def _checkpoint_root(spark: SparkSession, options: RunOptions, output: PathLike, resume: bool) -> Location | None:
-    """On a local master's own disk, saving a phase costs nothing. Anywhere else it is done only when asked for."""
+    """On a local master's own disk, saving a phase costs nothing. Anywhere else it is done only when asked for.
+
+    A --work-dir that is a URI asks for it, since it can serve nothing else.
+    """
     is_alone = session.is_on_this_machine(spark)
     if options.work_dir is not None:
         root = locate(options.work_dir)
-    else:
-        root = locate(tempfile.gettempdir()) if is_alone else locate(output).parent
-    return root.for_writing() if resume or (is_alone and root.is_local) else None
+        return root.for_writing() if resume or is_alone or not root.is_local else None
+    if is_alone:
+        return locate(tempfile.gettempdir())
+    return locate(output).parent.for_writing() if resume else None
 
 
 def _require_lasting(engine: SparkEngine, output: Location) -> None:
