@@ -15,7 +15,7 @@ from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
-from commdet_spark.kernels.build import csr
+from commdet_spark.kernels.construction import csr
 from commdet_spark.kernels.merging import adjacency, merges
 from commdet_spark.sizing import Needs
 

@@ -13,7 +13,7 @@ from commdet_spark.algorithms.method import given_method_options, method, parame
 from commdet_spark.arrays import Array, text_buffers, to_numpy
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.errors import InputError
-from commdet_spark.kernels.build import hyperloglog
+from commdet_spark.kernels.construction import hyperloglog
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.settings import RunOptions

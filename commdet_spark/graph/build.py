@@ -18,7 +18,7 @@ from commdet_spark.graph.blocks import Block, Graph, block_size, cut, join_block
 from commdet_spark.graph.numbering import Ends, Numbered, number_nodes
 from commdet_spark.graph.shuffle import Buckets, by_receiver, every
 from commdet_spark.graph.sorting import sorted_keys
-from commdet_spark.kernels.build import csr
+from commdet_spark.kernels.construction import csr
 from commdet_spark.reading.source import EdgeSource, Split
 
 # Weights are scaled so that the largest is about 1. Below this their squares would vanish.

@@ -14,7 +14,7 @@ from commdet_spark.engines.base import Store, Stored, in_order, load
 from commdet_spark.graph.blocks import Block, Graph, cut, join_blocks
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.shuffle import by_receiver, every
-from commdet_spark.kernels.build import csr
+from commdet_spark.kernels.construction import csr
 from commdet_spark.kernels.merging import collapse as kernels
 
 IN_PROCESS_BLOCKS = 4  # a collapsed graph of up to this many blocks' worth leaves the cluster

@@ -10,7 +10,7 @@ import numpy as np
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored
 from commdet_spark.graph.blocks import Block, Graph
-from commdet_spark.kernels.build import csr
+from commdet_spark.kernels.construction import csr
 from commdet_spark.kernels.propagation import union_find as kernels
 
 

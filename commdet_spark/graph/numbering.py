@@ -15,7 +15,7 @@ from commdet_spark.arrays import Array, offsets_of, take, text_array, text_buffe
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.errors import InputError
 from commdet_spark.graph.shuffle import Buckets, by_receiver, every
-from commdet_spark.kernels.build import counting_sort, string_ids
+from commdet_spark.kernels.construction import counting_sort, string_ids
 from commdet_spark.options.table import MOST_NODES
 
 WIDEST_TABLE = 1 << 28

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from commdet_spark.arrays import Array, offsets_of
-from commdet_spark.kernels.build import counting_sort as kernels
+from commdet_spark.kernels.construction import counting_sort as kernels
 
 T = TypeVar("T")
 

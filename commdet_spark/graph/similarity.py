@@ -13,7 +13,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Store, Stored, in_order
 from commdet_spark.graph.blocks import Block, Graph, panel_count
 from commdet_spark.graph.shuffle import Buckets, every
-from commdet_spark.kernels.build import counting_sort, csr
+from commdet_spark.kernels.construction import counting_sort, csr
 from commdet_spark.kernels.similarity import common_neighbors
 from commdet_spark.kernels.similarity.common_neighbors import Overlaps, OwnedEdges, Panel
 from commdet_spark.kernels.similarity.neighbor_set import empty_set

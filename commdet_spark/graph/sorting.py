@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from commdet_spark.arrays import Array, offsets_of
-from commdet_spark.kernels.build import radix_sort
+from commdet_spark.kernels.construction import radix_sort
 
 SHORTEST_MEAN_RUN = 256  # each run costs a call
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commdet_spark.kernels.build import tokenizer
-from commdet_spark.kernels.build.tokenizer import FIRST_CELL
+from commdet_spark.kernels.construction import tokenizer
+from commdet_spark.kernels.construction.tokenizer import FIRST_CELL
 
 MAX_LINE_BYTES = 1 << 20
 TOO_LONG = "the line is longer than the limit of 1 MiB. Check that this is a table with one row a line"

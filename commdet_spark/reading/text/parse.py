@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import blank_out, keep, text_array, to_arrow, to_mask
-from commdet_spark.kernels.build import tokenizer
-from commdet_spark.kernels.build.tokenizer import CELLS, FILLED, LINE, START, STATE
+from commdet_spark.kernels.construction import tokenizer
+from commdet_spark.kernels.construction.tokenizer import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.rows import ID_ROLES, Rows
 from commdet_spark.reading.schema.ids import IdType, plain_integers

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from commdet_spark.errors import InputError
-from commdet_spark.kernels.build import tokenizer
+from commdet_spark.kernels.construction import tokenizer
 from commdet_spark.reading.files.compression import measure_start
 from commdet_spark.reading.files.encoding import GUESSED, Recoder, find_encoding
 from commdet_spark.reading.files.input_file import InputFile

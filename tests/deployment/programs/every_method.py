@@ -27,7 +27,7 @@ import commdet_spark
 def facts_of_process(paths):
     import numpy as np
 
-    from commdet_spark.kernels.build import hyperloglog
+    from commdet_spark.kernels.construction import hyperloglog
     from commdet_spark.kernels.support import cache
 
     registers = np.zeros(1 << hyperloglog.REGISTER_BITS, np.uint8)

@@ -54,9 +54,7 @@ def _closing_quote(data: Array, at: int, end: int, backslash: bool, one_line: bo
 
 
 @kernel
-def cut_rows(
-    data: Array, syntax: Syntax, slots: Array, limit: int, final: bool, rows: Array
-) -> tuple[int, int, int]:
+def cut_rows(data: Array, syntax: Syntax, slots: Array, limit: int, final: bool, rows: Array) -> tuple[int, int, int]:
     """Fill the columns of `rows` with the rows of `data` that are not blank; return rows, bytes and lines taken.
 
     `data` ends with a line break, and more text follows unless `final`. Cell c is kept in slot `slots[c]` if that is

@@ -35,9 +35,7 @@ def sort_keys(offsets: Array, data: Array, prefix: Array, out: Array) -> None:
 
 
 @kernel
-def settle_equal_keys(
-    ids: Keyed, splitters: Keyed, buckets: Array
-) -> None:
+def settle_equal_keys(ids: Keyed, splitters: Keyed, buckets: Array) -> None:
     """Where a name has the same key as splitters below its bucket, place it among them by all its bytes."""
     (offsets, data, keys), (bounds, bound_data, bound_keys) = ids, splitters
     for index in range(len(keys)):

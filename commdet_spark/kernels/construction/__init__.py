@@ -1,0 +1,1 @@
+"""Kernels that turn text and ids into numbered nodes and CSR blocks."""
