@@ -13,7 +13,6 @@ from sklearn.metrics import normalized_mutual_info_score
 
 import commdet_spark
 
-pytestmark = pytest.mark.integration
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 
@@ -44,6 +43,7 @@ def labels_in(folder):
     return dict(zip(*pq.read_table(folder).select(["id", "community"]).to_pydict().values(), strict=True))
 
 
+@pytest.mark.integration
 def test_every_local_contestant_is_scored_as_networkx_and_scikit_learn_do(graph, tmp_path):
     names = ["networkit-plm", "networkit-leiden", "igraph-leiden", "mrlp:local", "leiden:local@algorithm"]
     kept = tmp_path / "kept"
@@ -64,6 +64,7 @@ def test_every_local_contestant_is_scored_as_networkx_and_scikit_learn_do(graph,
     assert rows[4]["seconds"] == pytest.approx(sum(phases.values()) - outside)
 
 
+@pytest.mark.integration
 def test_the_scipy_peer_does_the_same_maths_as_iscd(graph):
     ours, theirs = rows_of(
         graph / "edges", "iscd:local@iteration --k 5 --max-iterations 2", "scipy-iscd --iterations 2"
@@ -73,6 +74,7 @@ def test_the_scipy_peer_does_the_same_maths_as_iscd(graph):
     assert ours["seconds"] == ours["phases"]["iterations"] / 2
 
 
+@pytest.mark.integration
 def test_repeats_give_a_median_and_other_commands_take_part(graph, tmp_path):
     text = tmp_path / "triangles.tsv"
     text.write_text("1\t2\n2\t3\n3\t1\n4\t5\n5\t6\n6\t4\n")
@@ -86,6 +88,7 @@ def test_repeats_give_a_median_and_other_commands_take_part(graph, tmp_path):
 
 
 @pytest.mark.spark
+@pytest.mark.clusters
 def test_spark_contestants(graph):
     names = ["mrlp:local", "mrlp:spark", "mrlp:spark@warm"]
     names += ["graphframes-graphx --rounds 3", "graphframes-dataframes --rounds 3"]
@@ -97,12 +100,14 @@ def test_spark_contestants(graph):
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_the_cluster_contestant(graph):
     _, row = rows_of(graph / "edges", "mrlp:local", "mrlp:cluster", "--no-warm-up", "--heap", "1g")
     assert row["same_labels_as_local"]
     assert row["worker_bytes"] > 50_000_000, "no Python worker was seen, and only the executors have any"
 
 
+@pytest.mark.integration
 def test_a_crash_fails_the_run_and_a_timeout_does_not(graph):
     done = benchmark(graph / "edges", "mrlp:local --k 3", "imports", "--no-warm-up", status=1)
     assert "exit status 2" in done.stdout and "mrlp has no --k" in done.stderr
@@ -121,11 +126,13 @@ def test_a_crash_fails_the_run_and_a_timeout_does_not(graph):
         (["mrlp:local --input nowhere"], "no such file"),
     ],
 )
+@pytest.mark.integration
 def test_bad_usage_is_explained(graph, words, message):
     assert message in benchmark(graph / "edges", *words, status=2).stderr
 
 
 @pytest.mark.parametrize("ids", [[0, 1, 2, 3], [2, 5, 9, 11], [-1, 7, 2**62, 3], ["a", "b", "é", "007"]])
+@pytest.mark.integration
 def test_the_peers_get_the_simple_graph(tmp_path, ids):
     from benchmarking.edges import read_edges
 
@@ -137,6 +144,7 @@ def test_the_peers_get_the_simple_graph(tmp_path, ids):
     assert sorted(map(sorted, named[np.column_stack(edges.ends())])) == sorted([sorted([a, b]), sorted([b, c])])
 
 
+@pytest.mark.integration
 def test_memory_counts_children_and_a_timeout_ends_them(tmp_path):
     from benchmarking.process import run_measured
 
