@@ -191,6 +191,7 @@ def test_help_imports_nothing_heavy(command):
     assert not imported & {"numba", "numpy", "pyarrow", "pyspark"}
 
 
+@pytest.mark.integration
 def test_only_the_first_run_compiles_and_it_says_so():
     command = ["-X", "importtime", "-m", "commdet_spark", "detect", "edges.parquet", "-o", "out", "--overwrite"]
     first, second = (python(*command, env={**os.environ, "NUMBA_CACHE_DIR": "cache"}).stderr for _ in range(2))

@@ -42,6 +42,7 @@ def test_the_command_needs_one_of_the_outputs(capsys):
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_a_table_is_written_and_replaced_only_on_request(db, tmp_path, monkeypatch, capsys):
     result = detect(EDGES, output_table="graphs.`select`")
     assert result.summary["engine"] == "spark"
@@ -60,6 +61,7 @@ def test_a_table_is_written_and_replaced_only_on_request(db, tmp_path, monkeypat
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_what_is_refused_before_the_work(db):
     db.sql("create table graphs.edges using parquet as select 1 as src, 2 as dst")
     db.sql("create view graphs.recent as select * from graphs.edges")
@@ -86,6 +88,7 @@ def test_what_is_refused_before_the_work(db):
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_a_failed_write_leaves_the_earlier_table(db):
     db.sql("create table graphs.found using parquet as select 1 as id, 2 as community")
     failing = db.range(1).selectExpr("id", "if(id = 0, raise_error('no room'), id) as community")

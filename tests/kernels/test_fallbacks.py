@@ -47,6 +47,7 @@ def test_the_fast_primitives_are_in_use_and_each_has_a_plain_twin():
 
 
 @pytest.mark.parametrize("change", ["hide('numba.core.cgutils')", WRONG_SUM, NO_OPTION])
+@pytest.mark.integration
 def test_broken_intrinsics_give_way_to_plain_ones(change, tmp_path):
     done = run(f"{change}\n{SMALL}", tmp_path)
     assert done.stdout.split() == ["portable", "compiled"] and "slower ones run" in done.stderr
@@ -59,6 +60,7 @@ def test_broken_intrinsics_give_way_to_plain_ones(change, tmp_path):
         "from numba.core.compiler import CompileResult; del CompileResult._rebuild",
     ],
 )
+@pytest.mark.integration
 def test_a_broken_cache_costs_a_compilation(change, tmp_path):
     for _ in range(2):
         assert run(f"{change}\n{SMALL}", tmp_path).stdout.split() == ["intrinsics", "compiled"]

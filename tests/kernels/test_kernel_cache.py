@@ -61,6 +61,7 @@ def copy(tmp_path):
 
 
 @pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.integration
 def test_an_edited_helper_changes_the_result(tmp_path, zipped):
     copy = Copy(tmp_path, zipped)
     assert copy.run() == (42, "compiled")
@@ -70,6 +71,7 @@ def test_an_edited_helper_changes_the_result(tmp_path, zipped):
     assert len(list(copy.place.glob("*/example.scale-*"))) == 2
 
 
+@pytest.mark.integration
 def test_the_cache_holds_for_another_path_and_other_file_times(tmp_path):
     folder, zipped = Copy(tmp_path / "one", zipped=False), Copy(tmp_path / "other", zipped=True)
     os.utime(folder.kernels / "example.py", (0, 0))
@@ -77,6 +79,7 @@ def test_the_cache_holds_for_another_path_and_other_file_times(tmp_path):
     assert zipped.run(NUMBA_CACHE_DIR=tmp_path / "cache") == (42, "cached")
 
 
+@pytest.mark.integration
 def test_only_the_latest_versions_are_kept(copy):
     for age in range(1, 9):
         (copy.place / f"aged-{age}").mkdir(parents=True)
@@ -86,6 +89,7 @@ def test_only_the_latest_versions_are_kept(copy):
     assert {old.name for old in copy.place.glob("aged-*")} == {f"aged-{age}" for age in range(1, cache.VERSIONS_KEPT)}
 
 
+@pytest.mark.integration
 def test_a_temporary_folder_that_others_can_write_is_not_used(tmp_path):
     copy = Copy(tmp_path, zipped=True)
     copy.run()
@@ -93,6 +97,7 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(tmp_path):
     assert copy.run() == (42, "compiled")
 
 
+@pytest.mark.integration
 def test_a_damaged_file_is_replaced(copy):
     copy.run()
     (file,) = copy.place.glob("*/example.*")
@@ -100,6 +105,7 @@ def test_a_damaged_file_is_replaced(copy):
     assert [copy.run(), copy.run()] == [(42, "compiled"), (42, "cached")]
 
 
+@pytest.mark.integration
 def test_nothing_is_stored_after_an_upgrade_under_a_running_process(copy):
     assert copy.run(f"open({str(copy.kernels / 'helper.py')!r}, 'a').write('# newer')") == (42, "compiled")
     assert not list(copy.place.glob("*/example.*"))

@@ -20,7 +20,7 @@ INTEGERS = [-1, 2**53 + 1, 2**63 - 1, -(2**63), 2**53, 7]
 NAMES = ["007", "7", "é", "a b", "NA", str(2**63 - 1)]
 
 
-@pytest.fixture(params=["local", pytest.param("spark", marks=pytest.mark.spark)])
+@pytest.fixture(params=["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.integration])])
 def engine(request):
     if request.param == "spark":
         request.getfixturevalue("spark")

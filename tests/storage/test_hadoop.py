@@ -24,7 +24,7 @@ from commdet_spark.storage.locking.lease import Lease
 from commdet_spark.storage.publishing.publish import publish_file, publishing
 from commdet_spark.storage.work_folder import WorkFolder
 
-pytestmark = pytest.mark.spark
+pytestmark = [pytest.mark.spark, pytest.mark.integration]
 
 
 @pytest.fixture
@@ -263,7 +263,6 @@ except OSError as error:
 """
 
 
-@pytest.mark.integration
 def test_before_a_session_and_after_the_jvm(tmp_path):
     """The URI has no host, and only Hadoop's own configuration says what it means."""
     settings = {"fs.defaultFS": "viewfs://main", "fs.viewfs.mounttable.main.link./data": f"file://{tmp_path}"}
