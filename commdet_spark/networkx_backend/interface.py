@@ -17,6 +17,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.graph.groups import Groups
 from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.reading.formats.objects import numbered_ends
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.results.ranking import Ranking
 
@@ -87,9 +88,8 @@ def leiden_communities(
 
 def _numbered_edges(graph: Any, weight: Hashable | None) -> tuple[Array, Array, Array]:
     """Nodes go by their places in the graph, since they may be any hashable objects."""
-    number = dict(zip(graph, range(len(graph)), strict=True))
     edges = list(graph.edges() if weight is None else graph.edges(data=weight, default=1))
-    src, dst = (np.fromiter(map(number.get, map(itemgetter(end), edges)), np.int64, len(edges)) for end in (0, 1))
+    src, dst = numbered_ends(graph, edges)
     try:
         weights = np.ones(len(edges)) if weight is None else np.fromiter(map(itemgetter(2), edges), float, len(edges))
     except (TypeError, ValueError) as error:

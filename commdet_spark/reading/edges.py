@@ -131,9 +131,8 @@ def _read_nodes(nodes: Any, options: ReadOptions) -> pa.Array:
     if is_list or isinstance(nodes, pa.Array | pa.ChunkedArray | range | set) or len(getattr(nodes, "shape", ())) == 1:
         nodes = pa.Table.from_arrays([python_values(nodes, name)], ["id"])
     # The other options describe the file of edges, which often comes from another tool.
-    return read_node_table(nodes, NodeRoles(), ReadOptions(encoding=options.encoding, comments=options.comments), name)[
-        "id"
-    ]
+    own_options = ReadOptions(encoding=options.encoding, comments=options.comments)
+    return read_node_table(nodes, NodeRoles(), own_options, name)["id"]
 
 
 def _declare_nodes(plan: Plan, listed: pa.Array | None) -> pa.Array | None:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark import arrays
 from commdet_spark.arrays import Array, take_or_null, to_arrow
+from commdet_spark.results.previous import Previous
 from commdet_spark.results.ranking import Ranking
-
-if TYPE_CHECKING:
-    from commdet_spark.results.previous import Previous
 
 EVENTS = ("continued", "split", "born", "merged", "died")
 CONTINUED, SPLIT, BORN, MERGED, DIED = range(len(EVENTS))

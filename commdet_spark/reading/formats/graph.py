@@ -99,9 +99,14 @@ def numbered_nodes(count: int, name: str, first: int = 1) -> pa.Array:
     return to_arrow(np.arange(first, first + count, dtype=np.int64))
 
 
+def are_distinct(names: pa.Array) -> bool:
+    """Whether every node has a name of its own."""
+    return not names.null_count and np.array_equal(match_ids(names, names), np.arange(len(names)))
+
+
 def name_nodes(ids: pa.Array, labels: pa.Array, options: ReadOptions, name: str, notes: list[str]) -> pa.Array:
     """The labels, if every node has its own and the user did not ask for the ids."""
-    distinct = not labels.null_count and np.array_equal(match_ids(labels, labels), np.arange(len(labels)))
+    distinct = are_distinct(labels)
     if options.node_names == "label" and not distinct:
         raise InputError(f"{name}: not every node has a label of its own. Leave out --node-names.")
     if options.node_names == "id" or labels.null_count == len(labels):

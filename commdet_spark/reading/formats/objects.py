@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import Array, to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.formats.graph import (
     WholeGraph,
+    are_distinct,
     check_sole_weight,
     numbered_nodes,
     plan_graph,
@@ -22,7 +23,6 @@ from commdet_spark.reading.formats.graph import (
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.ids import require_id_type, unpacked
-from commdet_spark.reading.schema.matching import match_ids
 from commdet_spark.reading.tables.in_memory import python_values
 from commdet_spark.reading.tables.tuples import plan_array, plan_tuples
 
@@ -48,12 +48,18 @@ def plan_object(graph: Any, options: ReadOptions, name: str) -> Plan:
     return plan_graph(whole, options, name)
 
 
+def numbered_ends(graph: Any, edges: list[Any]) -> tuple[Array, Array]:
+    """The ends of a networkx graph's edges, by the places of their nodes in the graph."""
+    index = dict(zip(graph, range(len(graph)), strict=True))
+    src, dst = (np.fromiter(map(index.get, map(itemgetter(end), edges)), np.int64, len(edges)) for end in (0, 1))
+    return src, dst
+
+
 def from_networkx(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     nodes = unpacked(python_values(list(graph), name))
     require_id_type(nodes.type, "nodes", name)
     edges = list(graph.edges(data=True))
-    index = dict(zip(graph, range(len(nodes)), strict=True))
-    src, dst = (np.fromiter(map(index.get, map(itemgetter(end), edges)), np.int64, len(edges)) for end in (0, 1))
+    src, dst = numbered_ends(graph, edges)
     if nodes.null_count:
         raise InputError(f"{name}: a node is NaN. Remove it, or give it an id.")
     whole = WholeGraph(nodes if len(nodes) else nodes.cast(pa.int64()), src, dst)
@@ -70,7 +76,7 @@ def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     if options.node_names != "id" and "name" in graph.vertex_attributes() and len(nodes):
         names = unpacked(python_values(graph.vs["name"], name))
         require_id_type(names.type, "name", name)
-        if names.null_count or not np.array_equal(match_ids(names, names), np.arange(len(names))):
+        if not are_distinct(names):
             raise InputError(
                 f"{name}: not every vertex has a name of its own. Mend the attribute 'name', or pass "
                 "node_names='id' to go by the vertices' numbers."
