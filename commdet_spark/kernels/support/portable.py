@@ -82,9 +82,11 @@ def lowest_bit(bits: int) -> int:
 
 @numba.njit
 def sum_of(values: Array) -> Any:
-    while half := len(values) // 2:
-        values = values[:half] + values[half:]
-    return values[0]
+    sums = values.copy()
+    for half in (8, 4, 2, 1):
+        for lane in range(half):
+            sums[lane] += sums[lane + half]
+    return sums[0]
 
 
 @numba.njit
