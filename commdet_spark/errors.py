@@ -1,5 +1,15 @@
 """The errors whose message alone is shown to the user."""
 
+import re
+
+# Control characters, those that turn the direction of the text, and halves of a pair, which UTF-8 cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line that a terminal shows and does not obey."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
 
 class CommdetError(Exception):
     """A run failed for a reason that the message explains. The command exits with status 1."""
@@ -7,6 +17,9 @@ class CommdetError(Exception):
 
 class InputError(CommdetError, ValueError):
     """Bad input or usage. The message names the file, the cause and the remedy. The command exits with status 2."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class UnavailableError(OSError):

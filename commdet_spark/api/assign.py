@@ -44,7 +44,9 @@ def assign(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    missing_weight: float | None = None,
     nodes: Any = None,
+    nodes_id: str | int | None = None,
     skip_bad_rows: bool = False,
     input_format: str | None = None,
     header: bool | None = None,
@@ -56,6 +58,7 @@ def assign(
     multiline: bool = False,
     numeric_ids: bool = False,
     node_names: str | None = None,
+    sheet: str | int | None = None,
     skip_lines: int = 0,
 ) -> Result:
     """Place new nodes in the communities of an iscd result.
@@ -103,8 +106,9 @@ def assign(
             "assigned": len(unseen) - unplaced,
             "unassigned": unplaced,
             "seconds": run.engine.progress.rounded(),
-            "warnings": [f"New nodes with no known neighbour, and so no community: {unplaced:,}."] if unplaced else [],
-            "notes": run.source.notes,
+            "warnings": loaded.warnings
+            + [f"New nodes with no known neighbour, and so no community: {unplaced:,}."] * bool(unplaced),
+            "notes": loaded.notes,
         }
         if staging is not None:
             folder.write_folder(run.engine, tables, summary, staging, format)

@@ -73,7 +73,9 @@ def compare(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    missing_weight: float | None = None,
     nodes: Any = None,
+    nodes_id: str | int | None = None,
     skip_bad_rows: bool = False,
     input_format: str | None = None,
     header: bool | None = None,
@@ -85,6 +87,7 @@ def compare(
     multiline: bool = False,
     numeric_ids: bool = False,
     node_names: str | None = None,
+    sheet: str | int | None = None,
     skip_lines: int = 0,
 ) -> Comparison:
     """Run several methods on one graph, which is read once, and recommend one.
@@ -142,7 +145,14 @@ def compare(
             "agreement": agreement,
             "recommended": recommend(rows),
             "rule": RULE,
-            "warnings": [f"{name}: {text}" for name, result in results.items() for text in result.summary["warnings"]],
+            "warnings": loaded.warnings
+            + [
+                f"{name}: {text}"
+                for name, result in results.items()
+                for text in result.summary["warnings"]
+                if text not in loaded.warnings
+            ],
+            "notes": [*loaded.notes, *(known.notes if known else ())],
         }
         if known is not None:
             summary["truth"] = {name: scores[name] for name in ("matched", "only_in_result", "only_in_truth")}

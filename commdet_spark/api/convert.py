@@ -29,7 +29,9 @@ def convert(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    missing_weight: float | None = None,
     nodes: Any = None,
+    nodes_id: str | int | None = None,
     skip_bad_rows: bool = False,
     input_format: str | None = None,
     header: bool | None = None,
@@ -41,6 +43,7 @@ def convert(
     multiline: bool = False,
     numeric_ids: bool = False,
     node_names: str | None = None,
+    sheet: str | int | None = None,
     skip_lines: int = 0,
 ) -> dict[str, Any]:
     """Write any graph as a clean Parquet edge table and a node table, and return the counts of what was read.
@@ -66,5 +69,6 @@ def convert(
         return {
             **run.describe(loaded),
             "seconds": run.engine.progress.rounded(),
-            "notes": run.source.notes,
+            "warnings": loaded.warnings,
+            "notes": loaded.notes,
         }

@@ -10,7 +10,7 @@ from commdet_spark.algorithms.method import given_method_options, parameters_for
 from commdet_spark.engines.spark.tables.catalog import OutputTable
 from commdet_spark.errors import InputError
 from commdet_spark.options.keywords import command
-from commdet_spark.pipeline.context import running, start_spark_for
+from commdet_spark.pipeline.context import blank_input, running, start_spark_for
 from commdet_spark.pipeline.detection import Request, find_communities
 from commdet_spark.pipeline.partitions import open_labels
 from commdet_spark.pipeline.settings import RunOptions
@@ -58,7 +58,9 @@ def detect(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    missing_weight: float | None = None,
     nodes: Any = None,
+    nodes_id: str | int | None = None,
     skip_bad_rows: bool = False,
     input_format: str | None = None,
     header: bool | None = None,
@@ -70,6 +72,7 @@ def detect(
     multiline: bool = False,
     numeric_ids: bool = False,
     node_names: str | None = None,
+    sheet: str | int | None = None,
     skip_lines: int = 0,
 ) -> Result:
     """Find a community for every node.
@@ -98,8 +101,8 @@ def detect(
         raise InputError("--warm-start begins from the labels of --previous. Give that too.")
     start_spark_for(options, output, previous)
     table = None if output_table is None else OutputTable.named(output_table, overwrite)
+    replaces_table = table is not None and table.check(edges, options.master, options.threads)
     if table:
-        table.check(edges, options.master, options.threads)
         options.engine = "spark" if options.engine == "auto" else options.engine
 
     with contextlib.ExitStack() as stack:
@@ -110,6 +113,8 @@ def detect(
         if request.previous:
             parameters.continue_from(request.previous.summary, warm_start=warm_start)
         run = stack.enter_context(running(edges, options, output, request.identity() if output else None, resume))
+        if replaces_table and run.source.is_blank:
+            raise blank_input(run.source, table)
         outcome = find_communities(run, run.build([algorithm]), request)
         if staging is not None:
             folder.write_folder(run.engine, outcome.tables, outcome.summary, staging, format)

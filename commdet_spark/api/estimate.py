@@ -43,7 +43,9 @@ def estimate(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    missing_weight: float | None = None,
     nodes: Any = None,
+    nodes_id: str | int | None = None,
     skip_bad_rows: bool = False,
     input_format: str | None = None,
     header: bool | None = None,
@@ -55,6 +57,7 @@ def estimate(
     multiline: bool = False,
     numeric_ids: bool = False,
     node_names: str | None = None,
+    sheet: str | int | None = None,
     skip_lines: int = 0,
 ) -> dict[str, Any]:
     """Say how many bytes of memory and disk a run needs on each engine, and suggest settings for Spark.

@@ -41,7 +41,9 @@ def evaluate(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    missing_weight: float | None = None,
     nodes: Any = None,
+    nodes_id: str | int | None = None,
     skip_bad_rows: bool = False,
     input_format: str | None = None,
     header: bool | None = None,
@@ -53,6 +55,7 @@ def evaluate(
     multiline: bool = False,
     numeric_ids: bool = False,
     node_names: str | None = None,
+    sheet: str | int | None = None,
     skip_lines: int = 0,
 ) -> dict[str, Any]:
     """Score a partition against a truth, on its graph, or both.
@@ -82,13 +85,15 @@ def evaluate(
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, result, truth)
     labels = open_labels(result)
-    scores: dict[str, Any] = {"communities": len(labels.names)}
+    scores: dict[str, Any] = {"communities": len(labels.names), "warnings": [], "notes": list(labels.notes)}
     if truth is not None:
         read = run_options.read if graph is None else ReadOptions()
         known = open_truth(truth, truth_id, truth_label, read)
         scores |= against_truth(labels.ids, labels.codes, known, truth)
+        scores["notes"] += known.notes
     if graph is not None:
-        scores |= _on_graph(labels, graph, run_options)
+        on_graph = _on_graph(labels, graph, run_options)
+        scores |= on_graph | {"notes": scores["notes"] + on_graph["notes"]}
     return scores
 
 
@@ -111,4 +116,6 @@ def _on_graph(labels: Labels, edges: Any, options: RunOptions) -> dict[str, Any]
             "only_in_graph": len(missing),
             "not_in_graph": len(labels.ids) - (len(codes) - len(missing)),
             "engine": run.engine.name,
+            "warnings": loaded.warnings,
+            "notes": loaded.notes,
         }

@@ -18,7 +18,7 @@ from typing import Any
 from commdet_spark.cli.arguments import add_flags
 from commdet_spark.cli.parsers import CommandParser, MainParser
 from commdet_spark.engines.machine import reuse_freed_memory
-from commdet_spark.errors import CommdetError, InputError
+from commdet_spark.errors import CommdetError, InputError, printable
 from commdet_spark.options.commands import COMMANDS
 from commdet_spark.version import __version__
 
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (CommdetError, OSError, MemoryError, KeyboardInterrupt, Terminated) as error:
         if os.environ.get("COMMDET_TRACEBACK"):
             raise
-        print(f"commdet: error: {_explain(error)}", file=sys.stderr)
+        print(f"commdet: error: {printable(_explain(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
 
 
@@ -78,10 +78,15 @@ def _explain(error: BaseException) -> str:
     return str(error)
 
 
+class _Formatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
 @contextlib.contextmanager
 def _logging_to_stderr() -> Iterator[None]:
     log, handler = logging.getLogger("commdet_spark"), logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(message)s" if sys.stderr.isatty() else "%(asctime)s %(message)s"))
+    handler.setFormatter(_Formatter("%(message)s" if sys.stderr.isatty() else "%(asctime)s %(message)s"))
     level, propagate = log.level, log.propagate
     log.addHandler(handler)
     log.setLevel(logging.INFO)

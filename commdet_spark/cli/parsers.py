@@ -9,9 +9,15 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from commdet_spark.checks import listed
+from commdet_spark.errors import printable
 
 
-class MainParser(argparse.ArgumentParser):
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
+class MainParser(_Parser):
     def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
         parsed, unknown = self.parse_known_args(args, namespace)
         if unknown:  # what follows the command has been judged by its own parser
@@ -21,7 +27,7 @@ class MainParser(argparse.ArgumentParser):
         return parsed
 
 
-class CommandParser(argparse.ArgumentParser):
+class CommandParser(_Parser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         parsed, unknown = super().parse_known_args(args, namespace)
         # The flag comes first, since its value is left over too.
@@ -50,4 +56,4 @@ def _nearest(name: str, known: Sequence[str]) -> str | None:
 
 
 def _refuse(parser: argparse.ArgumentParser, message: str, command: str) -> NoReturn:
-    parser.exit(2, f"{parser.prog}: error: {message} See `{command} --help`.\n")
+    parser.exit(2, f"{parser.prog}: error: {printable(message)} See `{command} --help`.\n")

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from commdet_spark.errors import printable
 from commdet_spark.results.display import counted
 
 
@@ -14,9 +15,9 @@ def show(summary: dict[str, Any], lines: Iterable[str], as_json: bool | None) ->
     """Standard output gets the JSON if it was asked for, and then the words go to standard error."""
     if as_json:
         print(json.dumps(summary, indent=2))
-    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+    print("\n".join(map(printable, lines)), file=sys.stderr if as_json else sys.stdout)
     for warning in summary.get("warnings", ()):
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 def graph_lines(summary: dict[str, Any]) -> list[str]:
@@ -34,7 +35,11 @@ def graph_lines(summary: dict[str, Any]) -> list[str]:
     ]
     if columns := summary.get("input", {}).get("columns"):
         lines.append("Columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items()))
-    return lines + [f"Note: {note}" for note in summary.get("notes", ())]
+    return lines + note_lines(summary)
+
+
+def note_lines(summary: dict[str, Any]) -> list[str]:
+    return [f"Note: {note}" for note in summary.get("notes", ())]
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

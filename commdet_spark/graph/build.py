@@ -32,6 +32,8 @@ class LoadedGraph:
     graph: Graph
     ids: pa.Array  # of the nodes 0..n-1, in the user's own type
     counts: dict[str, int]
+    notes: list[str]  # these two are of the reading, and kept here since a run that resumes does not read again
+    warnings: list[str]
 
 
 @dataclass
@@ -53,6 +55,7 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
             declared.append(Ends.store([source.declared_nodes], engine.store))
     with phase("number"):
         numbering = number_nodes(engine, [*(part.ends for part in parts), *declared], source.name)
+        source.review(numbering.ids, numbering.mentions)
 
     with phase("build"):
         # A power of two, so that scaling by it is exact.
@@ -85,7 +88,7 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
     }
     counts |= {name: count for name, count in (("zero_weight_rows", weightless), ("skipped_rows", skipped)) if count}
     graph = Graph(engine, size, cuts, blocks, degrees, strengths, weighted=source.weighted, weight_unit=unit)
-    return LoadedGraph(graph, source.restore_ids(numbering.ids), counts)
+    return LoadedGraph(graph, source.restore_ids(numbering.ids), counts, source.notes, source.warnings)
 
 
 def _read_split(split: Split, store: Store) -> _Part:

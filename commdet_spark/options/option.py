@@ -68,9 +68,15 @@ def several(kind: Kind, arrange: Callable[[list[Any]], Sequence[Any]] = tuple) -
     return Kind(check, f"{kind.metavar}[,{kind.metavar}...]")
 
 
-def _column(name: str, value: Any) -> Any:
+def _name_or_position(name: str, value: Any, of: str) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | int):
-        raise checks.refusal(name, value, "a column's name or position")
+        raise checks.refusal(name, value, f"a {of}'s name or position")
+    return value
+
+
+def _name(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise checks.refusal(name, value, "a name")
     return value
 
 
@@ -97,7 +103,9 @@ SWITCH = Kind(checks.switch)
 YES_OR_NO = Kind(checks.switch, negatable=True)
 NUMBER = Kind(checks.number, "X")
 SIZE = Kind(checks.size, "SIZE")
-COLUMN = Kind(_column, "COL")
+COLUMN = Kind(functools.partial(_name_or_position, of="column"), "COL")
+SHEET = Kind(functools.partial(_name_or_position, of="sheet"), "NAME")
+NAME = Kind(_name, "NAME")
 DELIMITER = Kind(_delimiter, "NAME")
 DECIMAL_MARK = Kind(_decimal, "point|comma")
 ENCODING = Kind(_encoding, "NAME")

@@ -12,7 +12,10 @@ MEASURES = (
     *("cosine", "closed-jaccard", "adamic-adar", "jaccard", "common-neighbors", "salton"),
     *("hub-promoted", "hub-depressed", "leicht-holme-newman"),
 )
-INPUT_FORMATS = ("parquet", "orc", "text", "mtx", "pajek", "gml", "graphml", "metis")
+INPUT_FORMATS = (
+    *("parquet", "orc", "text", "jsonl", "matrix", "adjacency", "sif", "dimacs"),
+    *("mtx", "pajek", "gml", "graphml", "gexf", "json", "metis"),
+)
 MOST_BLOCK_EDGES = 1 << 28  # a block's offsets have 32 bits
 MOST_NODES = 2**31 - 1
 
@@ -120,7 +123,9 @@ GRAPH = (
     Option("src", COLUMN, "The column with one end of each edge, by its name or its position from 1."),
     Option("dst", COLUMN, "The column with the other end."),
     Option("weight", COLUMN, "The column of weights. Without it, weights are not used."),
+    Option("missing_weight", NUMBER, "The weight of an edge that has none, such as 1. Without it, that is a bad row."),
     Option("nodes", kind.text("FILE"), "A list of nodes, so that those without an edge are kept."),
+    Option("nodes_id", COLUMN, "The column of --nodes that holds the ids."),
     Option("skip_bad_rows", SWITCH, "Drop and count the rows that cannot be read."),
 )
 
@@ -136,7 +141,8 @@ AMBIGUOUS_FILES = (
     Option("quotes", YES_OR_NO, "Whether double quotes enclose values."),
     Option("multiline", SWITCH, "Say that the quoted values of a big file hold line breaks."),
     Option("numeric_ids", SWITCH, "Read 7.0 and 007 in text as the id 7."),
-    Option("node_names", kind.choice("id", "label"), "What the nodes of GML, GraphML and Pajek go by."),
+    Option("node_names", kind.NAME, "What the nodes of a graph file go by: id, label or any other attribute."),
+    Option("sheet", kind.SHEET, "The sheet of a workbook, by its name or its position from 1."),
     Option("skip_lines", kind.integer(least=0), "Ignore this many lines at the start of each text file."),
 )
 

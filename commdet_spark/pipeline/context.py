@@ -26,6 +26,8 @@ from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.progress import Progress
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.storage.location import Location, PathLike, locate
+from commdet_spark.storage.publishing.interrupted import as_published
+from commdet_spark.storage.publishing.manifest import kind_of
 from commdet_spark.storage.spark import under_spark_submit
 from commdet_spark.storage.work_folder import WorkFolder
 from commdet_spark.version import __version__
@@ -86,6 +88,8 @@ def running(
             if output is not None:
                 _require_lasting(spark_engine, locate(output))
         source = open_source(edges, options, spark_engine, spool)
+        if source.is_blank and output is not None and kind_of(as_published(locate(output))):
+            raise blank_input(source, output)
 
         engine: Engine
         if on_spark and spark_engine:
@@ -99,6 +103,13 @@ def running(
             close_at_the_end(engine := LocalEngine(options.threads, progress))
         engine.memory = options.max_memory or usable_memory()
         yield Run(engine, source, options, spark if on_spark else None, edges if is_graphframe(edges) else None)
+
+
+def blank_input(source: EdgeSource, earlier: object) -> InputError:
+    return InputError(
+        f"{source.name}: it is empty, with neither rows nor a header, as after a failed export. The earlier {earlier} "
+        "is left as it was. Export it again; for a graph without edges, give a table that has its header."
+    )
 
 
 def start_spark_for(options: RunOptions, *places: Any) -> None:

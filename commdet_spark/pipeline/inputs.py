@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -101,10 +100,9 @@ def _evaluate(
     engine: SparkEngine,
     types: dict[str, pa.DataType] | None = None,
 ) -> EdgeSource:
-    columns: dict[str, Any] = reading.choose_columns(frame.columns, read, name)
-    frame = frame.select(*map(frames.quoted, dict.fromkeys(columns.values())))
+    choice = EdgeRoles(read).by_name(frame.columns, name)
+    frame = frame.select(*map(frames.quoted, dict.fromkeys(choice.columns.values())))
     schema = pa.schema([(one.name, (types or {}).get(one.name, one.type)) for one in frames.arrow_schema(frame)])
     with engine.progress.phase("read"):
         table = StoredTable(engine, schema, engine.stage(frame))
-        read = dataclasses.replace(read, **columns)
-        return edge_source(plan_stored(table, EdgeRoles(read), read.decimal, name), name, read, nodes)
+        return edge_source(plan_stored(table, choice, read, name), name, read, nodes)

@@ -28,6 +28,10 @@ class RunOptions:
             raise InputError("--master is for Spark, but --engine is local. Leave out one of them.")
         if self.master is not None and self.threads is not None:
             raise InputError("--threads has no effect with --master, which sets the cores, as in local[4]. Give one.")
+        if self.read.nodes_id is not None and self.nodes is None:
+            raise InputError("--nodes-id names a column of --nodes. Give that too, or leave it out.")
+        if self.read.missing_weight is not None and self.read.weight is None:
+            raise InputError("--missing-weight fills the gaps of --weight. Give that too, or leave it out.")
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> RunOptions:

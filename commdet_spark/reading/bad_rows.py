@@ -19,9 +19,11 @@ class Findings:
     unit: str  # "line" or "row"
     length: int
     bad: int = 0
+    malformed: int = 0  # the bad rows that do not even have the shape of a row
     first: int = 0  # where the example is, from 0 within the stretch
     cause: str = ""
     fatal: bool = False  # skipping would hide a misreading
+    with_extras: int = 0  # good rows that have a third value, where the opening rows have two
 
     def add(self, wrong: np.ndarray, describe: Callable[[int], str], places: np.ndarray | None = None) -> None:
         """Count the rows marked in `wrong`. `places` gives each row's line, if rows are not lines."""
@@ -39,6 +41,8 @@ class Findings:
         elif later.bad and not self.bad and not self.fatal:
             self.first, self.cause = self.length + later.first, later.cause
         self.bad += later.bad
+        self.malformed += later.malformed
+        self.with_extras += later.with_extras
         self.length += later.length
 
     def stop(self, place: int, cause: str) -> None:
@@ -46,13 +50,18 @@ class Findings:
             self.first, self.cause, self.fatal = place, cause, True
 
 
-def settle(stretches: Iterable[Findings], skip: bool | None) -> int:
+def are_few(bad: int, good: int) -> bool:
+    """Whether the bad rows may be strays. More of them suggest that the whole input was misjudged."""
+    return bad <= (bad + good) / 20 or bad <= min(good, 2)
+
+
+def settle(stretches: Iterable[Findings], good: int, skip: bool | None) -> int:
     """Raise for the bad rows of these stretches, which are in order, or with `skip` count them.
 
-    `skip` is None for a file to which --skip-bad-rows does not apply.
+    `good` counts the other rows. `skip` is None for a file to which --skip-bad-rows does not apply.
     """
     before: Counter[str] = Counter()
-    total, example = 0, ""
+    total, malformed, example = 0, 0, ""
     for found in stretches:
         where = f"{found.file}, {found.unit} {before[found.file] + found.first + 1}"
         if found.fatal:
@@ -60,11 +69,18 @@ def settle(stretches: Iterable[Findings], skip: bool | None) -> int:
         if found.bad and not total:
             example = f"{where}: {found.cause}"
         total += found.bad
+        malformed += found.malformed
         before[found.file] += found.length
-    if total and not skip:
-        count, them = ("1 row", "it") if total == 1 else (f"{total:,} rows", "them")
-        remedy = f"Correct {them}" if skip is None else f"Correct {them}, or drop {them} with --skip-bad-rows"
-        raise InputError(f"{example}. In all, {count} cannot be read. {remedy}.")
+    count, them = ("1 row", "it") if total == 1 else (f"{total:,} rows", "them")
+    cause = f"{example}. In all, {count} of {total + good:,} cannot be read"
+    if malformed > good:
+        raise InputError(
+            f"{cause}, so this does not seem to be one table. Check the file; if its delimiter or its format was "
+            "misjudged, give --delimiter or --input-format."
+        )
+    if total and not (skip and good):
+        may_skip = skip is not None and are_few(total, good)
+        raise InputError(f"{cause}. Correct {them}{f', or drop {them} with --skip-bad-rows' if may_skip else ''}.")
     return total
 
 

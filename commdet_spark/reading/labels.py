@@ -15,7 +15,9 @@ from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.files.input_file import subfolder
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.planning import is_path, read_node_table
+from commdet_spark.reading.review import note_twin_labels
 from commdet_spark.reading.schema.columns import NodeRoles
+from commdet_spark.reading.schema.ids import is_text
 from commdet_spark.reading.schema.matching import match_ids
 
 LARGEST_KEPT_ID = 2**62  # leaves room for new ids above it
@@ -28,6 +30,7 @@ class Labels:
     names: Array  # for each label, its id as a community
     renumbered: bool  # whether the labels could not serve as those ids
     summary: dict[str, Any]  # empty unless the labels are a result of ours
+    notes: list[str]
 
     @classmethod
     def of_table(cls, table: pa.Table, summary: dict[str, Any] | None = None) -> Labels:
@@ -36,7 +39,8 @@ class Labels:
         order = to_numpy(pc.sort_indices(encoded.dictionary))
         names = _as_ids(encoded.dictionary.take(to_arrow(order)))
         codes = np.argsort(order).astype(np.int32).take(to_numpy(encoded.indices))
-        return cls(ids, codes, np.arange(len(order)) if names is None else names, names is None, summary or {})
+        notes = note_twin_labels(encoded.dictionary) if is_text(encoded.dictionary.type) else []
+        return cls(ids, codes, np.arange(len(order)) if names is None else names, names is None, summary or {}, notes)
 
     def of(self, ids: pa.Array) -> Array:
         """The index of the label of each of these ids, or -1."""

@@ -21,4 +21,11 @@ class ReadOptions:
     multiline: bool = False  # quoted values hold line breaks, so a big file cannot be cut at any line
     skip_lines: int = 0
     numeric_ids: bool = False  # in text, read 7.0, 7E+00 and 007 as the integer 7
-    node_names: str | None = None  # "id" or "label", for the formats whose nodes have both
+    node_names: str | None = None  # "id", or an attribute of the nodes of a graph file
+    sheet: str | int | None = None
+    missing_weight: float | None = None
+    nodes_id: str | int | None = None
+
+    @property
+    def names_ends(self) -> bool:
+        return self.src is not None or self.dst is not None

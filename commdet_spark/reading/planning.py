@@ -6,14 +6,14 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import settle
-from commdet_spark.reading.files.compression import COMPRESSED_SUFFIX, compression_of, unpacked_stream
-from commdet_spark.reading.files.detection import find_formats
+from commdet_spark.reading.files.compression import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
 from commdet_spark.reading.files.input_file import (
     InputFile,
     NeedsSparkReader,
@@ -22,11 +22,16 @@ from commdet_spark.reading.files.input_file import (
     require_unchanged,
 )
 from commdet_spark.reading.files.listing import list_files
+from commdet_spark.reading.formats.graph import plan_graph, refuse_columns
+from commdet_spark.reading.formats.matrix import from_pandas
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.recognition.communities import plan_communities
+from commdet_spark.reading.recognition.formats import Format, find_formats
 from commdet_spark.reading.rows import Plan, join_rows
 from commdet_spark.reading.schema.columns import EdgeRoles, Roles
-from commdet_spark.reading.tables.in_memory import is_table, plan_table
+from commdet_spark.reading.tables.in_memory import is_pandas_frame, is_table, plan_table
 from commdet_spark.reading.tables.spark_reader import for_spark
+from commdet_spark.reading.tables.workbook import sheet_as_text
 from commdet_spark.storage.layout import SUMMARY
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.manifest import kind_of
@@ -50,8 +55,10 @@ def plan_input(
             _require_edges_only(files)
         return replace(_plan_files(files, roles, options, spool, name, on_spark), files=files)
     assert name is not None
+    if is_graph and is_pandas_frame(what) and (matrix := from_pandas(what, options, name)):
+        return plan_graph(matrix, options, name)
     if is_table(what):
-        return plan_table(what, roles, options.decimal, name)
+        return plan_table(what, roles, options, name)
     if not is_graph:
         raise InputError(f"{name}: cannot read a {type(what).__name__}. Give a path, or an Arrow or pandas table.")
     from commdet_spark.reading.formats.objects import plan_object
@@ -107,34 +114,68 @@ def _plan_files(
         if not file.size and (COMPRESSED_SUFFIX.search(str(file)) or str(file).lower().endswith(".parquet")):
             raise InputError(f"{file}: it has no bytes, so its writer failed or is not done. Write it again.")
     files = [file for file in files if file.size] or files[:1]
-    given = "parquet" if all(file.logged for file in files) else options.input_format
-    formats = [given] * len(files) if given else find_formats(files)
-    for file, kind in zip(files, formats, strict=True):
-        if kind != formats[0]:
+    if all(file.logged for file in files):
+        options = replace(options, input_format="parquet")
+    formats = find_formats(files, options, isinstance(roles, EdgeRoles))
+    kind = formats[0]
+    for file, other in zip(files, formats, strict=True):
+        if other is not kind:
             raise InputError(
-                f"{file} is {kind}, but {files[0]} is {formats[0]}. Name one file, or choose the parts of one "
+                f"{file} is {other.title}, but {files[0]} is {kind.title}. Name one file, or choose the parts of one "
                 "table with a pattern such as '*.parquet'."
             )
-    if formats[0] == "orc":
+    if kind.name == "workbook":
+        return _plan_workbooks(files, roles, options, spool)
+    if kind.name == "orc":
         raise for_spark("orc", files, roles)
-    if formats[0] == "parquet":
+    if kind.name == "parquet":
         from commdet_spark.reading.tables.parquet import plan_parquet
 
         files = [_seekable(file, spool) for file in files] if len(files) == 1 else files
         if on_spark and any(file.location.through_spark for file in files):
             raise for_spark("parquet", files, roles)
-        return plan_parquet(files, roles, options.decimal, name)
-    if formats[0] == "text":
+        return plan_parquet(files, roles, options, name)
+    if kind.name == "jsonl":
+        from commdet_spark.reading.text.json_lines import plan_json_lines
+
+        return plan_json_lines(files, roles, options, spool)
+    if kind.name == "text":
         from commdet_spark.reading.text.plan import plan_text
 
-        return plan_text(files, roles, options, spool)
+        return plan_communities(files, roles, options) or plan_text(files, roles, options, spool)
     if not isinstance(roles, EdgeRoles):
-        raise InputError(f"{files[0]}: this is a graph ({formats[0]}), not a table of nodes. Give CSV or Parquet.")
-    if len(files) > 1:
-        raise InputError(f"{files[0]} and {files[1]} each hold a whole graph. Name one of them.")
-    from commdet_spark.reading.formats import plan_graph_file
+        raise InputError(f"{files[0]}: this is {kind.title}, not a table of nodes. Give CSV, JSON Lines or Parquet.")
+    return _plan_whole_graph(files, kind, options)
 
-    return plan_graph_file(files[0], str(formats[0]), options)
+
+def _plan_workbooks(files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool) -> Plan:
+    usual = "edges?|links|edge ?list|connections" if isinstance(roles, EdgeRoles) else "nodes|vertices|elements"
+    sheets, notes = zip(*(sheet_as_text(file, usual, options, spool) for file in files), strict=True)
+    plan = _plan_files(
+        sheets, roles, replace(options, delimiter=",", encoding="utf-8", quotes=True), spool, None, False
+    )
+    plan.choice.notes += filter(None, notes[:1])
+    return plan
+
+
+def _plan_whole_graph(files: Sequence[InputFile], kind: Format, options: ReadOptions) -> Plan:
+    name, limit = str(files[0]), kind.most_mib << 20
+    if len(files) > 1 and kind.name != "adjacency":  # whose lines stand alone, so it may come in parts
+        raise InputError(f"{files[0]} and {files[1]} each hold a whole graph. Name one of them.")
+    if kind.name != "json":
+        refuse_columns(options, name)
+    parts: list[bytes] = []
+    for file in files:
+        room = limit - sum(map(len, parts))
+        if file.size > room or len(part := read_start(file, room + 1 if compression_of(file) else file.size)) > room:
+            raise InputError(
+                f"{name}: {kind.title} is read by one process, and may hold at most {kind.most_mib:,} MiB. "
+                "Export the graph as an edge table in Parquet or CSV, which has no limit."
+            )
+        parts.append(part)
+    module, function = kind.reader.split(":")
+    read = getattr(import_module(f"commdet_spark.reading.formats.{module}"), function)
+    return plan_graph(read(b"\n".join(parts), name, options), options, name)
 
 
 def _seekable(file: InputFile, spool: Spool) -> InputFile:
@@ -157,7 +198,7 @@ def read_node_table(what: Any, roles: Roles, options: ReadOptions, name: str) ->
         ) from None
     rows = join_rows([piece.read(plan.id_type) for piece in plan.pieces])
     require_unchanged(plan.files or ())
-    settle(rows.findings, options.skip_bad_rows or None)
+    settle(rows.findings, len(rows.columns["id"]), options.skip_bad_rows or None)
     if plan.id_type is not None:
         rows.columns["id"] = plan.id_type.restore(rows.columns["id"])
     return rows.columns

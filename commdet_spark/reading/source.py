@@ -45,6 +45,8 @@ class EdgeSource:
     columns: dict[str, str] = field(default_factory=dict)  # "src", "dst" and "weight" to the column used
     notes: list[str] = field(default_factory=list)  # for the summary, such as a weight column left unused
     files: Sequence[InputFile] = ()  # those that were listed, and the temporary copies that splits read
+    warnings: list[str] = field(default_factory=list)
+    is_blank: bool = False  # it has neither rows nor columns, as a failed export
 
     def reader(self, engine: Engine) -> Engine:
         """The engine that reads the splits. Files that its workers cannot open are read by this process."""
@@ -56,6 +58,9 @@ class EdgeSource:
         Raises InputError for bad rows that may not be skipped, and for a file that changed while it was read.
         """
         return 0
+
+    def review(self, ids: pa.Array, mentions: np.ndarray[Any, Any]) -> None:
+        """Add the notes and warnings that only all the distinct ids can tell, each with how often it was read."""
 
     def restore_ids(self, ids: pa.Array) -> pa.Array:
         """Turn ids typed like a chunk's back into the user's own values and type."""

@@ -2,12 +2,11 @@
 
 import colorsys
 import html
-import re
 from typing import Any
 
+from commdet_spark.errors import printable
+
 LONGEST_ID = 60
-# Control characters, those that turn the direction of the text, and halves of a pair, which UTF-8 cannot hold.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _PALETTE = (
     *("#5b8fd0", "#f2993b", "#5fb561", "#e5696b", "#a987d1"),
     *("#5cc2bd", "#e6c643", "#f29cc0", "#b0876c", "#a3b23f"),
@@ -16,7 +15,7 @@ _GOLDEN_TURN = 0.381966
 
 
 def text(value: Any) -> str:
-    return html.escape(_UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(value)))
+    return html.escape(printable(str(value)))
 
 
 def spelled(node: Any, longest: int = LONGEST_ID) -> str:

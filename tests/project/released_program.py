@@ -21,7 +21,7 @@ from commdet_spark.cli import main
 OF_THE_MOMENT = ("seconds", "shared_seconds", "version", "fingerprint")
 # What later releases add, and a program written against this one does not look at.
 LATER_KEYS = ("ami", "description_length", "hierarchy", "max_size")
-LATER_WARNING = "no better than chance"
+LATER_WARNINGS = ("no better than chance", "matches a node of the edges")
 COMMANDS = """
 detect edges.parquet -o mrlp --resolution 2,1,0.5 --similarity jaccard --max-iterations 500 --seed 3 --block-edges 900
 detect edges.parquet -o iscd --algorithm iscd --k auto --max-k 12 --format csv --report --threads 2 --engine local
@@ -45,10 +45,16 @@ generate ring-of-cliques -o ring --cliques 4 --clique-size 3
 def plain(value):
     """Without what differs from run to run, and with floats rounded, as libraries may sum in another order."""
     if isinstance(value, dict):
-        left_out = (*OF_THE_MOMENT, *LATER_KEYS, *(["k"] if "objective" in value else []))  # leiden had no k
+        left_out = [*OF_THE_MOMENT, *LATER_KEYS, *(["k"] if "objective" in value else [])]  # leiden had no k
+        if "rule" in value or "nmi" in value:  # compare and evaluate had no notes
+            left_out.append("notes")
+        if (
+            "graph" in value and "format_version" not in value and "model" not in value
+        ):  # nor evaluate and convert warnings
+            left_out.append("warnings")
         return {key: plain(item) for key, item in value.items() if key not in left_out}
     if isinstance(value, list):
-        return [plain(item) for item in value if not (isinstance(item, str) and LATER_WARNING in item)]
+        return [plain(item) for item in value if not (isinstance(item, str) and any(map(item.count, LATER_WARNINGS)))]
     return float(f"{value:.9g}") if isinstance(value, float) else value
 
 

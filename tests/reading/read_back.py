@@ -21,6 +21,14 @@ class ReadBack:
     def notes(self):
         return "; ".join(self.source.notes)
 
+    @property
+    def warnings(self):
+        return " ".join(self.source.warnings)
+
+    @property
+    def pairs(self):
+        return {frozenset(row[:2]) for row in self.rows}
+
 
 def read_back(edges, nodes=None, **options):
     table = COMMANDS["detect"].options
@@ -35,6 +43,11 @@ def read_back(edges, nodes=None, **options):
     def own(ids):
         return source.restore_ids(ids.cast(kind))
 
+    read = pa.concat_arrays(
+        [ids.cast(kind) for ids in [*(end for chunk in chunks for end in (chunk.src, chunk.dst)), *declared]]
+    )
+    counts = read.value_counts()
+    source.review(counts.field("values"), counts.field("counts").to_numpy())
     rows = []
     for chunk in chunks:
         assert chunk.src.type == chunk.dst.type in (pa.int64(), pa.large_string(), pa.large_binary())

@@ -8,7 +8,6 @@ import scipy.sparse
 from read_back import read_back, saved
 
 from commdet_spark import InputError
-from commdet_spark.reading import formats
 
 GRAPHML = '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{}<graph>{}</graph></graphml>'
 MTX = "%%MatrixMarket matrix coordinate real general\n% a remark\n"
@@ -132,7 +131,7 @@ def test_broken_graphs(tmp_path, name, text, cause):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_size_limit(tmp_path, pack):
     with pytest.raises(InputError, match="at most 32 MiB"):
-        read_back(saved(tmp_path, pack(b"graph [" + b" " * (formats.MOST_MIB["gml"] << 20) + b"]")))
+        read_back(saved(tmp_path, pack(b"graph [" + b" " * (32 << 20) + b"]")))
 
 
 def test_objects_that_cannot_be_read(graph):

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 from read_back import read_back, saved
 
-from commdet_spark import InputError
+from commdet_spark import InputError, compare, detect, evaluate
 from commdet_spark.cli.config import read_config
 from commdet_spark.reading import match_ids, read_labels
 from commdet_spark.results.spreadsheet import write_csv
@@ -33,6 +33,39 @@ def pairs(labels, **columns):
 )
 def test_labels_in_text(tmp_path, text, expected):
     assert pairs(saved(tmp_path, text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "communities"),
+    [
+        ("t.txt", "1 2 4\n5 6 3\n", [{1, 2, 4}, {3, 5, 6}]),
+        ("t.txt", "# by hand\n1,2,3,4\n5\n6,7\n", [{1, 2, 3, 4}, {5}, {6, 7}]),
+        ("t.txt", "Ann Lee\tBo\tCy\nDi\tEd\n", [{"Ann Lee", "Bo", "Cy"}, {"Di", "Ed"}]),
+        ("top.cmty.txt", "1 2\n3 4\n", [{1, 2}, {3, 4}]),
+        ("t.txt", "1 2\n3 4\n", [{1}, {3}]),
+        ("t.txt", "1 7 30\n2 7 41\n3 8 52\n", [{1, 2}, {3}]),
+        ("t.txt", "ann,red,30\nbo,blue,41\n", [{"ann"}, {"bo"}]),
+    ],
+)
+def test_one_community_a_line_or_a_table(tmp_path, name, text, communities):
+    found = {}
+    for node, label in pairs(saved(tmp_path, text, name)):
+        found.setdefault(label, set()).add(node)
+    assert list(found.values()) == communities
+
+
+@pytest.mark.parametrize(("other", "alike"), [("SALES", True), ("Sales ", True), ("Sa les", True), ("Sale", False)])
+def test_labels_that_look_alike_are_noted(other, alike):
+    edges, truth = [(1, 2)], pa.table({"id": [1, 2], "label": ["Sales", other]})
+    for summary in (evaluate(detect(edges), truth), compare(edges, "da", truth=truth).summary):
+        assert ("look alike" in " ".join(summary["notes"])) == alike
+
+
+def test_a_list_of_nodes_that_matches_no_edge(tmp_path):
+    edges, nodes = saved(tmp_path, "7,8\n"), saved(tmp_path, "id,number\n1,7\n1,7\n2,9\n", "nodes.csv")
+    assert "nodes.csv matches a node of the edges, such as 7" in read_back(edges, nodes).warnings
+    found = read_back(edges, nodes, nodes_id="number")
+    assert (found.nodes, found.warnings) == ([7, 7, 9], "")
 
 
 def test_labels_in_tables(tmp_path):

@@ -95,6 +95,22 @@ def test_a_late_name_and_a_bad_row_among_many_splits(tmp_path, engine, monkeypat
     assert pq.read_table(tmp_path / "out" / "nodes")["id"].to_pylist() == sorted(["007", *map(str, range(1001))])
 
 
+def test_json_lines_and_what_only_all_splits_can_tell(tmp_path, engine, monkeypatch):
+    monkeypatch.setattr(rows, "SPLIT_ROWS", 200)
+    text = "".join(json.dumps({"userId": n, "itemId": n + 1, "weight": n % 2 or None}) + "\n" for n in range(1000))
+    summary = convert(saved(tmp_path, text), tmp_path / "out", engine=engine, weight="weight", missing_weight=3)
+    assert "two kinds of node" in summary["warnings"][0]
+    edges = pq.read_table(tmp_path / "out" / "edges").to_pylist()
+    assert edges == [{"src": n, "dst": n + 1, "weight": n % 2 or 3} for n in range(1000)]
+
+
+@pytest.mark.spark
+def test_flags_in_a_data_frame_are_not_taken_for_the_ends(spark):
+    frame = spark.sql("SELECT id % 2 AS flag_1, 1 - id % 2 AS flag_2, id AS cat, id + 1 AS dog FROM range(0, 9, 1, 1)")
+    with pytest.raises(InputError, match="they hold flags"):
+        detect(frame)
+
+
 def test_convert_writes_a_clean_graph_that_detect_reads(tmp_path, engine, capsys):
     edges = saved(tmp_path, "From;To;Weight\nb;=a;0,5\n=a;b;2\nc;c;1\nb;d;0\n")
     nodes, out = saved(tmp_path, "id\ne\n", "nodes.csv"), tmp_path / "clean"

@@ -5,7 +5,9 @@ import contextlib
 import csv
 import gzip
 import io
+import os
 import random
+import re
 
 import networkx as nx
 import pyarrow as pa
@@ -13,9 +15,11 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.io
 from read_back import read_back, saved
+from samples import TEXTS
 
 from commdet_spark import InputError
 from commdet_spark.cli.config import read_config
+from commdet_spark.options.table import INPUT_FORMATS
 from commdet_spark.reading import read_labels, rows
 from commdet_spark.reading.text import pieces
 
@@ -123,6 +127,32 @@ def test_damaged_files_give_a_message_or_rows(tmp_path, kind):
             with contextlib.suppress(InputError):
                 read(path)
     assert refused > 20
+
+
+def shuffled_words(text, rng):
+    """Its own words and signs in another order get further into a parser than random bytes do."""
+    words = re.findall(r"\w+|\W", text)
+    for _ in range(rng.randint(1, 6)):
+        at = rng.randrange(len(words) + 1)
+        odd = rng.choice([*words[:20], "", '"', "\n", "null", "1e999", "9" * 30, "[]", "{}", "\u0663", "\u00b2", "#"])
+        words[at : at + rng.choice([0, 1, 1, 5, 200])] = [odd] * rng.choice([1, 1, 3])
+    return "".join(words).encode()
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_any_bytes_give_a_graph_or_a_message(tmp_path, name):
+    rng, text, refused = random.Random(name), TEXTS[name][0], 0
+    for _ in range(int(os.environ.get("COMMDET_FUZZ_CASES", 60))):
+        path = saved(tmp_path, damaged(text.encode(), rng) if rng.random() < 0.4 else shuffled_words(text, rng), name)
+        forced = rng.choice([None] * len(INPUT_FORMATS) + list(INPUT_FORMATS))
+        try:
+            read_back(path, weight=rng.choice([None, "weight"]), input_format=forced, skip_bad_rows=rng.random() < 0.5)
+        except InputError as error:
+            assert str(path) in str(error)
+            refused += 1
+        with contextlib.suppress(InputError):
+            read_labels(path)
+    assert refused > 10
 
 
 @pytest.mark.parametrize("kind", ["gz", "bz2", "zst", "parquet", "gml", "graphml"])

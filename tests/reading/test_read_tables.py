@@ -35,6 +35,9 @@ def given(request, tmp_path):
         ("source_name target_name source_id target_id", "source_id target_id"),
         ("when from_account to_account", "from_account to_account"),
         ("score userB userA", "userA userB"),
+        ("gamma_1 gamma_2 name_l name_r unique_id_l unique_id_r", "unique_id_l unique_id_r"),
+        ("score name_L name_R", "name_L name_R"),
+        ("user1 user2 city_l city_r", "user1 user2"),
         ("cat dog weight", "cat dog"),
         ("cat dog __index_level_0__", "cat dog"),
     ],
@@ -69,7 +72,7 @@ def test_bad_options(option):
         detect([(1, 2)], **option)
 
 
-@pytest.mark.parametrize("value", [1.5, ["tab"]])
+@pytest.mark.parametrize("value", [-1.5, ["tab"]])
 @pytest.mark.parametrize("name", vars(ReadOptions()))
 def test_every_option_refuses_a_value_of_another_type(name, value):
     with pytest.raises(InputError, match=f"--{name.replace('_', '-')} must be"):

@@ -283,12 +283,12 @@ def test_the_fingerprint_follows_the_files_the_options_and_the_nodes(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ('{"nodes": [], "links": []}', "JSON"),
+        ('{"a": ["b"], "b": []}', "JSON"),
         ("<!DOCTYPE html><html>a b</html>", "HTML"),
         (bytes(range(256)), "neither text nor Parquet"),
         ("1\n2\n", "1 column"),
-        ("1 2 3\n2 1\n3 1\n4 5 6 7\n", "line 1"),
-        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n", "matrix"),
+        ("1 2 3\n2 1\n3 1\n4 5 6 7\n", "adjacency list"),
+        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n", "matrix"),
     ],
 )
 def test_what_is_no_edge_table_is_refused(tmp_path, content, cause):

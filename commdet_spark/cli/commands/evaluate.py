@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from commdet_spark.cli import arguments
-from commdet_spark.cli.printing import graph_lines, show
+from commdet_spark.cli.printing import graph_lines, note_lines, show
 from commdet_spark.results.display import counted
 
 
@@ -32,8 +32,8 @@ def _lines(scores: dict[str, Any]) -> Iterator[str]:
             f"{counted(scores['matched'], 'id')} matched; {scores['only_in_result']:,} only in the result and "
             f"{scores['only_in_truth']:,} only in the truth were left out"
         )
+    yield from graph_lines(scores) if "graph" in scores else note_lines(scores)
     if "modularity" in scores:
-        yield from graph_lines(scores)
         yield (
             f"Modularity {scores['modularity']:.4f}, coverage {scores['coverage']:.4f}, conductance "
             f"{scores['conductance']:.4f}, code length {scores['code_length']:.4f} bits, "

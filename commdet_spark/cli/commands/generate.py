@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from commdet_spark.cli import arguments
+from commdet_spark.errors import printable
 from commdet_spark.options.generators import DEFAULTS
 
 
@@ -21,7 +22,7 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps(summary, indent=2))
     else:
-        print(f"{_describe(summary)}\nWritten to {args.output}", file=sys.stderr)
+        print(f"{_describe(summary)}\nWritten to {printable(args.output)}", file=sys.stderr)
 
 
 def _describe(summary: dict[str, Any]) -> str:

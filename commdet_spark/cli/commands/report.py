@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from commdet_spark.cli import arguments
+from commdet_spark.errors import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,4 +17,4 @@ def run(args: argparse.Namespace) -> None:
     from commdet_spark.api.report import report
 
     report(**options)
-    print(f"Wrote {args.output}")
+    print(f"Wrote {printable(args.output)}")

@@ -23,6 +23,10 @@ _COMPRESSIONS = {
     "zip": rb"PK\x03\x04",
 }
 COMPRESSED_SUFFIX = re.compile(r"\.(gz|gzip|bz2|zst|zstd|lz4|xz|zip)$", re.I)
+# Real tables pack by a factor of 3 to 50. Past the allowance, a far higher one would only fill the disk or the memory.
+MOST_PACKING, ALLOWANCE_MIB = 200, 64
+_NOTES = re.compile(r"__MACOSX/.*|(.*/)?(\..*|(readme|licen[cs]e|copying|citation)\b[^/]*|.*\.(md|pdf|html?)|)", re.I)
+_GRAPH_FILE = re.compile(r"(.*)\.(gml|graphml|gexf|mtx)", re.I)
 
 
 def compression_of(file: InputFile) -> str | None:
@@ -37,7 +41,28 @@ def _compression(start: bytes) -> str | None:
 @contextlib.contextmanager
 def unpacked_stream(file: InputFile) -> Iterator[Any]:
     with reading(file), file.location.open_read() as stored, _unpacking(stored, file) as stream:
-        yield stream
+        yield stream if stream is stored else _Metered(stream, stored, file)
+
+
+class _Metered:
+    """A stream that refuses to unpack past the limit."""
+
+    def __init__(self, unpacked: Any, stored: pa.NativeFile, file: InputFile) -> None:
+        self._unpacked, self._stored, self._file, self._size = unpacked, stored, file, 0
+
+    def read(self, size: int) -> bytes:
+        content = bytes(self._unpacked.read(size))
+        self._size += len(content)
+        _require_modest(self._file, self._size, self._stored.tell())
+        return content
+
+
+def _require_modest(file: InputFile, unpacked: int, packed: int) -> None:
+    if unpacked > max(ALLOWANCE_MIB << 20, MOST_PACKING * packed):
+        raise InputError(
+            f"{file}: it unpacks to more than {MOST_PACKING} times its size, which is the limit past "
+            f"{ALLOWANCE_MIB} MiB. If that is as it should be, unpack it and give that file."
+        )
 
 
 @contextlib.contextmanager
@@ -45,27 +70,51 @@ def _unpacking(stream: pa.NativeFile, file: InputFile) -> Iterator[Any]:
     compression = _compression(stream.read(10))
     stream.seek(0)
     try:
-        if compression == "zip":
-            yield _only_member(zipfile.ZipFile(stream), file)
+        if compression == "zip" and not is_packed_workbook(archive := zipfile.ZipFile(stream)):
+            yield _open_member(archive, file)
+        elif compression == "zip":  # a workbook is a format, and not a packing
+            stream.seek(0)
+            yield stream
         elif compression == "xz":
             with lzma.open(stream) as unpacked:
                 yield unpacked
         else:
             yield stream if compression is None else pa.CompressedInputStream(stream, compression)
-    except (lzma.LZMAError, zipfile.BadZipFile) as error:
+    except (lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
         raise OSError(str(error)) from error
 
 
-def _only_member(archive: zipfile.ZipFile, file: InputFile) -> Any:
-    names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError(f"{file}: this is a workbook. Save the sheet as CSV UTF-8 and give that file.")
+def is_packed_workbook(archive: zipfile.ZipFile) -> bool:
+    return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
+
+
+def _data_member(archive: zipfile.ZipFile, file: InputFile) -> str:
+    """The one file that is no README, and no description such as karate.txt beside karate.gml."""
+    every = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
+    described = {f"{found[1]}.txt" for name in every if (found := _GRAPH_FILE.fullmatch(name))}
+    names = [name for name in every if not _NOTES.fullmatch(name) and name not in described] or every
     if len(names) != 1:
-        raise InputError(f"{file}: this archive holds {len(names)} files. Unpack it and give the one that you mean.")
+        listed = ", ".join(repr(name[-60:]) for name in names[:5]) + ", ..." * (len(names) > 5)
+        raise InputError(
+            f"{file}: this zip archive holds {len(names):,} files ({listed}). Unpack it and give the one that you mean."
+        )
+    return names[0]
+
+
+def _open_member(archive: zipfile.ZipFile, file: InputFile) -> Any:
+    member = archive.getinfo(_data_member(archive, file))
+    _require_modest(file, member.file_size, file.size)
     try:
-        return archive.open(names[0])
+        return archive.open(member)
     except (RuntimeError, ValueError) as error:  # a password, or an unknown method
         raise OSError(str(error)) from error
+
+
+def unpacked_name(file: InputFile) -> str:
+    with reading(file), file.location.open_read() as stored, _unpacking(stored, file) as stream:
+        name = stream.name if isinstance(stream, zipfile.ZipExtFile) else ""
+    own = COMPRESSED_SUFFIX.sub("", str(file))
+    return name if "." in name and "." not in own.rpartition("/")[2] else own
 
 
 def measure_start(file: InputFile, size: int) -> tuple[bytes, float]:

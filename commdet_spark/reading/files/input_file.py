@@ -15,7 +15,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 import pyarrow as pa
 from pyarrow import fs
@@ -90,7 +90,7 @@ class Spool:
     def save(self, content: bytes, name: str) -> InputFile:
         return self.copy(io.BytesIO(content), name)
 
-    def copy(self, stream: BinaryIO, name: str) -> InputFile:
+    def copy(self, stream: Any, name: str) -> InputFile:
         copy = self.new_file()
         with copy.open_write() as file:
             shutil.copyfileobj(stream, file, 1 << 20)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
@@ -35,6 +35,9 @@ class WholeGraph:
     weight_name: str = "weight"
     lines: np.ndarray | None = None  # of each edge, from 0
     notes: list[str] = field(default_factory=list)
+    decimal: str | None = None  # of the weights, if the reader has worked it out
+    is_blank: bool = False  # these two are as in a Plan
+    is_delimited: bool = False
 
 
 def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
@@ -43,11 +46,11 @@ def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
     found.add(~good, lambda _: "an end of the edge is missing, or is not among the nodes", graph.lines)
     columns, given = {}, graph.weights
     if options.weight is not None:
-        if given is None and len(good):
+        if given is None and len(good) and options.missing_weight is None:
             raise InputError(f"{name}: its edges have no weights. Leave out --weight.")
-        given = pa.nulls(0) if given is None else given
+        given = pa.nulls(len(good)) if given is None else given
         require_weight_type(given.type, graph.weight_name, name)
-        weights = column_weights(given, options.decimal)
+        weights = column_weights(given, replace(options, decimal=options.decimal or graph.decimal))
         found.add(good & ~usable(weights), lambda row: describe_bad_weight(given[row].as_py()), graph.lines)
         good &= usable(weights)
         columns["weight"] = to_arrow(weights[good])
@@ -55,14 +58,17 @@ def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
         graph.notes.append(f"the weights were left unused; to use them, pass --weight {graph.weight_name}")
     columns |= {end: graph.nodes.take(to_arrow(nodes[good])) for end, nodes in (("src", graph.src), ("dst", graph.dst))}
     positions = {role: at for at, role in enumerate(("src", "dst", "weight")) if role in columns}
-    plan = plan_columns(columns, Choice(positions, ["source", "target", graph.weight_name], graph.notes), None, name)
+    plan = plan_columns(
+        columns, Choice(positions, ["source", "target", graph.weight_name], graph.notes), ReadOptions(), name
+    )
     plan.declared_nodes, plan.findings = graph.nodes, [found]
     plan.id_type = IdType(pa.string()) if graph.nodes.type == pa.large_string() else plan.id_type
+    plan.is_blank, plan.is_delimited = graph.is_blank, graph.is_delimited
     return plan
 
 
 def refuse_columns(options: ReadOptions, name: str) -> None:
-    if options.src is not None or options.dst is not None:
+    if options.names_ends:
         raise InputError(f"{name}: this is a graph, not a table, so it has no columns. Leave out --src and --dst.")
 
 
@@ -90,6 +96,18 @@ def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -
     return content if content.endswith(b"\n") else content + b"\n"
 
 
+def as_plain_text(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> bytes:
+    return without_preamble(as_utf8(content, name, options.encoding, notes), options)
+
+
+def without_preamble(content: bytes, options: ReadOptions) -> bytes:
+    """Blank out the lines of --skip-lines and Excel's sep= line, so that the others keep their numbers."""
+    *skipped, rest = content.split(b"\n", options.skip_lines)
+    return (
+        b"\n" * len(skipped) + re.sub(rb'\A"?sep=.\W*?(?=\n)', b"", rest) if skipped or b"sep=" in rest[:5] else content
+    )
+
+
 def numbered_nodes(count: int, name: str, first: int = 1) -> pa.Array:
     if count > MOST_NODES:
         raise InputError(
@@ -104,19 +122,53 @@ def are_distinct(names: pa.Array) -> bool:
     return not names.null_count and np.array_equal(match_ids(names, names), np.arange(len(names)))
 
 
-def name_nodes(ids: pa.Array, labels: pa.Array, options: ReadOptions, name: str, notes: list[str]) -> pa.Array:
-    """The labels, if every node has its own and the user did not ask for the ids."""
-    distinct = are_distinct(labels)
-    if options.node_names == "label" and not distinct:
-        raise InputError(f"{name}: not every node has a label of its own. Leave out --node-names.")
-    if options.node_names == "id" or labels.null_count == len(labels):
+def _named_by(
+    ids: pa.Array, attributes: Collection[str], values: Callable[[str], pa.Array], options: ReadOptions, name: str
+) -> pa.Array:
+    """The values of the attribute that --node-names asks for. A label may also be called a name."""
+    wanted = str(options.node_names)
+    usual = ("label", "name") if wanted == "label" else (wanted.casefold(),)
+    found = (
+        [wanted]
+        if wanted in attributes
+        else [key for word in usual for key in sorted(attributes) if key.casefold() == word]
+    )
+    if not len(ids):
         return ids
-    if not distinct:
-        notes.append("nodes go by their ids, since not every node has a label of its own")
+    if not found:
+        listed = ", ".join(repr(key[:40]) for key in sorted(attributes)[:30]) or "none"
+        raise InputError(f"{name}: its nodes have no attribute {wanted!r} for --node-names. They have {listed}.")
+    if not are_distinct(names := values(found[0])):
+        raise InputError(f"{name}: not every node has a {found[0]!r} of its own. Leave out --node-names.")
+    return integers_or_text(names)
+
+
+def name_nodes(
+    ids: pa.Array,
+    attributes: Collection[str],
+    values: Callable[[str], pa.Array],
+    options: ReadOptions,
+    name: str,
+    notes: list[str],
+    by_label: bool,
+) -> pa.Array:
+    """What the nodes go by. `values` gives an attribute as text. With `by_label` the format's ids are mere numbers."""
+    if options.node_names not in (None, "id"):
+        return _named_by(ids, attributes, values, options, name)
+    if options.node_names == "id" or not len(ids):
         return ids
-    if options.node_names is None and not integers_or_text(labels).equals(ids):
-        notes.append("nodes go by their labels; for their ids, pass --node-names id")
-    return integers_or_text(labels)
+    if by_label and "label" in attributes and (labels := values("label")).null_count < len(labels):
+        if not are_distinct(labels):
+            notes.append("nodes go by their ids, since not every node has a label of its own")
+            return ids
+        if not integers_or_text(labels).equals(ids):
+            notes.append("nodes go by their labels; for their ids, pass --node-names id")
+        return integers_or_text(labels)
+    for key in sorted(key for key in attributes if key.casefold() in ("label", "name")):
+        if are_distinct(names := values(key)) and not integers_or_text(names).equals(ids):
+            notes.append(f"nodes go by their ids; for their attribute {key!r}, pass --node-names {key}")
+            break
+    return ids
 
 
 def weight_attribute(present: Collection[str], options: ReadOptions, name: str) -> str | None:
@@ -126,7 +178,7 @@ def weight_attribute(present: Collection[str], options: ReadOptions, name: str) 
     if wanted in present:
         return wanted
     found = next((key for word in usual for key in sorted(present) if key.casefold() == word.casefold()), None)
-    if found is None and options.weight is not None:
+    if found is None and options.weight is not None and (present or options.missing_weight is None):
         listed = ", ".join(map(repr, sorted(present)[:30])) or "none"
         raise InputError(f"{name}: its edges have no attribute {wanted!r} for --weight. They have {listed}.")
     return found

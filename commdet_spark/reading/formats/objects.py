@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from operator import itemgetter
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,17 @@ from commdet_spark.reading.formats.graph import (
     WholeGraph,
     are_distinct,
     check_sole_weight,
+    name_nodes,
     numbered_nodes,
     plan_graph,
     refuse_columns,
     weight_attribute,
 )
+from commdet_spark.reading.formats.matrix import from_entries
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.ids import require_id_type, unpacked
+from commdet_spark.reading.schema.json_values import text_column
 from commdet_spark.reading.tables.in_memory import python_values
 from commdet_spark.reading.tables.tuples import plan_array, plan_tuples
 
@@ -31,6 +34,8 @@ def plan_object(graph: Any, options: ReadOptions, name: str) -> Plan:
     packages = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
     if "networkx" in packages and hasattr(graph, "is_multigraph"):
         whole = from_networkx(graph, options, name)
+        if options.node_names not in (None, "id", "label"):  # a node is its own label
+            name_by_attribute(whole, graph, options, name, by_label=False)
     elif "igraph" in packages and hasattr(graph, "get_edgelist"):
         whole = _from_igraph(graph, options, name)
     elif "scipy" in packages and hasattr(graph, "tocoo"):
@@ -70,10 +75,24 @@ def from_networkx(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     return whole
 
 
+def name_by_attribute(whole: WholeGraph, graph: Any, options: ReadOptions, name: str, by_label: bool) -> None:
+    attributes = list(map(itemgetter(1), graph.nodes(data=True)))
+    present = {key for key in set().union(*attributes) if isinstance(key, str)}
+
+    def values(key: str) -> pa.Array:
+        return text_column(list(map(methodcaller("get", key), attributes)))
+
+    whole.nodes = name_nodes(whole.nodes, present, values, options, name, whole.notes, by_label)
+
+
 def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     """Nodes go by their names if they have any, and else by their numbers from 0."""
     nodes = to_arrow(np.arange(graph.vcount(), dtype=np.int64))
-    if options.node_names != "id" and "name" in graph.vertex_attributes() and len(nodes):
+    if options.node_names not in (None, "id", "label", "name"):
+        nodes = name_nodes(
+            nodes, graph.vertex_attributes(), lambda key: text_column(graph.vs[key]), options, name, [], False
+        )
+    elif options.node_names != "id" and "name" in graph.vertex_attributes() and len(nodes):
         names = unpacked(python_values(graph.vs["name"], name))
         require_id_type(names.type, "name", name)
         if not are_distinct(names):
@@ -91,15 +110,11 @@ def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
 
 
 def _from_matrix(matrix: Any, options: ReadOptions, name: str) -> WholeGraph:
-    """Nodes are the row numbers from 0. A symmetric matrix gives each edge once, so its weight is not doubled."""
+    """Nodes are the row numbers from 0."""
     check_sole_weight(options, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":
         raise InputError(f"{name}: an adjacency matrix is square and real, not {matrix.shape} of {matrix.dtype}.")
     nodes = numbered_nodes(matrix.shape[0], name, first=0)
-    rows = matrix.astype(np.float64).tocsr()
-    entries = rows.tocoo()
+    entries = matrix.astype(np.float64).tocsr().tocoo()
     kept = entries.data != 0
-    if (rows != rows.T).nnz == 0:
-        kept &= entries.row <= entries.col
-    weights = None if options.weight is None and (entries.data[kept] == 1).all() else to_arrow(entries.data[kept])
-    return WholeGraph(nodes, entries.row[kept], entries.col[kept], weights)
+    return from_entries(nodes, entries.row[kept], entries.col[kept], entries.data[kept], options)

@@ -58,8 +58,13 @@ class Words:
         return self.text.take(blank_out(to_arrow(self.starts + position), self.counts > position))
 
 
+def whole_numbers(words: pa.Array) -> np.ndarray:
+    """With -1 for whatever is not digits alone."""
+    digits = to_mask(pc.ascii_is_decimal(words)) & (to_numpy(pc.binary_length(words)) < 19)
+    return np.where(digits, to_numpy(blank_out(words, digits).cast(pa.int64())), -1)
+
+
 def node_indices(numbers: pa.Array, nodes: int) -> np.ndarray:
     """Node numbers from 1 as indices from 0, with -1 for whatever is not such a number."""
-    digits = to_mask(pc.ascii_is_decimal(numbers)) & (to_numpy(pc.binary_length(numbers)) < 19)
-    values = to_numpy(blank_out(numbers, digits).cast(pa.int64()))
-    return np.where(digits & (values <= nodes), values - 1, -1)
+    values = whole_numbers(numbers)
+    return np.where((values > 0) & (values <= nodes), values - 1, -1)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.options import ReadOptions
@@ -41,10 +41,16 @@ class Choice:
     positions: dict[str, int]
     names: list[str]
     notes: list[str] = field(default_factory=list)
+    # Why these are the ends: flags or plain names say so, names only hint at it, or they are the first two columns.
+    basis: Literal["said", "hint", "position"] = "said"
 
     @property
     def columns(self) -> dict[str, str]:
         return {role: self.names[position] for role, position in self.positions.items()}
+
+
+class UnclearEnds(InputError):
+    """The names of the columns do not tell the ends. Whoever has their values can ask with a better message."""
 
 
 class Roles(Protocol):
@@ -141,7 +147,15 @@ def _end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
         for stem, tail in re.findall(rf"^(.+){left}(id|name|)$", word)
         for pair in pairs(plain, word, stem + right + tail)
     ]
-    if found := [pair for pair in twins if plain[pair[0]][:-1] in _NODE_STEMS] or twins:
+    lower = [name.casefold() for name in names]
+    sided = [
+        pair
+        for name in dict.fromkeys(lower)
+        if re.search(r"[\W_]l$", name)
+        for pair in pairs(lower, name, name[:-1] + "r")
+    ]
+    sided_ids = [pair for pair in sided if plain[pair[0]].endswith("idl")]  # as tools for record linkage write
+    if found := [pair for pair in twins if plain[pair[0]][:-1] in _NODE_STEMS] or sided_ids or twins:
         return found
     for left, right in _END_WORDS:  # from_account and to_account; airport_origin and airport_destination
         for word in dict.fromkeys(plain):
@@ -150,7 +164,17 @@ def _end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
                 found += pairs(plain, word, twin)
     if not found and (len(names) < 4 or "_start" in names):  # too few columns for these to be an edge's times
         found = pairs(plain, "start", "end")
-    return found or next((found for left, right in _LETTER_PAIRS if (found := pairs(plain, left, right))), [])
+    return found or next((found for left, right in _LETTER_PAIRS if (found := pairs(plain, left, right))), []) or sided
+
+
+def are_named_as_ends(names: Sequence[str]) -> bool:
+    return bool(_end_pairs(names))
+
+
+def _are_plainly_ends(pair: Sequence[str], width: int) -> bool:
+    words = [_FILLER.sub("", plain_name(name)) for name in pair]
+    is_period = plain_name(pair[0]) == "from" and width > 3  # as in valid from and to
+    return tuple(words) in _END_WORDS[:_SURE_PAIRS] and words[0] != "start" and not is_period
 
 
 @dataclass(frozen=True)
@@ -178,6 +202,9 @@ class EdgeRoles:
         if "src" not in positions or "dst" not in positions:
             positions = self._find_ends(names, positions, file) | positions
         choice = self._choice(positions, list(names), file)
+        ends = [choice.columns["src"], choice.columns["dst"]]
+        if not self.options.names_ends and not _are_plainly_ends(ends, len(names)):
+            choice.basis = "hint"
         unused = _first_named(names, _WEIGHTS, list(positions.values()))
         if "weight" not in positions and unused is not None:
             choice.notes.append(f"the column {names[unused]!r} was left unused; to use it, name it with --weight")
@@ -196,7 +223,7 @@ class EdgeRoles:
                     return {other: partners.pop()}
                 pairs = []
         if len(pairs) != 1:
-            raise InputError(
+            raise UnclearEnds(
                 f"{file}: cannot tell which columns hold the two ends of an edge. "
                 f"Its columns are {_listed(names)}. Name two with --src and --dst."
             )
@@ -221,6 +248,7 @@ class EdgeRoles:
                 )
             positions[role] = position
         choice = self._choice(positions, _numbered(width), file)
+        choice.basis = "said" if self.options.names_ends else "position"
         if "weight" not in positions and width > 2 and 2 not in positions.values():
             choice.notes.append("column 3 was left unused; if it holds weights, pass --weight 3")
         return choice
@@ -239,7 +267,7 @@ class NodeRoles:
     labelled: bool = False
     id_column: str | int | None = None
     label_column: str | int | None = None
-    flags: tuple[str, str] | None = None  # those that set the two columns, if the command has any
+    flags: tuple[str, ...] | None = None  # those that set the columns, if the command has any
 
     @property
     def header_remedy(self) -> str:

@@ -179,7 +179,10 @@ class IdType:
 def require_id_type(kind: pa.DataType, column: str, file: str) -> None:
     kind = value_type(kind)
     if not (is_number(kind) or is_text(kind) or is_bytes(kind) or types.is_null(kind)):
-        raise InputError(f"{file}: the column {column!r} holds {kind}, but ids are whole numbers or text. Cast it.")
+        raise InputError(
+            f"{file}: the column {column!r} holds {kind}, but ids are whole numbers or text. "
+            "Cast it, or choose another column."
+        )
 
 
 def passes_int64(column: pa.Array | pa.ChunkedArray) -> bool:
@@ -188,5 +191,5 @@ def passes_int64(column: pa.Array | pa.ChunkedArray) -> bool:
 
 def describe_bad_id(column: str, value: object) -> str:
     if value is None:
-        return f"the id in {column!r} is null"
+        return f"the id in {column!r} is null or missing"
     return f"the id {shown(value)} in {column!r} is not a whole number that is held exactly and fits in 64 bits"

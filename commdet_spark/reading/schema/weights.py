@@ -10,14 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from commdet_spark.arrays import blank_out, to_mask, to_numpy
+from commdet_spark.arrays import blank_out, strings, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import is_number, is_text, unpacked, value_type
 
 _SPACERS = " '\u00a0\u202f\u2019"  # between thousands, whatever the decimal mark
 _NUMBER = r"[+-]?([0-9]+{0}?[0-9]*|{0}[0-9]+)([eE][+-]?[0-9]+)?"
 _GROUPED = r"\+?[1-9][0-9]{{0,2}}([{1}][0-9]{{3}})+({0}[0-9]*)?"
+ABSENT = ("", "na", "n/a", "nan", "null", "none", "-", "\\n")  # in lower case
 _EITHER_WAY = re.compile(r"\+?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -70,13 +72,27 @@ def parse_weights(text: pa.Array, decimal: str | None) -> np.ndarray:
     return np.where(doubt, np.nan, np.where(np.isnan(point), comma, point))
 
 
-def column_weights(column: pa.Array | pa.ChunkedArray, decimal: str | None) -> np.ndarray:
+def is_among(text: pa.Array, words: Sequence[str]) -> np.ndarray:
+    """Which cells are one of these words, in any letter case."""
+    return to_mask(pc.is_in(pc.ascii_lower(text), value_set=strings(words).cast(text.type)))
+
+
+def column_weights(column: pa.Array | pa.ChunkedArray, options: ReadOptions) -> np.ndarray:
     values = unpacked(column)
+    if types.is_decimal(values.type):  # the direct cast can miss the nearest float
+        values = values.cast(pa.large_string()).cast(pa.float64())
     if is_text(values.type):
-        return parse_weights(pc.utf8_trim_whitespace(values), decimal)
-    if types.is_decimal(values.type):
-        values = values.cast(pa.large_string())  # the direct cast can miss the nearest float
-    return _floats(values.cast(pa.float64(), safe=False))
+        text = pc.utf8_trim_whitespace(values)
+        return fill_missing(parse_weights(text, options.decimal), text, options.missing_weight)
+    weights = _floats(values.cast(pa.float64(), safe=False))
+    return weights if options.missing_weight is None else np.where(np.isnan(weights), options.missing_weight, weights)
+
+
+def fill_missing(weights: np.ndarray, text: pa.Array, missing: float | None) -> np.ndarray:
+    """Only a cell that is empty or says so is filled, and not one that merely cannot be read."""
+    if missing is None:
+        return weights
+    return np.where(is_among(text, ABSENT) | ~to_mask(text.is_valid()), missing, weights)
 
 
 def require_weight_type(kind: pa.DataType, column: str, file: str) -> None:
@@ -99,8 +115,9 @@ def is_in_doubt(value: object) -> bool:
 
 
 def describe_bad_weight(value: object) -> str:
-    if value is None or value == "":
-        return "the weight is null" if value is None else "the weight is missing"
+    if value is None or str(value).strip().lower() in ABSENT:
+        state = "null" if value is None else f"missing ({shown(value)})" if value else "missing"
+        return f"the weight is {state}; to count such rows as 1, pass --missing-weight 1"
     if is_in_doubt(value):
         return f"the weight {shown(value)} may hold decimals or thousands. Pass --decimal point or --decimal comma"
     if isinstance(value, str) and looks_numeric(value) and not value.startswith("-") and re.search("[.,]", value):

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +16,10 @@ from commdet_spark.arrays import keep, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading import rows
 from commdet_spark.reading.bad_rows import Findings
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
 from commdet_spark.reading.schema.columns import Choice, Roles
+from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
 from commdet_spark.reading.schema.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
 from commdet_spark.reading.schema.weights import column_weights, describe_bad_weight, require_weight_type, usable
 
@@ -23,7 +28,7 @@ _ID_VALUES = (str, int, float, np.integer, np.floating)
 Columns = dict[str, pa.Array | pa.ChunkedArray]
 
 
-def typed_rows(columns: Columns, names: dict[str, str], id_type: IdType, decimal: str | None, file: str) -> Rows:
+def typed_rows(columns: Columns, names: dict[str, str], id_type: IdType, options: ReadOptions, file: str) -> Rows:
     length = len(next(iter(columns.values())))
     found, good, clean = Findings(file, "row", length), np.ones(length, bool), {}
     for role, column in columns.items():
@@ -36,7 +41,7 @@ def typed_rows(columns: Columns, names: dict[str, str], id_type: IdType, decimal
             clean[role] = unpacked(column)
             continue
         if role == "weight":
-            weights = column_weights(column, decimal)
+            weights = column_weights(column, options)
             clean[role], fine = to_arrow(weights), usable(weights)
         else:
             clean[role] = id_type.convert(column)
@@ -69,7 +74,7 @@ def require_types(kinds: dict[str, pa.DataType], names: dict[str, str], file: st
 class TablePiece:
     columns: Columns
     names: dict[str, str]
-    decimal: str | None
+    options: ReadOptions
     file: str
 
     @property
@@ -78,7 +83,7 @@ class TablePiece:
 
     def read(self, id_type: IdType | None) -> Rows:
         assert id_type is not None
-        return typed_rows(self.columns, self.names, id_type, self.decimal, self.file)
+        return typed_rows(self.columns, self.names, id_type, self.options, self.file)
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickled slice would drag its whole table along.
@@ -86,12 +91,12 @@ class TablePiece:
         return self.__dict__ | {"columns": copies}
 
 
-def plan_columns(columns: Columns, choice: Choice, decimal: str | None, name: str) -> Plan:
+def plan_columns(columns: Columns, choice: Choice, options: ReadOptions, name: str) -> Plan:
     require_types({role: column.type for role, column in columns.items()}, choice.columns, name)
     ids = [column for role, column in columns.items() if role in ID_ROLES]
     step = rows.SPLIT_ROWS
     pieces = [
-        TablePiece({role: column.slice(start, step) for role, column in columns.items()}, choice.columns, decimal, name)
+        TablePiece({role: column.slice(start, step) for role, column in columns.items()}, choice.columns, options, name)
         for start in range(0, max(len(ids[0]), 1), step)
     ]
     return Plan(pieces, choice, IdType.common([column.type for column in ids], any(map(passes_int64, ids))))
@@ -99,24 +104,28 @@ def plan_columns(columns: Columns, choice: Choice, decimal: str | None, name: st
 
 def is_table(value: object) -> bool:
     is_arrow = isinstance(value, pa.Table | pa.RecordBatch) or hasattr(value, "__arrow_c_stream__")
-    return is_arrow or _is_lazy_frame(value) or _is_frame(value)
+    return is_arrow or _is_lazy_frame(value) or is_pandas_frame(value)
 
 
 def _is_lazy_frame(value: object) -> bool:
     return type(value).__module__.startswith("polars.") and hasattr(value, "collect")
 
 
-def _is_frame(value: object) -> bool:
+def is_pandas_frame(value: object) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "columns")
 
 
-def plan_table(table: Any, roles: Roles, decimal: str | None, name: str) -> Plan:
-    if _is_frame(table):
+def plan_table(table: Any, roles: Roles, options: ReadOptions, name: str) -> Plan:
+    if is_pandas_frame(table):
         if any(level is not None and level not in table.columns for level in table.index.names):
             table = table.reset_index(allow_duplicates=True)
         names = [str(column) for column in table.columns]
         unnamed = list(table.columns) == list(range(len(names)))
-        choice = roles.by_position(len(names), name) if unnamed else roles.by_name(names, name)
+        peek = functools.partial(_peek_at_frame, table)
+        if unnamed:
+            choice = checked(roles.by_position(len(names), name), name, peek)
+        else:
+            choice = choose_by_name(roles, names, name, peek)
         columns = {role: python_values(table.iloc[:, at], name) for role, at in choice.positions.items()}
     else:
         table = table.collect() if _is_lazy_frame(table) else table
@@ -124,9 +133,18 @@ def plan_table(table: Any, roles: Roles, decimal: str | None, name: str) -> Plan
             table = table if isinstance(table, pa.Table | pa.RecordBatch) else pa.table(table)
         except (pa.ArrowException, TypeError, ValueError) as error:
             raise InputError(f"{name}: this is not a table of columns ({error}). Pass an Arrow table.") from error
-        choice = roles.by_name(table.schema.names, name)
+        head = table.slice(0, PEEK_ROWS)
+        choice = choose_by_name(roles, table.schema.names, name, lambda wanted: {at: head.column(at) for at in wanted})
         columns = {role: table.column(at) for role, at in choice.positions.items()}
-    return plan_columns(columns, choice, decimal, name)
+    return plan_columns(columns, choice, options, name)
+
+
+def _peek_at_frame(frame: Any, wanted: Sequence[int]) -> dict[int, pa.Array]:
+    columns = {}
+    for at in wanted:
+        with contextlib.suppress(InputError):  # a column of other objects is no end
+            columns[at] = python_values(frame.iloc[:PEEK_ROWS, at], "")
+    return columns
 
 
 def python_values(values: Any, name: str) -> pa.Array | pa.ChunkedArray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,8 +13,10 @@ import pyarrow.parquet as pq
 from commdet_spark.arrays import strings, to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Logged, for_each, reading
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows, batched
-from commdet_spark.reading.schema.columns import Choice, Roles, require_same_columns
+from commdet_spark.reading.schema.columns import Choice, Roles, UnclearEnds, require_same_columns
+from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
 from commdet_spark.reading.schema.ids import (
     INT64_END,
     IdType,
@@ -35,7 +38,7 @@ class ParquetPiece:
     names: dict[str, str]
     stored: dict[str, str]  # by role, the columns in the file itself
     constants: dict[str, pa.Array]  # by role, the one value of each other column, such as a partition's
-    decimal: str | None
+    options: ReadOptions
     name: str  # for messages about rows
 
     def read(self, id_type: IdType | None) -> Rows:
@@ -54,7 +57,7 @@ class ParquetPiece:
                 else table.column(self.stored[role])
                 for role in self.names
             }
-            return typed_rows(columns, self.names, id_type, self.decimal, self.name)
+            return typed_rows(columns, self.names, id_type, self.options, self.name)
 
 
 @dataclass
@@ -71,7 +74,11 @@ def _read_footer(file: InputFile, roles: Roles, name: str) -> _Footer:
     with reading(file), file.location.open_read() as stream:
         parquet = pq.ParquetFile(stream)
         metadata, schema = parquet.metadata, file.logged.schema if file.logged else parquet.schema_arrow
-        choice = roles.by_name(schema.names + [key for key, _ in file.partition if key not in schema.names], name)
+        names = schema.names + [key for key, _ in file.partition if key not in schema.names]
+        try:
+            choice = roles.by_name(names, name)
+        except UnclearEnds:
+            choice = choose_by_name(roles, names, name, functools.partial(_peek, file, names))
         if repeated := [column for column in choice.columns.values() if schema.names.count(column) > 1]:
             raise InputError(f"{name}: several columns are named {repeated[0]!r}. Give them different names.")
         kinds = {role: schema.types[at] for role, at in choice.positions.items() if at < len(schema)}
@@ -88,6 +95,17 @@ def _read_footer(file: InputFile, roles: Roles, name: str) -> _Footer:
             passes_int64(value) for role, value in constants.items() if role in ID_ROLES
         )
         return _Footer(choice, stored, kinds, group_rows, past_int64, constants)
+
+
+def _peek(file: InputFile, names: Sequence[str], wanted: Sequence[int]) -> dict[int, pa.Array]:
+    with reading(file), file.location.open_read() as stream:
+        parquet = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+        flat = [field.name for field in parquet.schema_arrow if not pa.types.is_nested(field.type)]
+        present = [at for at in wanted if flat.count(names[at]) == 1]
+        for batch in parquet.iter_batches(PEEK_ROWS, columns=[names[at] for at in present], use_threads=False):
+            batch.validate(full=True)
+            return {at: batch.column(names[at]) for at in present}
+    return {}
 
 
 def _by_log(logged: Logged, wanted: dict[str, str], in_file: list[str]) -> tuple[dict[str, str], dict[str, pa.Array]]:
@@ -124,10 +142,12 @@ def _partition_values(files: Sequence[InputFile], key: str) -> pa.Array:
     return integers if integers.null_count == values.null_count else values
 
 
-def plan_parquet(files: Sequence[InputFile], roles: Roles, decimal: str | None, name: str | None) -> Plan:
+def plan_parquet(files: Sequence[InputFile], roles: Roles, options: ReadOptions, name: str | None) -> Plan:
     """`name` stands for the files in messages, if they are only a copy of what the user gave."""
     footers = for_each(lambda file: _read_footer(file, roles, name or str(file)), files)
     choice = footers[0].choice
+    file, footer = max(zip(files, footers, strict=True), key=lambda part: sum(part[1].group_rows))
+    checked(footer.choice, name or str(file), functools.partial(_peek, file, footer.choice.names))
     in_folders = {
         role: _partition_values(files, column)
         for role, column in choice.columns.items()
@@ -145,7 +165,7 @@ def plan_parquet(files: Sequence[InputFile], roles: Roles, decimal: str | None, 
             count = sum(footer.group_rows[group] for group in groups)
             pieces.append(
                 ParquetPiece(
-                    file, groups, count, footer.choice.columns, footer.stored, constants, decimal, name or str(file)
+                    file, groups, count, footer.choice.columns, footer.stored, constants, options, name or str(file)
                 )
             )
     # The types of an empty part are often a guess of its writer.

@@ -98,6 +98,4 @@ def _plan(columns: Sequence[Any], choice: Choice, options: ReadOptions, name: st
     def as_arrow(column: Any) -> pa.Array:
         return python_values(column, name) if len(column) else pa.nulls(0, pa.int64())
 
-    return plan_columns(
-        {role: as_arrow(columns[at]) for role, at in choice.positions.items()}, choice, options.decimal, name
-    )
+    return plan_columns({role: as_arrow(columns[at]) for role, at in choice.positions.items()}, choice, options, name)

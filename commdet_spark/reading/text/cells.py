@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
+from commdet_spark.arrays import blank_out, text_array
 from commdet_spark.kernels.construction import tokenizer
 from commdet_spark.kernels.construction.tokenizer import FIRST_CELL
 
@@ -48,6 +50,23 @@ class Cut:
         offsets, content = np.empty(len(starts) + 1, np.int64), np.empty(self.size, np.uint8)
         tokenizer.copy_cells(self.data, starts, ends, self.dialect.backslash, offsets, content)
         return offsets, content[: offsets[-1]].copy()
+
+    def text(self, slot: int) -> tuple[pa.Array, np.ndarray]:
+        """One column as bytes, and which of its cells are text."""
+        offsets, content = self.cells(slot)
+        is_text = np.ones(len(offsets) - 1, bool)
+        if content.view(np.int8).min(initial=127) < tokenizer.SPACE:  # a control character, or a byte past ASCII
+            tokenizer.mark_text(offsets, content, is_text)
+        return text_array(offsets, content, pa.large_binary()), is_text
+
+    def strings(self, slot: int) -> pa.Array:
+        """One column, with null for each cell that is not text."""
+        return blank_out(*self.text(slot)).view(pa.large_string())
+
+    def with_columns(self, columns: Sequence[int]) -> Cut:
+        """The same rows, with other cells."""
+        again = cut(self.data[: self.size].data, self.dialect, columns, True, self.lines + 1)
+        return again.only(np.isin(again.rows[tokenizer.START], self.rows[tokenizer.START]))
 
     def line(self, row: int) -> bytes:
         start = self.rows[tokenizer.START, row]

@@ -5,18 +5,20 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.columns import Roles
-from commdet_spark.reading.schema.weights import looks_numeric
+from commdet_spark.reading.schema.weights import ABSENT, looks_numeric
 from commdet_spark.reading.text.sample import TITLE_ROWS, Row, usual_width
 
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "inf", "\\n"}
+_MISSING = {*ABSENT, "inf"}
 _HEADER_WORD = re.compile(
     r"ids?|names?|nodes?|vertex|user|person|friend|account|customer|product|item|page|author|actor|gene|protein|"
     r"sender|receiver|recipient|source|target|src|dst|from|to|weight|type|label|group|member|follower|community|"
+    r"neighbou?rs?|friends|nodes|"
     r"cluster|origin|destination|first|second|col|column|key|value|employee|manager"
 )
 
@@ -34,6 +36,11 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
         return None
     plain = [row for row in rows if not row.marked or options.comments is False]
     for at, row in enumerate(plain[:TITLE_ROWS]):
+        if _leaves_out_row_names(row, plain[at + 1 :], roles):
+            header = _header(row, plain[:at], sure=False)
+            header.names.insert(0, "")
+            header.notes.append("the header names one column fewer than the rows have, so the first holds row names")
+            return header
         if row.fine and row.filled >= roles.least_columns and roles.is_sure_of(row.cells):
             if at + 1 < len(plain) and _is_prose(row, plain[at + 1 :], roles):
                 continue
@@ -42,7 +49,7 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
                     f"{file}, line {row.line + 1}: this looks like the header, but rows stand above it. Move it to "
                     f"the top, or pass --skip-lines {row.line} to ignore them or --no-header to read it as a row."
                 )
-            return _header(row, plain[:at], plain[at + 1 :], sure=True)
+            return _header(row, plain[:at], sure=True)
     if commented := _behind_mark(rows, plain, roles, options):
         return commented
     titles = count_titles(plain, roles) or next(
@@ -52,7 +59,7 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
         return None
     row, body = plain[titles], plain[titles + 1 :]
     if options.header or _reads_as_header(row, body, roles, file):
-        header = _header(row, plain[:titles], body, sure=False)
+        header = _header(row, plain[:titles], sure=False)
         if not options.header and not roles.recognises(row.cells):
             header.notes.append(f"line {row.line + 1} was read as the header; if it is data, pass --no-header")
         return header
@@ -64,7 +71,8 @@ def count_titles(rows: list[Row], roles: Roles) -> int:
     width = usual_width(rows[1:])
     count = 0
     while count < min(TITLE_ROWS, len(rows) - 1) and not looks_numeric(rows[count].cells[0]):
-        if len(rows[count].cells) == width and rows[count].filled >= roles.least_columns:
+        is_shaped = len(rows[count].cells) == width and rows[count].filled >= roles.least_columns
+        if is_shaped and not _is_heading(rows[count], rows[count + 1 :], roles):
             break
         count += 1
     if not count:
@@ -77,6 +85,16 @@ def count_titles(rows: list[Row], roles: Roles) -> int:
         if (numbers or apart) and not any(row.cells[0] in other.cells for row in rows[:count] for other in below)
         else 0
     )
+
+
+def _is_heading(row: Row, below: list[Row], roles: Roles) -> bool:
+    """Whether it only happens to have as many words as a row has values: its third is no weight and names none."""
+    thirds = [one.cells[2] for one in below if one.filled > 2]
+    is_apart = below[0].line > row.line + 1 and all(two.line == one.line + 1 for one, two in pairwise(below[:3]))
+    if not is_apart or len(row.cells) != 3 or roles.recognises(row.cells) or any(map(is_header_word, row.cells)):
+        return False
+    is_weight = [looks_numeric(cell) or cell[:1] == "{" for cell in [row.cells[2] or "0", *thirds]]
+    return not is_weight[0] and all(is_weight[1:]) and bool(thirds)
 
 
 def _is_prose(row: Row, below: list[Row], roles: Roles) -> bool:
@@ -97,14 +115,30 @@ def _are_titles(above: list[Row], below: list[Row], roles: Roles) -> bool:
     )
 
 
-def _header(row: Row, titles: list[Row], body: list[Row], sure: bool) -> Header:
-    names = [name.strip() for name in row.cells]
-    # R leaves the column of its quoted row numbers out of the header.
-    numbered = all(one.opening[:1] == b'"' and one.cells[0].isdigit() for one in body)
-    if body and row.opening[:1] == b'"' and numbered and all(len(one.cells) == len(names) + 1 for one in body):
-        names.insert(0, "")
+def _leaves_out_row_names(row: Row, body: list[Row], roles: Roles) -> bool:
+    """Whether this is a header as R writes it, which has no name for the first column."""
+    width = len(row.cells) + 1
+    if not body or not row.fine or any(len(one.cells) != width for one in body) or any(map(looks_numeric, row.cells)):
+        return False
+    names = [one.cells[0] for one in body]
+    if len(set(names)) < len(names) or row.filled < roles.least_columns:
+        return False
+    if all(re.fullmatch(r"[VX]\d+", cell, re.I) for cell in row.cells):
+        return True
+    is_quoted = all(one.opening[:1] == b'"' for one in [row, *body])
+    if not all(name.isdigit() for name in names):
+        # Quoted names before numbers without quotes, or before further names: no weight has lost its heading.
+        return (
+            is_quoted and width > 2 and all(looks_numeric(one.cells[1]) == looks_numeric(one.cells[2]) for one in body)
+        )
+    counts_rows = names == [str(number) for number in range(1, len(body) + 1)]
+    is_path = all(one.cells[1] == following for one, following in zip(body, names[1:], strict=False))
+    return is_quoted or (counts_rows and not is_path and roles.recognises(row.cells))
+
+
+def _header(row: Row, titles: list[Row], sure: bool) -> Header:
     notes = [f"the text above the header on line {row.line + 1} was skipped as a title"] if titles else []
-    return Header(row, names, sure and len(names) == len(row.cells), notes)
+    return Header(row, [name.strip() for name in row.cells], sure, notes)
 
 
 def _behind_mark(rows: list[Row], plain: list[Row], roles: Roles, options: ReadOptions) -> Header | None:
@@ -151,18 +185,18 @@ def _reads_as_header(row: Row, body: list[Row], roles: Roles, file: str) -> bool
                 return True
     like_the_rest = {_shape(cell) for cell in cells[:2]} <= {_shape(cell) for cell in below}
     if not body:
-        return [cell.lower() for cell in cells[:2]] == ["node1", "node2"] or all(map(_is_header_word, cells))
+        return [cell.lower() for cell in cells[:2]] == ["node1", "node2"] or all(map(is_header_word, cells))
     if like_the_rest and [cell.lower() for cell in cells[:2]] not in (["u", "v"], ["i", "j"]):
         return False
-    if not like_the_rest and (roles.recognises(cells) or all(_is_header_word(cell) for cell in cells if cell)):
+    if not like_the_rest and (roles.recognises(cells) or all(is_header_word(cell) for cell in cells if cell)):
         return True
-    if like_the_rest or padded or any(map(_is_header_word, cells[:2])):
+    if like_the_rest or padded or any(map(is_header_word, cells[:2])):
         raise InputError(
             f"{file}, line {row.line + 1}: {shown(', '.join(cells))} may be the header or a row. " + roles.header_remedy
         )
     return False
 
 
-def _is_header_word(cell: str) -> bool:
+def is_header_word(cell: str) -> bool:
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell)).lower())
     return bool(words) and (words[-1] in ("id", "name") or all(map(_HEADER_WORD.fullmatch, words)))

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import ID_ROLES
 from commdet_spark.reading.schema.columns import Choice, Roles
-from commdet_spark.reading.schema.weights import find_decimal, looks_numeric
+from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
+from commdet_spark.reading.schema.weights import ABSENT, find_decimal, looks_numeric
 from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.dialect import find_dialect
 from commdet_spark.reading.text.header import Header, count_titles, find_header
 from commdet_spark.reading.text.sample import MOST_COLUMNS, TITLE_ROWS, Row, Sample, usual_width
-
-_WHOLE = re.compile(r".*([.,]0+|[eE]\+?\d+)|\+\d+|\d{1,3}(\D\d{3})+")
 
 # What a line such as "#a,b" is, which has the shape of a row. "never" also covers "# a remark".
 Marked = Literal["comment", "data", "doubt", "never"]
@@ -27,17 +25,18 @@ Marked = Literal["comment", "data", "doubt", "never"]
 
 @dataclass(frozen=True)
 class Layout:
-    encoding: str
     dialect: Dialect
     positions: dict[str, int]
     named: bool  # whether a header names the columns
     fewest_cells: int
     most_cells: int
     fewest_unended: int  # in a last row without a line break, which may have been cut short
+    optional_weights: bool  # whether a row may end after its two ends, or have a third value that is a number
+    numbered: bool  # whether the ids are numbers
     repeated_header: tuple[str, ...]  # by role; empty unless such a row is surely no data
     marked: dict[str, Marked]  # for # and for %
     decimal: str | None
-    id_decimal: str | None  # with --numeric-ids, the decimal mark of ids; "?" if it is unknown
+    options: ReadOptions
     multiline: bool
     body_start: int  # bytes of UTF-8 before the rows
     body_line: int
@@ -66,28 +65,28 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
     width = len(header.names) if header else usual_width(judged)
     if width > MOST_COLUMNS:
         raise InputError(f"{file}: text may have at most {MOST_COLUMNS:,} columns. Save only those that are needed.")
+    start, line = sample.after(above, dialect) if above else (sample.start, sample.line)
+    # The first part speaks for the others, which may be too small to judge.
+    peek = functools.partial(sample.columns, start, dialect, 0 if first else PEEK_ROWS if width > 2 else len(rows))
     named = header is not None
     if header:
-        choice = roles.by_name(header.names, file)
+        choice = choose_by_name(roles, header.names, file, peek)
         choice.notes += header.notes
     elif first and first.layout.named and (width == len(first.choice.names) or empty):
         choice, named, width = first.choice, True, len(first.choice.names)
     else:
-        choice = roles.by_position(width if judged else 1 << 6, file)
-        choice.notes = _judge_unnamed(choice, plain, options, file) if judged else []
+        has_weights = options.missing_weight is not None or (options.weight is not None and _has_third(judged))
+        width = max(width, 3) if width == 2 and has_weights else width
+        choice = checked(roles.by_position(width if judged else 1 << 6, file), file, peek)
+        choice.notes = choice.notes + _note_first_row(choice, plain, options) if judged else []
         width = width if judged else max(choice.positions.values()) + 1
-    needed = max(at for role, at in choice.positions.items() if role != "label") + 1
+    needed = max(at for role, at in choice.positions.items() if role not in ("label", "weight")) + 1
     if sample.encoding == GUESSED and options.encoding is None:
         choice.notes.append(GUESS_NOTE)
     if above and not header:
         choice.notes.append(f"the text down to line {above.line + 1} was skipped as a title")
-    choice.notes += _note_twins(plain, choice)
-    if not options.numeric_ids:
-        choice.notes += _note_spelled_numbers(plain, choice)
-    start, line = sample.after(above, dialect) if above else (sample.start, sample.line)
     repeats = header is not None and header.sure and roles.least_columns > 1
     layout = Layout(
-        encoding=sample.encoding,
         dialect=dialect,
         positions=choice.positions,
         named=named,
@@ -95,10 +94,12 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
         fewest_cells=needed if named else max(needed, min(width, max((row.filled for row in judged), default=0))),
         most_cells=width,
         fewest_unended=min([width, *(len(row.cells) for row in judged[:-1])]) if len(judged) > 1 else 0,
+        optional_weights=not named and _lacks_only_weights(judged, choice),
+        numbered=sum(looks_numeric(row.cells[0]) for row in judged) > len(judged) / 2,
         repeated_header=tuple(header.row.cells[at] for at in choice.positions.values()) if header and repeats else (),
         marked={mark: _judge_mark(mark, body, choice, options, first) for mark in "#%"},
         decimal=options.decimal or _judge_decimal(plain, choice, dialect, first),
-        id_decimal=(options.decimal or "?") if options.numeric_ids else None,
+        options=options,
         multiline=options.multiline or any("\n" in cell or "\r" in cell for row in plain for cell in row.cells),
         body_start=start,
         body_line=line,
@@ -124,58 +125,24 @@ def _numbers_below(rows: list[Row]) -> bool:
     return len(rows) > 1 and all(any(map(looks_numeric, row.cells)) for row in rows[1:])
 
 
-def _judge_unnamed(choice: Choice, rows: list[Row], options: ReadOptions, file: str) -> list[str]:
-    """Refuse a table without a header whose first two columns are plainly not the ends of edges."""
-    if "src" not in choice.positions or not rows:
-        return choice.notes
-    width = len(choice.names)
-    columns = [[row.cells[at] for row in rows if len(row.cells) == width] for at in range(min(width, 4))]
-    if width > 2 and options.src is None and options.dst is None and len(columns[0]) > 2:
-        one, two, three = map(set, columns[:3])
-        numbers = [all(map(looks_numeric, column)) for column in columns]
-        # As in "ann knows bo", a row number before two names, or an adjacency matrix.
-        related = not numbers[2] and len(one & three) > 1 and not two & (one | three)
-        numbered = numbers[0] and not numbers[1] and not numbers[2] and bool(two & three)
-        matrix = (
-            width == len(rows) > 3
-            and all(numbers)
-            and all(row.cells[at : at + 1] in (["0"], ["0.0"]) for at, row in enumerate(rows))
-        )
-        if related or numbered or matrix:
-            raise InputError(
-                f"{file}: it has no header, and the first two of its {width} columns do not look like the ends of "
-                "an edge. Give their positions, as in --src 1 --dst 3. A matrix must first be made a list of edges."
-            )
-    first = rows[0].cells[:2]
-    alone = not any(cell in other.cells[:2] for cell in first for other in rows[1:])
-    if options.header is None and alone and len(rows) > 1 and not re.search(r"\d", "".join(rows[0].cells)):
-        return [*choice.notes, f"line {rows[0].line + 1} was read as an edge; if it is a header, pass --header"]
-    return choice.notes
+def _has_third(rows: list[Row]) -> bool:
+    return any(row.filled == 3 for row in rows)
 
 
-def _note_spelled_numbers(rows: list[Row], choice: Choice) -> list[str]:
-    """Say so if ids are text only for a few values, such as pandas' 7.0 or a NULL among numbers."""
-    columns = [at for role, at in choice.positions.items() if role in ID_ROLES]
-    ids = [row.cells[at] for row in rows for at in columns if at < len(row.cells) and row.cells[at]]
-    others = [cell for cell in ids if not re.fullmatch(r"-?[0-9]+", cell)]
-    if others and all(looks_numeric(cell) and _WHOLE.fullmatch(cell) for cell in others):
-        return [
-            f"ids such as {shown(others[0])} are not plain integers, so all ids were read as text, and each spelling "
-            "is a node of its own; to read them as numbers, pass --numeric-ids"
-        ]
-    if others and len(others) <= len(ids) / 10:
-        return [f"nearly all ids are integers, but {shown(others[0])} is not, so all were read as text"]
-    return []
+def _lacks_only_weights(rows: list[Row], choice: Choice) -> bool:
+    """Whether, without a header, all that follows the two ends is numbers, which a row may then do without."""
+    if (choice.positions.get("src"), choice.positions.get("dst")) not in ((0, 1), (1, 0)):
+        return False
+    extras = [cell for row in rows if len(row.cells) == len(choice.names) for cell in row.cells[2:] if cell]
+    return sum(looks_numeric(cell) or cell[0] == "{" or cell.lower() in ABSENT for cell in extras) >= 0.9 * len(extras)
 
 
-def _note_twins(rows: list[Row], choice: Choice) -> list[str]:
-    """Say so if two names look the same, and differ only in how an accent, a space or an apostrophe is stored."""
-    columns = [at for role, at in choice.positions.items() if role != "weight"]
-    seen: dict[str, str] = {}
-    for name in (row.cells[at] for row in rows for at in columns if at < len(row.cells)):
-        twin = seen.setdefault(unicodedata.normalize("NFKC", name).replace("\u2019", "'"), name)
-        if twin != name:
-            return [f"{twin[:40]!a} and {name[:40]!a} look alike but are written differently, so they are kept apart"]
+def _note_first_row(choice: Choice, rows: list[Row], options: ReadOptions) -> list[str]:
+    if "src" not in choice.positions or len(rows) < 2 or options.header is not None:
+        return []
+    alone = not any(cell in other.cells[:2] for cell in rows[0].cells[:2] for other in rows[1:])
+    if alone and not re.search(r"\d", "".join(rows[0].cells)):
+        return [f"line {rows[0].line + 1} was read as an edge; if it is a header, pass --header"]
     return []
 
 

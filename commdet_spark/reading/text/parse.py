@@ -8,13 +8,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import blank_out, keep, text_array, to_arrow, to_mask
+from commdet_spark.arrays import blank_out, keep, to_arrow, to_mask
 from commdet_spark.kernels.construction import tokenizer
 from commdet_spark.kernels.construction.tokenizer import CELLS, FILLED, LINE, START, STATE
 from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.rows import ID_ROLES, Rows
-from commdet_spark.reading.schema.ids import IdType, plain_integers
-from commdet_spark.reading.schema.weights import describe_bad_weight, in_doubt, is_in_doubt, parse_weights, usable
+from commdet_spark.reading.schema.ids import plain_integers
+from commdet_spark.reading.schema.numerals import as_integers
+from commdet_spark.reading.schema.weights import (
+    describe_bad_weight,
+    fill_missing,
+    in_doubt,
+    is_in_doubt,
+    parse_weights,
+    usable,
+)
 from commdet_spark.reading.text.cells import TOO_LONG, Cut
 from commdet_spark.reading.text.layout import Layout
 
@@ -39,8 +47,8 @@ def parse(found: Cut, layout: Layout, file: str, file_ends: bool) -> Rows:
     integers = _integers(found, ids)
     if integers is None:
         names, good = _names(found, ids, findings)
-        if layout.id_decimal is not None:
-            names, good = _as_numbers(names, good, layout.id_decimal, findings, found.rows[LINE])
+        if layout.options.numeric_ids:
+            names, good = _as_numbers(names, good, layout.options.decimal, findings, found.rows[LINE])
         columns = {role: keep(values, good) for role, values in (columns | names).items()}
         # A skipped row must not turn the other ids into text.
         integers = None if good.all() else _integers(found.only(good), ids)
@@ -87,6 +95,9 @@ def _without_comments(found: Cut, layout: Layout, findings: Findings) -> Cut:
 def _well_formed(found: Cut, layout: Layout, findings: Findings, file_ends: bool) -> Cut:
     rows = found.rows
     wrong = (rows[STATE] != tokenizer.FINE) | (rows[CELLS] < layout.fewest_cells) | (rows[FILLED] > layout.most_cells)
+    if wrong.any() and layout.optional_weights:
+        wrong[wrong] = ~_differ_by_weight(found.only(wrong), layout)
+        findings.with_extras += int(np.count_nonzero(~wrong & (rows[FILLED] > layout.most_cells)))
     if not wrong.any():
         return found
     if (long := rows[STATE] == tokenizer.TOO_LONG).any():
@@ -104,34 +115,47 @@ def _well_formed(found: Cut, layout: Layout, findings: Findings, file_ends: bool
         return f"{line} has {count} value{'s' * int(count != 1)}, but {usual} {layout.most_cells}"
 
     findings.add(wrong, describe, rows[LINE])
+    findings.malformed += int(np.count_nonzero(wrong))
     return found.only(~wrong)
 
 
-def _text(found: Cut, slot: int) -> tuple[pa.Array, np.ndarray]:
-    """A column as bytes, and which of its cells are text."""
-    offsets, content = found.cells(slot)
-    is_text = np.ones(len(offsets) - 1, bool)
-    if content.view(np.int8).min(initial=127) < tokenizer.SPACE:  # a control character, or a byte past ASCII
-        tokenizer.mark_text(offsets, content, is_text)
-    return text_array(offsets, content, pa.large_binary()), is_text
+def _differ_by_weight(found: Cut, layout: Layout) -> np.ndarray:
+    """Which of these rows, whose number of values is unusual, only lack a weight or have one."""
+    found = found.with_columns([0, 1, 2])
+    (first, second, third), cells = map(found.strings, range(3)), found.rows[CELLS]
+    if layout.numbered:
+        is_id = to_mask(plain_integers(first).is_valid()) & to_mask(plain_integers(second).is_valid())
+    else:  # in "ann 3", what is missing is an end
+        is_id = np.isnan(parse_weights(second, ".")) & np.isnan(parse_weights(second, ","))
+    # Where a weight is asked for, a later value must not slip into its place.
+    lacks = (cells == 2) | ((cells > 2) & (cells < layout.most_cells) & ("weight" not in layout.positions))
+    is_weight = ~np.isnan(parse_weights(third, "?")) | in_doubt(third) | to_mask(pc.starts_with(third, "{"))
+    return (
+        (found.rows[STATE] == tokenizer.FINE) & is_id & np.where(cells == 2, lacks, is_weight & (lacks | (cells == 3)))
+    )
 
 
 def _weights(found: Cut, slot: int, layout: Layout, findings: Findings) -> np.ndarray:
-    raw, is_text = _text(found, slot)
+    raw, is_text = found.text(slot)
     cells = blank_out(raw, is_text).view(pa.large_string())
-    if layout.dialect.delimiter == " " and to_mask(pc.starts_with(cells, "{")).any():
-        cells = pc.replace_substring_regex(cells, r"""^\{.*['"]weight['"]: (?:np\.\w+\()?([^,})]+).*$""", r"\1")
-    weights = parse_weights(cells, layout.decimal)
-    wrong = ~usable(weights)
+    if (is_dict := to_mask(pc.starts_with(cells, "{"))).any():  # as networkx writes
+        cells = pc.replace_substring_regex(cells, r"""^\{.*['"]weight['"]\s*:\s*(?:np\.\w+\()?([^,})\s]+).*$""", r"\1")
+        cells = pc.replace_substring_regex(cells, r"^\{.*\}$", "")
+    weights = fill_missing(parse_weights(cells, layout.decimal), cells, layout.options.missing_weight)
+    wrong = ~usable(weights) | ~is_text
     if wrong.any():
         # A number in doubt is no bad row: dropping it would hide a misjudged decimal mark.
         if (doubts := wrong & in_doubt(cells)).any():
             row = int(np.argmax(doubts))
             findings.stop(int(found.rows[LINE, row]), describe_bad_weight(cells[row].as_py()))
-        findings.add(
-            wrong, lambda row: describe_bad_weight(raw[row].as_py().decode("utf-8", "replace")), found.rows[LINE]
-        )
-    return weights
+
+        def describe(row: int) -> str:
+            return describe_bad_weight(
+                cells[row].as_py() if is_dict[row] else raw[row].as_py().decode(errors="replace")
+            )
+
+        findings.add(wrong, describe, found.rows[LINE])
+    return np.where(is_text, weights, np.nan)
 
 
 def _integers(found: Cut, slots: dict[str, int]) -> dict[str, pa.Array] | None:
@@ -146,7 +170,7 @@ def _integers(found: Cut, slots: dict[str, int]) -> dict[str, pa.Array] | None:
 def _names(found: Cut, slots: dict[str, int], findings: Findings) -> tuple[dict[str, pa.Array], np.ndarray]:
     good, lines, columns = np.ones(found.rows.shape[1], bool), found.rows[LINE], {}
     for role, slot in slots.items():
-        raw, is_text = _text(found, slot)
+        raw, is_text = found.text(slot)
         starts, ends = found.spans(slot)
         fine = is_text & (starts != ends)
         if (found.data.take(starts, mode="clip") == tokenizer.HASH).any():
@@ -166,16 +190,17 @@ def _names(found: Cut, slots: dict[str, int], findings: Findings) -> tuple[dict[
 
 
 def _as_numbers(
-    columns: dict[str, pa.Array], good: np.ndarray, decimal: str, findings: Findings, lines: np.ndarray
+    columns: dict[str, pa.Array], good: np.ndarray, decimal: str | None, findings: Findings, lines: np.ndarray
 ) -> tuple[dict[str, pa.Array], np.ndarray]:
     for role in [role for role in ID_ROLES if role in columns and columns[role].type != pa.int64()]:
         cells = blank_out(columns[role], good)
-        exact = plain_integers(pc.replace_substring_regex(cells, r"^\+?0*(\d+)([.,]0{0,2})?$", r"\1"))
-        columns[role] = pc.coalesce(exact, IdType(pa.int64()).convert(to_arrow(parse_weights(cells, decimal))))
+        columns[role] = as_integers(cells, decimal)
         fine = to_mask(columns[role].is_valid())
 
         def describe(row: int, cells: pa.Array = cells) -> str:
-            advice = " (--decimal says how to read it)" if is_in_doubt(cells[row].as_py()) else ""
+            advice = (
+                " (pass --decimal point or --decimal comma)" if not decimal and is_in_doubt(cells[row].as_py()) else ""
+            )
             return f"the id {shown(cells[row].as_py())} is not surely a whole number of 64 bits{advice}"
 
         findings.add(good & ~fine, describe, lines)

@@ -23,16 +23,22 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
 @dataclass(frozen=True)
-class TextPiece:
+class Stretch:
     file: InputFile
-    layout: Layout
+    encoding: str
+    body_start: int  # bytes of UTF-8 before the file's rows
+    body_line: int
     estimated_rows: int
-    span: tuple[int, int] | None = None  # bytes of a plain file, each moved on to a line's start; None for all of it
+    span: tuple[int, int] | None  # bytes of a plain file, each moved on to a line's start; None for all of it
+
+    @property
+    def starts_file(self) -> bool:
+        return self.span is None or self.span[0] == 0
 
     def blocks(self) -> Iterator[bytes]:
         """The text as UTF-8, from where the rows start. Blocks end anywhere."""
-        recoder = Recoder(self.layout.encoding)
-        skip = self.layout.body_start if self.span is None or self.span[0] == 0 else 0
+        recoder = Recoder(self.encoding)
+        skip = self.body_start if self.starts_file else 0
         for block in self._stored_blocks():
             content = recoder.recode(block, final=False)
             yield content[skip:]
@@ -52,32 +58,49 @@ class TextPiece:
             for offset in range(start, end, step):
                 yield stream.read_at(min(step, end - offset), offset)
 
+
+@dataclass(frozen=True)
+class TextPiece:
+    stretch: Stretch
+    layout: Layout
+
+    @property
+    def file(self) -> InputFile:
+        return self.stretch.file
+
+    @property
+    def estimated_rows(self) -> int:
+        return self.stretch.estimated_rows
+
     def read(self, id_type: IdType | None) -> Rows:
         layout, name, columns = self.layout, str(self.file), list(self.layout.positions.values())
-        file_ends = self.span is None or self.span[1] >= self.file.size
+        stretch = self.stretch
+        file_ends = stretch.span is None or stretch.span[1] >= self.file.size
         parts = [parse(cut(b"", layout.dialect, columns, True), layout, name, file_ends)]
-        parts[0].findings[0].length = layout.body_line if self.span is None or self.span[0] == 0 else 0
-        blocks, rest, final = self.blocks(), b"", False
+        parts[0].findings[0].length = stretch.body_line if stretch.starts_file else 0
+        blocks, rest, final = stretch.blocks(), b"", False
         while not final:
             block = next(blocks, None)
             final = block is None
-            if final and not rest.endswith(b"\r"):
-                layout = replace(layout, fewest_cells=max(layout.fewest_cells, layout.fewest_unended))
+            if final and not rest.endswith(b"\r") and layout.fewest_unended > 2:
+                layout = replace(
+                    layout, fewest_cells=max(layout.fewest_cells, layout.fewest_unended), optional_weights=False
+                )
             content = ended(rest) if block is None else rest + block
             start, end = 0, len(content) if final else whole_lines(content)
             while start < end and (found := cut(memoryview(content)[start:end], layout.dialect, columns, final)).size:
                 parts.append(parse(found, layout, name, file_ends))
                 start += found.size
                 if parts[-1].findings[0].fatal:
-                    return _joined(parts)
+                    return joined(parts)
             rest = content[start:]
             if len(rest) > 2 * MAX_LINE_BYTES:
                 parts[-1].findings.append(Findings(name, "line", 0, cause=TOO_LONG, fatal=True))
                 break
-        return _joined(parts)
+        return joined(parts)
 
 
-def _joined(parts: list[Rows]) -> Rows:
+def joined(parts: list[Rows]) -> Rows:
     rows = join_rows(parts)
     total = rows.findings[0]
     for found in rows.findings[1:]:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
 
 from commdet_spark.errors import InputError
 from commdet_spark.kernels.construction import tokenizer
@@ -17,7 +20,9 @@ from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, cut, ended, whole_lines
 
 SAMPLE_BYTES = 4 << 20
+PART_SAMPLE_BYTES = 1 << 16
 _SAMPLE_ROWS = 300
+_SAMPLE_CELLS = 200_000
 MOST_COLUMNS = 4096
 TITLE_ROWS = 30  # how far down a header is looked for
 _CONTROL = re.compile(rb"[\x00\x02-\x08\x0e-\x19]")
@@ -74,7 +79,7 @@ class Sample:
         content = memoryview(self.content)[start:]
         counts = cut(content, dialect, [], self.complete, _SAMPLE_ROWS).rows[tokenizer.CELLS]
         width = min(int(counts.max(initial=0)), MOST_COLUMNS + 1)
-        found = cut(content, dialect, range(width), self.complete, _SAMPLE_ROWS)
+        found = cut(content, dialect, range(width), self.complete, min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(width, 1)))
         columns = []
         for offsets, cells in map(found.cells, range(width)):
             columns.append([cells[a:b].tobytes().decode("utf-8", "replace") for a, b in pairwise(offsets.tolist())])
@@ -88,6 +93,13 @@ class Sample:
             )
             for row, (at, number, count, _, state) in enumerate(found.rows[: tokenizer.FIRST_CELL].T.tolist())
         ]
+
+    def columns(self, start: int, dialect: Dialect, rows: int, wanted: Sequence[int]) -> dict[int, pa.Array]:
+        """The values of the sound rows from the byte `start` on, without those that may be comments."""
+        found = cut(memoryview(self.content)[start:], dialect, wanted, self.complete, rows)
+        is_marked = np.isin(found.data.take(found.rows[tokenizer.START]), (tokenizer.HASH, tokenizer.PERCENT))
+        found = found.only((found.rows[tokenizer.STATE] == tokenizer.FINE) & ~is_marked)
+        return {at: found.strings(slot) for slot, at in enumerate(wanted)}
 
     def after(self, row: Row, dialect: Dialect) -> tuple[int, int]:
         """The byte and the line that follow a row."""

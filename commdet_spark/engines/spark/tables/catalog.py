@@ -64,8 +64,8 @@ class OutputTable:
             "of another catalog, or use --output."
         )
 
-    def check(self, edges: Any, master: str | None, threads: int | None) -> None:
-        """Refuse now what would fail or do harm after the work."""
+    def check(self, edges: Any, master: str | None, threads: int | None) -> bool:
+        """Refuse now what would fail or do harm after the work. Returns whether there is a table to replace."""
         frame = edges.edges if is_graphframe(edges) else edges
         own = frame.sparkSession if is_frame(frame) else None
         spark, name = session.get_session(master, threads, own), _joined(self.parts)
@@ -82,6 +82,7 @@ class OutputTable:
                 raise InputError(f"{self}: the edges are read from this table. Choose another name.")
             elif not self.overwrite:
                 raise InputError(f"{self}: already exists. Pass --overwrite to replace it, or choose another name.")
+        return bool(exists)
 
     def write(self, frame: DataFrame) -> None:
         spark, name = frame.sparkSession, _joined(self.parts)

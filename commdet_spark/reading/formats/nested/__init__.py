@@ -1,0 +1,1 @@
+"""The formats that are built on XML, JSON or GML."""

@@ -1,0 +1,1 @@
+"""Deciding what a file is. `formats.py` has the one ordered list."""

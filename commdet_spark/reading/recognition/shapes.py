@@ -1,0 +1,168 @@
+"""Tests for the formats of text that have no signature, and differ from a table of edges only by their shape."""
+
+from __future__ import annotations
+
+import json
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from commdet_spark.arrays import Array, to_mask, to_numpy
+from commdet_spark.reading.formats.adjacency import plain_lists, separators_of_cell, without_title
+from commdet_spark.reading.formats.grid import Grid
+from commdet_spark.reading.formats.matrix_frame import Evidence, are_the_same, best_frame, entries
+from commdet_spark.reading.formats.nested.node_link import EDGE_KEYS, NODE_KEYS
+from commdet_spark.reading.formats.words import whole_numbers
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.recognition.opening import Opening
+from commdet_spark.reading.schema.columns import EdgeRoles
+from commdet_spark.reading.schema.weights import looks_numeric
+
+_HEADER_ROWS = 6
+
+
+def is_json_lines(opening: Opening) -> bool:
+    """Several objects on lines of their own, or a single one that is no whole graph."""
+    lines = [line.strip() for line in opening.first_lines.decode().split("\n") if line.strip()]
+    if not lines or not re.match(r'\{\s*"', lines[0]):
+        return False
+    if len(lines) > 1:
+        return (
+            sum(line[0] + line[-1] == "{}" for line in lines) > len(lines) / 3
+            and lines[1][0] == "{"
+            and "[" not in lines[0][-1:]
+        )
+    try:
+        record = json.loads(lines[0])
+    except (ValueError, RecursionError):
+        return False
+    plain = [value for value in record.values() if not isinstance(value, list | dict)]
+    return bool(plain) and not any(key.lower() in (*EDGE_KEYS, *NODE_KEYS, "elements", "graph") for key in record)
+
+
+def _has_header_of_edges(opening: Opening) -> bool:
+    is_sure_of = EdgeRoles(ReadOptions()).is_sure_of
+    return any(is_sure_of(grid.row(at)) for grid in opening.grids for at in range(min(len(grid), _HEADER_ROWS)))
+
+
+def _matrix_evidence(opening: Opening) -> Evidence:
+    frame = best_frame(opening.grids, opening.is_complete, opening.options)
+    if frame is None or (frame.size < 16 and _has_header_of_edges(opening)):
+        return Evidence.NONE
+    # Of a wide table with features after its ends, too, only the first rows are seen.
+    is_as_long = opening.is_complete or 0.5 < opening.estimated_lines / frame.size < 2
+    return frame.evidence if is_as_long or frame.evidence == Evidence.SHAPE else Evidence.NONE
+
+
+def is_matrix(opening: Opening) -> bool:
+    return _matrix_evidence(opening) >= Evidence.SIZE
+
+
+def may_be_matrix(opening: Opening) -> bool:
+    return _matrix_evidence(opening) == Evidence.SOME
+
+
+def is_partial_matrix(opening: Opening) -> bool:
+    """Its rows are named as its columns but do not line up under them, or they are a bare triangle."""
+    for grid in opening.grids:
+        for top in range(min(len(grid) - 3, _HEADER_ROWS)):
+            labels, names = [cell for cell in grid.row(top) if cell], grid.column(0)[top + 1 : top + 4].to_pylist()
+            are_named = any(len(labels) - at > 2 and are_the_same(names, labels[at:]) for at in (0, 1))
+            if (
+                are_named
+                and not any(map(looks_numeric, [*names, *labels[1:]]))
+                and _are_numbers(grid.below(top + 1), 1)
+            ):
+                return True
+        steps = np.diff(grid.filled)
+        if len(grid) > 3 and abs(steps[0]) == 1 and (steps == steps[0]).all() and _are_numbers(grid, 0):
+            return not _has_distinct_cells(grid)
+    return False
+
+
+def _are_numbers(grid: Grid, first_column: int) -> bool:
+    return not np.isnan(entries(grid.text)[grid.places()[1] >= first_column]).any()
+
+
+def is_incidence_matrix(opening: Opening) -> bool:
+    """A rectangle of 0 and 1, or a wide one whose first columns are mostly 0."""
+    for grid in opening.grids:
+        if len(grid) < 2 or grid.counts[-1] < 3:
+            continue
+        values, (rows, columns) = entries(grid.text), grid.places()
+        has_words = np.bincount(rows[np.isnan(values) & (columns > 0)], minlength=len(grid)) > 0
+        top = int(np.flatnonzero(has_words | (grid.counts != grid.counts[-1])).max(initial=-1)) + 1
+        top += top < len(grid) and bool(grid.is_empty[grid.starts[top]])  # numbers that name the columns
+        if top > min(_HEADER_ROWS, len(grid) - 2) or _has_header_of_edges(opening):
+            continue
+        block = values[rows >= top].reshape(len(grid) - top, -1)
+        for body in (block, block[1:]):
+            is_named = bool(np.isnan(body[:, 0]).all()) or len(np.unique(body[:, 0])) == len(body) > 3
+            cells = body[:, int(is_named) :]
+            least = 2 if is_named and top else 4 if is_named else 3
+            is_binary = np.isin(cells, (-1, 0, 1)).all() and cells.shape[1] >= least and len(cells) > 2 - is_named
+            if (is_binary and not cells.all()) or (
+                cells.shape[1] >= 8 and ((cells[:, :2] == 0).mean(axis=0) > 0.3).all()
+            ):
+                return True
+            if not (np.diff(block[0, 1:]) == 1).all():  # or the first row may number the columns
+                break
+    return False
+
+
+def is_sif(opening: Opening) -> bool:
+    if opening.suffix != "sif" or _has_header_of_edges(opening):
+        return False
+    grid = plain_lists(opening.first_lines, opening.options)
+    relations = grid.only(grid.counts > 2).column(1)
+    is_apart = not to_mask(pc.is_in(relations, value_set=grid.column(0))).any()
+    return len(relations) > int(np.count_nonzero(grid.counts == 2)) and is_apart
+
+
+def has_blanks_in_names(opening: Opening) -> bool:
+    """networkx ends each line with the edge's attributes, so more than two words before them are two names."""
+    lines = re.findall(rb'(?m)^([^#%{\t,;|"\n][^{\t,;|"\n]*+)\{.*\} *$', opening.first_lines)
+    words = [line.split() for line in lines]
+    too_many = [one for one in words if len(one) > 3 or (len(one) == 3 and not one[2].isdigit())]  # or an edge's key
+    return len(too_many) > len(lines) / 20 and len(lines) > opening.first_lines.count(b"\n") / 3
+
+
+def may_be_adjacency_list(opening: Opening) -> bool:
+    """Each row starts with a node of its own, and what follows its second value looks like more nodes."""
+    if _has_header_of_edges(opening):
+        return False
+    if separators_of_cell(opening.first_lines, opening.options):
+        return True
+    every = plain_lists(opening.first_lines, opening.options)
+    if every.counts.max(initial=0) < 3 or opening.options.weight is not None:
+        return False
+    grid = without_title(every, opening.options, [])
+    is_long, (rows, columns) = grid.counts > 2, grid.places()
+    if len(grid) < 2 or len(grid.column(0).unique()) < len(grid) or is_long.sum() < min(len(grid) / 10, 5):
+        return False
+    if not _has_distinct_cells(grid):
+        return False
+    numbers, codes = whole_numbers(grid.text), to_numpy(grid.text.dictionary_encode().indices)
+    are_numbers, widths = bool((numbers >= 0).all()), np.unique(grid.counts)
+    known = np.isin(codes[columns > 1], codes[columns < 2]).mean()
+    if len(widths) > 1:
+        return bool(known > 0.5 or (are_numbers and np.count_nonzero(widths > 1) > 2))
+    if widths[0] == 3:  # unlike weights, neighbours list each other
+        return len(grid) > 3 and _is_mutual(codes[grid.starts[rows]][columns > 0], codes[columns > 0])
+    if are_numbers and len(grid) >= 8:  # the nearest neighbours of each node
+        highest = numbers.reshape(len(grid), -1).max(axis=0)[1:]
+        return bool(highest.min() >= highest.max() / 2)
+    return bool(known > 0.9)
+
+
+def _has_distinct_cells(grid: Grid) -> bool:
+    """Whether hardly any row has a value twice."""
+    rows, codes = grid.places()[0].astype(np.int64), to_numpy(grid.text.dictionary_encode().indices)
+    pairs, counts = np.unique((rows << 32 | codes)[~grid.is_empty], return_counts=True)
+    return len(np.unique(pairs[counts > 1] >> 32)) <= len(grid) / 10
+
+
+def _is_mutual(heads: Array, neighbors: Array) -> bool:
+    heads, neighbors = heads.astype(np.int64), neighbors.astype(np.int64)
+    return bool(np.isin(heads << 32 | neighbors, neighbors << 32 | heads).mean() > 0.9)

@@ -1,0 +1,29 @@
+"""Whether the names of the two ends speak of two kinds of node, such as users and items."""
+
+from __future__ import annotations
+
+import re
+
+from commdet_spark.reading.schema.columns import are_named_as_ends, plain_name
+
+_ID_ENDING = re.compile(r"(id|idx|key|no|number)$")
+_THINGS = re.compile(
+    r"(item|movie|film|product|sku|song|track|artist|album|book|article|paper|doc|document|video|game|app|ad|post|"
+    r"tag|term|group|event|store|shop|merchant|business|course|project|repo|order|category|drug|disease)s?"
+)
+# A node's role towards another of its own kind.
+_ROLES = re.compile(
+    "friend|follow|parent|child|manager|boss|supervisor|report|refer|mentor|neighbo|partner|contact|spouse|peer|other|"
+    "related|similar|linked|match|duplicate|next|prev|repl|cit|pay|buyer|seller|winner|loser|home|away|orig|dest|"
+    "source|target|src|dst|send|receiv|recipient|call|trust|invit|depend|counterparty|beneficiary"
+)
+
+
+def name_two_kinds(first: str, second: str) -> bool:
+    plain = [plain_name(first), plain_name(second)]
+    stems = [_ID_ENDING.sub("", name) for name in plain]
+    if stems[0] in stems[1] or stems[1] in stems[0] or are_named_as_ends([first, second]):
+        return False
+    if any(map(_ROLES.match, stems)):
+        return False
+    return any(map(_THINGS.fullmatch, stems)) or all(map(_ID_ENDING.search, plain))
