@@ -82,6 +82,8 @@ def judge(block: Array) -> Evidence:
         return Evidence.SHAPE
     if (ends != np.floor(ends)).any(axis=0).all() or size >= 16:
         return Evidence.SIZE
+    if (ends == np.floor(ends)).all() and (block[:, 2:] != np.floor(block[:, 2:])).any(axis=0).all():
+        return Evidence.NONE  # two ids, and then measures
     columns_with_zeros = np.count_nonzero((block == 0).any(axis=0))
     is_unlike_edges = size > 7 or (size > 4 and not np.intersect1d(*ends.T).size)
     return Evidence.SOME if is_hollow or is_unlike_edges or (columns_with_zeros > 2 and size > 3) else Evidence.NONE
@@ -144,7 +146,7 @@ def _frame(grid: Grid, values: Array, top: int, header: list[str] | None, named:
     if names and labels and not (are_generic(names) or are_generic(labels)):
         if not are_the_same(names, labels) and not set(names) <= set(labels):
             return None
-        evidence = Evidence.SHAPE
+        evidence = evidence if looks_numeric(labels[0]) and not corner else Evidence.SHAPE
     titles = int(grid.numbers[top - 1]) + 1 if top else 0
     return Frame(grid.delimiter, int(grid.numbers[first]), size, labels, named, evidence, titles)
 

@@ -100,7 +100,8 @@ def is_incidence_matrix(opening: Opening) -> bool:
         for body in (block, block[1:]):
             is_named = bool(np.isnan(body[:, 0]).all()) or len(np.unique(body[:, 0])) == len(body) > 3
             cells = body[:, int(is_named) :]
-            least = 2 if is_named and top else 4 if is_named else 3
+            has_corner = top > 0 and (np.isnan(body[0, 0]) or grid.is_empty[grid.starts[top - 1]])
+            least = 2 if is_named and has_corner else 4 if is_named else 3
             is_binary = np.isin(cells, (-1, 0, 1)).all() and cells.shape[1] >= least and len(cells) > 2 - is_named
             if (is_binary and not cells.all()) or (
                 cells.shape[1] >= 8 and ((cells[:, :2] == 0).mean(axis=0) > 0.3).all()

@@ -73,7 +73,10 @@ def _doubt_of_both(first: Column, second: Column, rest: Sequence[Column], unseen
     if first.is_flag and second.is_flag and first.rows > 2 and unseen + sum(one.may_be_ids for one in rest) > 1:
         return "they hold flags"
     rivals = [pair for pair in combinations((one for one in rest if not one.is_sorted), 2) if _could_be_ends(*pair)]
-    if rivals and first.may_be_time and second.may_be_time and _is_never_later(first, second):
+    are_periods = first.may_be_time and second.may_be_time and _is_never_later(first, second)
+    if are_periods and any(
+        not one.loops(two) and one.overlap(two) > max(0.3, 3 * first.overlap(second)) for one, two in rivals
+    ):
         return "they hold times"
     loops = first.loops(second)
     if loops > max(first.rows / 10, 1) and any(
@@ -133,9 +136,9 @@ def _is_row_number(first: Column, second: Column, third: Column) -> bool:
     """Unlike the first ends of a path or a ring, which also count up."""
     if first.is_numeric and not second.is_numeric and not third.is_numeric and not third.is_time:
         return second.shared(third) > 1 or (first.counts_rows and third.distinct > 2)
-    if not first.counts_rows or not third.may_be_ids or third.is_sorted or second.distinct == second.rows:
+    if not first.counts_rows or not third.may_be_ids or third.is_sorted or second.distinct in (1, second.rows):
         return False
-    if first.rows > 20 and not first.shared(second):
+    if first.rows > 20 and not first.shared(second) and third.is_numeric:
         return True
     # In a long sorted table, the opening rows show few first ends and many second ones.
     is_closer = second.overlap(third) > second.overlap(first) / (2 if first.rows > 50 else 1)
@@ -156,6 +159,8 @@ def _is_better_partner(kept: Column, other: Column, dropped: Column, dropped_lea
     if kept.loops_by_chance(other) >= 5:
         return True
     # With so few rows, the lack of loops proves nothing, and small weights can pass for the ids of a few hubs.
+    if kept.distinct == kept.rows and (dropped.distinct == 1 or kept.overlap(other) < 0.5):
+        return False  # a star, or pairs that do not touch
     return kept.shared(dropped) <= kept.distinct / 10 and (dropped_leads or not dropped.is_numeric or kept.distinct > 9)
 
 
