@@ -16,6 +16,7 @@ from commdet_spark import InputError, detect
 from commdet_spark.cli import main
 
 PATH = [(1, 2), (2, 3)]
+METIS = [(1, 2), (1, 3), (1, 4), (1, 5), (1, 6), (2, 3), (2, 4), (2, 5), (3, 4)]
 GML = 'graph [ node [ id 1 {0} "a" ] node [ id 2 {0} "b" ] edge [ source 1 target 2 value 3 ] ]'
 # The input, the flags at first, the advice as it is printed, the flags that follow it if they differ, and the edges.
 CASES = [
@@ -25,6 +26,7 @@ CASES = [
     ("1 2 3\n2 3\n", "", "--src and --dst", "--src 1 --dst 2", PATH),
     ("0 2 0\n0 0 5\n3 0 0\n", "", "--input-format matrix", None, [(0, 1), (0, 2), (1, 2)]),
     ("0 1 5\n2 0 3\n1 2 0\n", "", "--src and --dst", "--src 1 --dst 2", [(0, 1), (0, 2), (1, 2)]),
+    ("6 9\n2 3 4 5 6\n1 3 4 5\n1 2 4\n1 2 3\n1 2\n1\n", "", "--input-format metis", None, METIS),
     (("g.graph", "1 2\n2 3\n"), "", "--input-format text", None, PATH),
     (("g.mtx", "1 2\n2 3\n"), "", "--input-format text", None, PATH),
     (workbook(May=[(7, 8)], June=PATH), "", "--sheet 1", None, [(7, 8)]),

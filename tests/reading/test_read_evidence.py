@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from read_back import read_back, saved
-from samples import TEXTS, delimited
+from samples import MATRIX, TEXTS, delimited
 
 from commdet_spark import InputError, convert, detect, evaluate
 from commdet_spark.options.table import INPUT_FORMATS
@@ -26,6 +26,7 @@ NO_ENDS = {
     "clock": lambda at: f"08:{at % 60:02}:00",
     "row numbers": lambda at: at,
     "row numbers from 1": lambda at: at + 1,
+    "layers": lambda at: 1000 + at % 2,
     "tag": lambda at: "edge",
     "flags": lambda at: ["True", "False"][at % 2],
     "fractions": lambda at: 0.37 + at / 7,
@@ -84,6 +85,11 @@ def test_names_that_only_hint_need_the_values_to_agree(tmp_path, form, decoys):
     assert read_back(given, src=3, dst=4).rows[0] == ("p", "q")
 
 
+def test_a_matrix_in_a_typed_table_is_not_taken_for_edges():
+    with pytest.raises(InputError, match="adjacency matrix"):
+        read_back(pa.table(dict(zip("abcdef", MATRIX * 4, strict=True))))
+
+
 def ordinary_graphs(rng):
     for size in (2, 3, 4, 5, 6, 9, 30, 400):
         yield from (
@@ -123,6 +129,11 @@ def test_ordinary_tables_need_no_flag(tmp_path, extras):
         ('/* made up */\nstrict DiGraph "g" {\n a -> b\n}\n', "DOT"),
         ("graph{a--b}", "DOT"),
         ("nodedef>name VARCHAR,label VARCHAR\na,A\nedgedef>node1 VARCHAR,node2 VARCHAR\na,a\n", "GDF"),
+        ("1 A\n2 B\n#\n1 2\n", "Trivial Graph Format"),
+        ("a 2\nb {}\nc {}\nb 0\n", "multiline adjacency list"),
+        ("v 0 1\nv 1 1\nv 2 1\ne 0 1 1\ne 1 2 1\n", "tags"),
+        ("[[0, 1, 1], [1, 0, 0], [1, 0, 0]]", "adjacency matrix"),
+        ("Ann Lee Bo Ray 3\nBo Ray Cy 1\nCy Ed 2\n", "blanks in its names"),
         ("(1, 2)\n(2, 3)\n", "brackets"),
         ("Ann Lee Bo Ray {}\nBo Ray Cy Orr {'weight': 2}\n", "blanks in its names"),
         ("date,amount\n2026-01-01,5\n2026-01-02,7\n", "times"),

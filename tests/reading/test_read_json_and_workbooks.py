@@ -179,6 +179,7 @@ def test_the_sheets_of_a_workbook(tmp_path):
     found = read_back(path, path)
     assert (found.rows, found.nodes) == (PATH, [1, 9])
     assert "'Edges' was read" in found.notes
+    assert read_back(saved(tmp_path, workbook(Readme=[["About the calls"]], May=PATH), "g.xlsx")).rows == PATH
     with pytest.raises(InputError, match=r"no sheet 'May'.*'Nodes', 'Edges'"):
         read_back(path, sheet="May")
 

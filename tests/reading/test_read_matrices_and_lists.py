@@ -41,6 +41,8 @@ def test_a_matrix_in_every_layout(tmp_path, delimiter, diagonal):
         (",a,b\na,0,1\nb,1,0\n", [("a", "b")], ["a", "b"]),
         (",c,a,b\na,1,0,0\nb,0,0,0\nc,0,0,1\n", [("a", "c"), ("c", "b")], ["a", "b", "c"]),
         (",a,b,c\na\nb,1\nc,0,1\n", [("b", "a"), ("c", "b")], ["a", "b", "c"]),
+        ("1.0;2.0;3.0\n0.0;1.0;0.0\n1.0;0.0;0.0\n0.0;0.0;0.0\n", [(1, 2)], [1, 2, 3]),
+        ("0 2 3\n2 0 1\n3 1 0\n", [(0, 1), (0, 2), (1, 2)], [0, 1, 2]),
         ("5,7,9\n0,1,0\n1,0,1\n0,1,0\n", [(5, 7), (7, 9)], [5, 7, 9]),
         (",9,5,7\n9,0,1,0\n5,1,0,0\n7,0,0,0\n", [(9, 5)], [9, 5, 7]),
         ("0 1 2 3\n1 0 1 0\n2 1 0 0\n3 0 0 0\n", [(1, 2)], [1, 2, 3]),
@@ -71,6 +73,11 @@ def test_a_matrix_of_which_only_the_top_is_seen_at_first(tmp_path, monkeypatch, 
         read_back(path)
 
 
+def test_zeros_can_prove_the_decimal_mark(tmp_path):
+    text = "0,000;1,500;0,000\n1,500;0,000;0,000\n0,000;0,000;0,000\n"
+    assert read_back(saved(tmp_path, text), weight="weight").rows == [(0, 1, 1.5)]
+
+
 def test_a_matrix_as_a_pandas_frame():
     named = nx.to_pandas_adjacency(GRAPH)
     for frame in (
@@ -96,6 +103,8 @@ def test_a_matrix_as_a_pandas_frame():
         (delimited(np.random.default_rng(0).choice([0, 0, 0, 3, 5], (40, 12))), "incidence matrix"),
         ("a b c d\na 1 0 1\nb 1 1 0\nc 0 1 1\nd 1 0 1\n", "cells left out"),
         ("0\n1 0\n1 1 0\n0 0 1 0\n", "cells left out"),
+        ("```\n" + delimited(MATRIX) + "```\n", "stray rows"),
+        (delimited([*row, "seen"] for row in MATRIX), "stray rows"),
         (",a,b,Total\na,0,2,2\nb,2,0,2\nTotal,2,2,4\n", "totals"),
     ],
 )

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError, missing_extra
-from commdet_spark.reading.bad_rows import Findings
+from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
@@ -24,6 +24,7 @@ from commdet_spark.reading.schema.weights import column_weights, describe_bad_we
 from commdet_spark.reading.tables.in_memory import plan_columns
 
 MOST_NODES = 50_000_000  # that a file may declare by a mere count
+_PRINTABLE = b"\t\n" + bytes(range(32, 256))
 
 
 @dataclass
@@ -97,7 +98,11 @@ def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -
 
 
 def as_plain_text(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> bytes:
-    return without_preamble(as_utf8(content, name, options.encoding, notes), options)
+    content = without_preamble(as_utf8(content, name, options.encoding, notes), options)
+    if odd := content.translate(None, _PRINTABLE)[:1]:
+        line = content.count(b"\n", 0, content.index(odd)) + 1
+        raise InputError(f"{name}, line {line}: it holds the control character {shown(odd)}. Remove it.")
+    return content
 
 
 def without_preamble(content: bytes, options: ReadOptions) -> bytes:

@@ -23,6 +23,7 @@ from commdet_spark.reading.formats.matrix_frame import (
     best_frame,
     entries,
     judge,
+    whole_names,
 )
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.columns import EdgeRoles
@@ -59,10 +60,13 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
         )
     rows, columns, values, lines = (np.concatenate([block[at] for block in blocks]) for at in range(4))
     cells, heads = (pa.concat_arrays([block[at] for block in blocks]) for at in (4, 5))
-    nodes, order = _nodes(heads.to_pylist() if frame.has_row_names else None, frame.header, frame.size, name)
+    nodes, order = _nodes(
+        whole_names(heads.to_pylist()) if frame.has_row_names else None, frame.header, frame.size, name
+    )
     _refuse_totals(nodes, rows, order[columns], values, name)
     graph = from_entries(nodes, rows, order[columns], values, options, cells, lines)
-    graph.decimal = options.decimal or find_decimal(cells[:1000].to_pylist(), frame.delimiter)
+    top = next(grid for grid in grids if grid.delimiter == frame.delimiter)  # whose 0,000 may be the only proof
+    graph.decimal = find_decimal([*top.row(len(top) - 1), *cells[:1000].to_pylist()], frame.delimiter)
     graph.notes += [_note(frame), *notes]
     return graph
 

@@ -52,6 +52,12 @@ def entries(cells: pa.Array) -> Array:
     return values
 
 
+def whole_names(names: list[str]) -> list[str]:
+    """In a table of floats, the numbers of the nodes are floats too."""
+    found = [re.fullmatch(r"([0-9]+)([.,]0+)?", name) for name in names]
+    return [one[1] for one in found if one] if all(found) else names
+
+
 def are_generic(names: Sequence[str]) -> bool:
     """Whether the names only count, as 0, 1, 2 or V1, V2, V3 do."""
     numbers = [re.sub(r"^[VvXx]", "", name) for name in names]
@@ -132,17 +138,20 @@ def _frame(grid: Grid, values: Array, top: int, header: list[str] | None, named:
         return None
     block = np.zeros((len(grid) - first, size))
     block[rows[inside] - first, columns[inside] - named] = np.nan_to_num(values[inside])
-    names = grid.column(0)[first:].to_pylist() if named else None
-    corner, labels = (header[: len(header) - size], header[-size:]) if header else ([], None)
+    names = whole_names(grid.column(0)[first:].to_pylist()) if named else None
+    corner, labels = (header[: len(header) - size], whole_names(header[-size:])) if header else ([], None)
     if not all(_could_be_names(one, corner) for one in (names, labels) if one):
         return None
     if header and grid.delimiter == " " and not named and grid.numbers[first] > grid.numbers[top] + 1:
         return None  # a title that happens to have as many words
     evidence = judge(block)
-    if corner and labels and looks_numeric(labels[0]) and not np.isin(block, (0, 1)).all():
-        diagonal = keep(grid.text, inside & is_diagonal).unique().to_pylist()
-        if looks_numeric(corner[0]) or (diagonal == corner and not are_generic(labels)):
-            return None  # the first row of a symmetric matrix repeats its first column anyway
+    if corner and labels and looks_numeric(labels[0]):
+        # The first row of a symmetric matrix repeats its first column anyway.
+        is_binary, diagonal = np.isin(block, (0, 1)).all(), keep(grid.text, inside & is_diagonal).unique().to_pylist()
+        if looks_numeric(corner[0]) and not (is_binary and are_generic(labels) and size > 2):
+            return None
+        if diagonal == corner and not (are_generic(labels) or (is_binary and size > 2)):
+            return None
     if names and labels and not (are_generic(names) or are_generic(labels)):
         if not are_the_same(names, labels) and not set(names) <= set(labels):
             return None

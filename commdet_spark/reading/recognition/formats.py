@@ -73,6 +73,8 @@ _PAIRS = r"\s*+([(\[][^\n,()\[\]]++,[^\n()\[\]]++[)\]],? *+\n\s*+){2}"
 _DIMACS = rf"(?ia)(?:\s|(?:c\b|[#%])[^\n]*+)*+{PROBLEM}"
 _DOT = rf'(?is){_COMMENTS}(strict\s++)?(di)?graph(\s*+"[^"]*+"|\s++\w++)?\s*+\{{'
 _GDF = rf'(?is){_COMMENTS}"?(node|edge)def>'
+_TGF = r"(\d++ [^\d\n][^\n]*+\n)++#\n\d++ \d"
+_MULTILINE = r"(?:#[^\n]*+\n|\n)*+(?:[^\s{]++[ \t,;]0\n)*+[^\s{,;]++[ \t,;]\d++\n[^\s{,;]++[ \t,;]\{"
 _TITLE = r'(?:[^\n"]*+\n){1,30}?[ \t]*+'  # after a quote, what follows may be a value with line breaks
 _BELOW_TITLE = {
     "XML": r"<\?xml|<gexf|<graphml",
@@ -116,7 +118,9 @@ _BY_SHAPE = (
     Format("dimacs", "DIMACS", _lines(_DIMACS), "dimacs:read", 256),
     _refused("DOT, Graphviz's language", _lines(_DOT), _AS_EDGES),
     _refused("GDF", _lines(_GDF), _AS_EDGES),
-    _refused("a list of pairs in brackets", _lines(_PAIRS), "Remove the brackets."),
+    _refused("the Trivial Graph Format", _lines(_TGF), _AS_EDGES),
+    _refused("a multiline adjacency list", _lines(_MULTILINE), _AS_EDGES),
+    _refused("a list of rows in brackets", _lines(_PAIRS), "Remove the brackets."),
     *(
         _refused(f"{title} below other text", _lines(rf"(?i){_TITLE}({start})"), "Remove that text.")
         for title, start in _BELOW_TITLE.items()
@@ -125,9 +129,15 @@ _BY_SHAPE = (
     Format("matrix", "an adjacency matrix", shapes.is_matrix, "matrix:read", 256),
     Format("adjacency", "an adjacency list", _suffix("adjlist"), "adjacency:read", 256),
     _refused("perhaps an adjacency matrix", shapes.may_be_matrix, f"If so, pass --input-format matrix. {_OR_ENDS}"),
-    _refused("an adjacency matrix with cells left out", shapes.is_partial_matrix, "Fill them with 0."),
     _refused(
-        "an incidence matrix, or another that is not square", shapes.is_incidence_matrix, f"{_AS_EDGES} {_OR_ENDS}"
+        "an adjacency matrix with cells left out or with stray rows",
+        shapes.is_partial_matrix,
+        "Give it one row for each column, and fill the gaps with 0.",
+    ),
+    _refused(
+        "an incidence matrix, or an adjacency matrix with stray rows, columns or cells",
+        shapes.is_other_matrix,
+        f"{_AS_EDGES} {_OR_ENDS}",
     ),
     _refused(
         "a list of edges with blanks in its names, so blanks cannot tell where a name ends",
@@ -137,7 +147,12 @@ _BY_SHAPE = (
     _refused(
         "perhaps an adjacency list, with a node and its neighbours on each line",
         shapes.may_be_adjacency_list,
-        f"If so, pass --input-format adjacency. {_OR_ENDS}",
+        f"If so, pass --input-format adjacency. {_OR_ENDS} Names with blanks need tabs or commas between them.",
+    ),
+    _refused(
+        "no table, since its rows have many lengths",
+        shapes.is_ragged,
+        "If it is METIS, pass --input-format metis; if each line starts with its node, --input-format adjacency.",
     ),
 )
 FORMATS = (*_BY_FIRST_BYTES, *_BY_FIRST_WORDS, *_BY_SHAPE, TEXT)

@@ -20,6 +20,7 @@ from commdet_spark.reading.schema.columns import EdgeRoles
 from commdet_spark.reading.schema.weights import looks_numeric
 
 _HEADER_ROWS = 6
+_WORDY_BYTES = 1 << 14
 
 
 def is_json_lines(opening: Opening) -> bool:
@@ -85,31 +86,42 @@ def _are_numbers(grid: Grid, first_column: int) -> bool:
     return not np.isnan(entries(grid.text)[grid.places()[1] >= first_column]).any()
 
 
-def is_incidence_matrix(opening: Opening) -> bool:
-    """A rectangle of 0 and 1, or a wide one whose first columns are mostly 0."""
+def is_other_matrix(opening: Opening) -> bool:
+    """A rectangle of 0 and 1, or one that is wide or nearly square and has many zeros where the ends would be."""
     for grid in opening.grids:
-        if len(grid) < 2 or grid.counts[-1] < 3:
+        width = int(np.bincount(grid.counts, minlength=1).argmax())
+        if width < 3:
             continue
-        values, (rows, columns) = entries(grid.text), grid.places()
-        has_words = np.bincount(rows[np.isnan(values) & (columns > 0)], minlength=len(grid)) > 0
-        top = int(np.flatnonzero(has_words | (grid.counts != grid.counts[-1])).max(initial=-1)) + 1
-        top += top < len(grid) and bool(grid.is_empty[grid.starts[top]])  # numbers that name the columns
-        if top > min(_HEADER_ROWS, len(grid) - 2) or _has_header_of_edges(opening):
+        rows = grid.only(grid.counts == width)
+        is_used = ~rows.is_empty.reshape(-1, width).all(axis=0)
+        block = entries(rows.text).reshape(-1, width)[:, is_used]
+        if block.shape[1] < 3:
             continue
-        block = values[rows >= top].reshape(len(grid) - top, -1)
-        for body in (block, block[1:]):
-            is_named = bool(np.isnan(body[:, 0]).all()) or len(np.unique(body[:, 0])) == len(body) > 3
-            cells = body[:, int(is_named) :]
-            has_corner = top > 0 and (np.isnan(body[0, 0]) or grid.is_empty[grid.starts[top - 1]])
-            least = 2 if is_named and has_corner else 4 if is_named else 3
-            is_binary = np.isin(cells, (-1, 0, 1)).all() and cells.shape[1] >= least and len(cells) > 2 - is_named
-            if (is_binary and not cells.all()) or (
-                cells.shape[1] >= 8 and ((cells[:, :2] == 0).mean(axis=0) > 0.3).all()
-            ):
-                return True
-            if not (np.diff(block[0, 1:]) == 1).all():  # or the first row may number the columns
-                break
+        is_body = np.isnan(block).sum(axis=1) <= np.median(np.isnan(block).sum(axis=1))
+        is_body[0] &= not (
+            np.diff(np.nan_to_num(block[0, 1:], posinf=0, neginf=0) / 2) == 0.5
+        ).all()  # it numbers the columns
+        if is_body.sum() < max(2, 0.6 * len(grid)):
+            continue
+        has_corner = not is_body[0] and bool(rows.is_empty[0])
+        if _is_like_matrix(block[is_body], has_corner, bool(not is_body[0])) and not _has_header_of_edges(opening):
+            return True
     return False
+
+
+def _is_like_matrix(block: Array, has_corner: bool, has_header: bool) -> bool:
+    has_words = bool(np.isnan(block[:, 0]).all())
+    is_named = has_words or has_corner or len(np.unique(block[:, 0])) == len(block) > 3
+    cells = block[:, int(is_named) :]
+    if np.isnan(cells[:, :2]).any():
+        return False
+    cells = cells[:, ~np.isnan(cells).any(axis=0)]  # without columns of remarks
+    height, width = cells.shape
+    least = 2 if has_corner or (has_words and has_header) else 4 if is_named else 3
+    if np.isin(cells, (-1, 0, 1)).all() and not cells.all() and width >= least and height > 2 - is_named:
+        return True
+    is_large = width >= 8 or (width >= 4 and abs(height - width) <= 2)
+    return is_large and bool(((cells[:, :2] == 0).mean(axis=0) > 0.3).all() and (cells == 0).mean() > 0.3)
 
 
 def is_sif(opening: Opening) -> bool:
@@ -122,11 +134,23 @@ def is_sif(opening: Opening) -> bool:
 
 
 def has_blanks_in_names(opening: Opening) -> bool:
-    """networkx ends each line with the edge's attributes, so more than two words before them are two names."""
-    lines = re.findall(rb'(?m)^([^#%{\t,;|"\n][^{\t,;|"\n]*+)\{.*\} *$', opening.first_lines)
-    words = [line.split() for line in lines]
-    too_many = [one for one in words if len(one) > 3 or (len(one) == 3 and not one[2].isdigit())]  # or an edge's key
-    return len(too_many) > len(lines) / 20 and len(lines) > opening.first_lines.count(b"\n") / 3
+    """Where a line ends in a weight or in networkx's attributes, more than two words before them are two names."""
+    lines = re.findall(rb'(?m)^([^#%{\t,;|"\n][^{\t,;|"\n]*) (\{.*\}|[\d.]++) *+$', opening.first_lines[:_WORDY_BYTES])
+    if len(lines) <= opening.first_lines[:_WORDY_BYTES].count(b"\n") / 2 or _has_header_of_edges(opening):
+        return False
+    counts = np.array(
+        [sum(not looks_numeric(word) for word in words.decode(errors="replace").split()) for words, _ in lines]
+    )
+    is_certain = lines[-1][1].startswith(b"{") or (counts.min() > 1 and len(set(counts[1:].tolist())) > 1)
+    return bool(is_certain and np.mean(counts[counts.size > 1 :] > 2) > 0.05)
+
+
+def is_ragged(opening: Opening) -> bool:
+    """Rows of whole numbers in many lengths."""
+    grid = plain_lists(opening.first_lines, opening.options)
+    widths = np.bincount(grid.counts, minlength=3)[2:]
+    is_varied = np.count_nonzero(widths) > 3 and widths.max() < 0.7 * len(grid)
+    return bool(is_varied and (whole_numbers(grid.text) >= 0).all())
 
 
 def may_be_adjacency_list(opening: Opening) -> bool:
@@ -148,7 +172,7 @@ def may_be_adjacency_list(opening: Opening) -> bool:
     are_numbers, widths = bool((numbers >= 0).all()), np.unique(grid.counts)
     known = np.isin(codes[columns > 1], codes[columns < 2]).mean()
     if len(widths) > 1:
-        return bool(known > 0.5 or (are_numbers and np.count_nonzero(widths > 1) > 2))
+        return bool(known > 0.5 or np.count_nonzero(widths > 1) > (2 if are_numbers else 3))
     if widths[0] == 3:  # unlike weights, neighbours list each other
         return len(grid) > 3 and _is_mutual(codes[grid.starts[rows]][columns > 0], codes[columns > 0])
     if are_numbers and len(grid) >= 8:  # the nearest neighbours of each node

@@ -44,6 +44,7 @@ def checked(choice: Choice, file: str, peek: Peek) -> Choice:
     doubts = [
         _doubt_of_one(first, choice.columns["src"], second, rest, spare),
         _doubt_of_one(second, choice.columns["dst"], first, rest, spare),
+        "the table seems to be an adjacency matrix" if _has_empty_diagonal(list(columns.values())) else "",
         _doubt_of_both(first, second, rest, unseen=len(choice.names) - len(columns)),
         _doubt_of_place(first, second, rest) if choice.basis == "position" and rest else "",
     ]
@@ -59,7 +60,8 @@ def _doubt_of_one(end: Column, name: str, other: Column, rest: Sequence[Column],
     apart = not end.shared(other)
     if (end.is_time or _TIME_NAME.fullmatch(name)) and (not other.is_time or apart or spare > 1):
         return "one holds times"
-    has_partner = any(other.shared(third) for third in rest if not third.is_flag)
+    is_scattered = end.distinct > max(0.9 * end.rows, other.distinct)
+    has_partner = any(other.shared(third) or is_scattered for third in rest if third.may_be_ids and not third.is_flag)
     if end.may_be_time and not other.may_be_time and apart and (has_partner or (spare and end.is_sorted)):
         return "one holds times"
     if end.is_truth and (spare or apart):
@@ -86,6 +88,12 @@ def _doubt_of_both(first: Column, second: Column, rest: Sequence[Column], unseen
     return ""
 
 
+def _has_empty_diagonal(columns: Sequence[Column]) -> bool:
+    numbers = [column.numbers for column in columns if column.is_numeric]
+    is_hollow = all(at < len(values) and values[at] == 0 for at, values in enumerate(numbers))
+    return len(numbers) > 3 and is_hollow
+
+
 def _could_be_ends(one: Column, two: Column) -> bool:
     return one.may_be_ids and two.may_be_ids and one.shared(two) > 0
 
@@ -97,11 +105,11 @@ def _is_never_later(start: Column, end: Column) -> bool:
 def _doubt_of_place(first: Column, second: Column, rest: Sequence[Column]) -> str:
     """Without a header, the first or the second column may only stand before or between the ends."""
     if _is_tag(first, second, rest[0]):
-        return "the first is the same tag in every row"
+        return "the first holds tags"
     if _is_relation(first, second, rest[0]):
         return "the second holds relations"
     if _is_row_number(first, second, rest[0]):
-        return "the first seems to number the rows"
+        return "the first seems to hold row numbers or the like"
     for kept, dropped in ((second, first), (first, second)):
         if any(_is_better_partner(kept, other, dropped, dropped is first) for other in rest):
             return "another pair of columns has far more ids in common"
@@ -110,7 +118,10 @@ def _doubt_of_place(first: Column, second: Column, rest: Sequence[Column]) -> st
 
 def _is_tag(first: Column, second: Column, third: Column) -> bool:
     """As in "e 1 2", and unlike the hub of a star."""
-    if not (first.distinct == 1 < first.rows and first.matches(r"\D+") and second.is_numeric == third.is_numeric):
+    is_constant = first.distinct == 1 < first.rows and first.matches(r"\D+")
+    if first.matches("[a-z]") and first.distinct <= min(3, first.rows / 2) and second.is_numeric and third.is_numeric:
+        return is_constant or _could_be_ends(second, third)  # as where lines v of nodes precede lines e of edges
+    if not is_constant or second.is_numeric != third.is_numeric:
         return False
     return _could_be_ends(second, third) or (
         second.is_numeric and not third.has_fractions and first.matches(r"\D{1,4}")
@@ -161,7 +172,9 @@ def _is_better_partner(kept: Column, other: Column, dropped: Column, dropped_lea
     # With so few rows, the lack of loops proves nothing, and small weights can pass for the ids of a few hubs.
     if kept.distinct == kept.rows and (dropped.distinct == 1 or kept.overlap(other) < 0.5):
         return False  # a star, or pairs that do not touch
-    return kept.shared(dropped) <= kept.distinct / 10 and (dropped_leads or not dropped.is_numeric or kept.distinct > 9)
+    return kept.shared(dropped) <= kept.distinct // (5 if kept.distinct > 9 else 10) and (
+        dropped_leads or not dropped.is_numeric or kept.distinct > 9
+    )
 
 
 def _question(

@@ -13,6 +13,7 @@ from typing import Any
 MOST_CELLS = 20_000_000  # from the first cell to the last that has a value
 REFUSED = 3  # the exit status, if the last line of standard error is for the user
 NOTE = "of several sheets, "
+_NOTES = re.compile(r"read ?me|notes?|about|info|instructions", re.I)
 _MOST_MEMORY = 2 << 30
 
 
@@ -31,8 +32,9 @@ def _choose(book: Any, wanted: str, usual_names: str) -> Any:
         return book.get_sheet_by_name(found[0])
     found = [name for name in names if re.fullmatch(usual_names, name.strip(), re.I)]
     if len(found) != 1 and len(names) > 1:
-        found = [name for name in names if book.get_sheet_by_name(name).height]
-    elif len(names) > 1:
+        filled = [name for name in names if book.get_sheet_by_name(name).height]
+        found = [name for name in filled if not _NOTES.fullmatch(name.strip())] or filled
+    if len(found) == 1 < len(names):
         print(f"{NOTE}{found[0]!r} was read", file=sys.stderr)
     if len(found) > 1:
         raise _Refusal(

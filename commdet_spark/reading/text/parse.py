@@ -112,7 +112,9 @@ def _well_formed(found: Cut, layout: Layout, findings: Findings, file_ends: bool
             return f"a quote in {line} is not closed where its value ends (if quotes belong to names, pass --no-quotes)"
         count = rows[CELLS, row]
         usual = "the header has" if layout.named else "other rows have"
-        return f"{line} has {count} value{'s' * int(count != 1)}, but {usual} {layout.most_cells}"
+        may_hold_blanks = count > layout.most_cells and layout.dialect.delimiter == " " and not layout.numbered
+        hint = " (names with blanks need quotes)" if may_hold_blanks else ""
+        return f"{line} has {count} value{'s' * int(count != 1)}, but {usual} {layout.most_cells}{hint}"
 
     findings.add(wrong, describe, rows[LINE])
     findings.malformed += int(np.count_nonzero(wrong))

@@ -98,7 +98,9 @@ class Sample:
         """The values of the sound rows from the byte `start` on, without those that may be comments."""
         found = cut(memoryview(self.content)[start:], dialect, wanted, self.complete, rows)
         is_marked = np.isin(found.data.take(found.rows[tokenizer.START]), (tokenizer.HASH, tokenizer.PERCENT))
-        found = found.only((found.rows[tokenizer.STATE] == tokenizer.FINE) & ~is_marked)
+        found = found.only(
+            (found.rows[tokenizer.STATE] == tokenizer.FINE) & (found.rows[tokenizer.CELLS] > 1) & ~is_marked
+        )
         return {at: found.strings(slot) for slot, at in enumerate(wanted)}
 
     def after(self, row: Row, dialect: Dialect) -> tuple[int, int]:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.formats.graph import WholeGraph, are_distinct, as_utf8, name_nodes, weight_attribute
+from commdet_spark.reading.formats.matrix_frame import Evidence, entries, judge
 from commdet_spark.reading.nesting import JSON_TEXT, TOO_DEEP, is_too_deep
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.columns import EdgeRoles
@@ -63,6 +64,8 @@ def _load(content: bytes, name: str) -> Any:
 
 def _lists(document: Any, name: str) -> tuple[list[Any], list[Any]]:
     if isinstance(document, list):
+        if _may_be_matrix(document):
+            raise InputError(f"{name}: this JSON may be an adjacency matrix. Save the matrix or the edges as CSV.")
         return [], document
     parts = {key.lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
     edges = [parts[key] for key in EDGE_KEYS if isinstance(parts.get(key), list)]
@@ -77,6 +80,15 @@ def _lists(document: Any, name: str) -> tuple[list[Any], list[Any]]:
         f"{name}: this is JSON, but it has no list named 'links' or 'edges'. Export the graph as node-link JSON, JSON "
         "Lines or CSV."
     )
+
+
+def _may_be_matrix(rows: list[Any]) -> bool:
+    if set(map(type, rows)) != {list} or set(map(len, rows)) != {len(rows)}:
+        return False
+    if len(rows) != 3:
+        return len(rows) > 3
+    block = np.array([entries(text_column(row)) for row in rows])
+    return not np.isnan(block).any() and judge(block) > Evidence.NONE
 
 
 def _as_record(edge: Any) -> dict[str, Any]:
