@@ -39,6 +39,13 @@ def test_the_limit_on_nesting(tmp_path, kind):
             read_back(nested(depth), skip_bad_rows=True)
 
 
+def test_the_limit_on_a_tag(tmp_path):
+    text = '<graphml><graph><node id="a" note="{}"><data key="d">{}</data></node></graph></graphml>'
+    assert read_back(saved(tmp_path, text.format("x" * (3 << 20), "x" * (11 << 20)))).nodes == ["a"]
+    with pytest.raises(InputError, match="limit of 8 MiB"):
+        read_back(saved(tmp_path, text.format("x" * (11 << 20), "")))
+
+
 def zipped(content):
     with zipfile.ZipFile(sink := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("edges.txt", content)

@@ -105,6 +105,15 @@ def test_json_lines_and_what_only_all_splits_can_tell(tmp_path, engine, monkeypa
 
 
 @pytest.mark.spark
+def test_an_empty_export_replaces_no_table(spark, tmp_path):
+    detect([(1, 2)], output_table="before_the_empty_export")
+    with pytest.raises(InputError, match="it is empty"):
+        detect(saved(tmp_path, "\n"), output_table="before_the_empty_export", overwrite=True)
+    assert spark.table("before_the_empty_export").count() == 2
+    spark.sql("DROP TABLE before_the_empty_export")
+
+
+@pytest.mark.spark
 def test_flags_in_a_data_frame_are_not_taken_for_the_ends(spark):
     frame = spark.sql("SELECT id % 2 AS flag_1, 1 - id % 2 AS flag_2, id AS cat, id + 1 AS dog FROM range(0, 9, 1, 1)")
     with pytest.raises(InputError, match="they hold flags"):

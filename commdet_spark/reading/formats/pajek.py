@@ -89,7 +89,7 @@ class _Vertices:
     def nodes(self, ends: np.ndarray, name: str) -> tuple[pa.Array, pa.Array]:
         """The sorted numbers of all nodes, and their labels. Without a count, any end of an edge is a node."""
         if self.count is None or self.count == len(self.listed):
-            ids = to_arrow(np.union1d(self.listed, ends[ends >= 0] if self.count is None else self.listed))
+            ids = to_arrow(np.append(self.listed, ends[(ends >= 0) & (self.count is None)])).unique().sort()
         else:
             ids = numbered_nodes(self.count, name)
         rows = np.full(len(ids), -1)

@@ -46,7 +46,10 @@ def plan_communities(files: Sequence[InputFile], roles: Roles, options: ReadOpti
         raise InputError(
             f"{name}: a file with one community a line may hold at most {MOST_MIB} MiB. Give a table of id and label."
         )
-    grid = without_title(plain_lists(as_plain_text(content, name, options, []), options), options, [])
+    every = plain_lists(as_plain_text(content, name, options, []), options)
+    grid = without_title(every, options, [])
+    if not is_named and not _has_the_shape(grid, len(every)):
+        return None
     columns = {"id": integers_or_text(grid.text), "label": to_arrow(grid.places()[0].astype(np.int64))}
     return plan_columns(columns, Choice({"id": 0, "label": 1}, ["id", "line"]), options, name)
 

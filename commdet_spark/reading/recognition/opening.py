@@ -47,12 +47,16 @@ class Opening:
     @cached_property
     def _rows(self) -> tuple[bytes, bool, float]:
         (start, share), size, text = self._measured, _START_BYTES, self.text
-        if len(start) == size and text.count("\n") < _ENOUGH_LINES:
+        # A matrix is known by having as many rows as columns, and there may be blank lines between them.
+        columns = max(line.count(mark) for line in text.split("\n", _ENOUGH_LINES)[:_ENOUGH_LINES] for mark in ",;| \t")
+        if len(start) == size and text.count("\n") < max(columns, 20):
             (start, share), size = measure_start(self.file, OPENING_BYTES), OPENING_BYTES
             text = self._decoded(start)
         complete = len(start) < size
         text = text.removesuffix("\x1a") + "\n" if complete else text[: text.rfind("\n") + 1]
-        return without_preamble(text.encode(errors="replace"), self.options), complete, text.count("\n") / share
+        *lines, rest = text.split("\n", max(_ENOUGH_LINES, 3 * columns) + self.options.skip_lines)
+        content = "".join(f"{line}\n" for line in lines).encode(errors="replace")
+        return without_preamble(content, self.options), complete and not rest.strip(), text.count("\n") / share
 
     @property
     def content(self) -> bytes:

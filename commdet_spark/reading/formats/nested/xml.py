@@ -20,6 +20,7 @@ from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text
 from commdet_spark.reading.schema.matching import match_ids
 
+MOST_TAG_MIB = 8
 DEFAULT = -1  # in place of an element's index, for the value of those that have none
 _ENTITIES = "it uses XML entities of its own, which are not expanded. Write their text in their place."
 
@@ -135,10 +136,18 @@ class Collector(abc.ABC):
         if b"<!DOCTYPE" in content and re.search(rb"&(?!#|(amp|lt|gt|quot|apos);)\w++;", content):
             raise InputError(f"{name}: {_ENTITIES}")
         try:
-            self._parser.Parse(content.lstrip(), True)
+            self._feed(memoryview(content.lstrip()))
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code)
             raise InputError(f"{name}, line {error.lineno}: broken XML ({cause}). Check that it is whole.") from error
+
+    def _feed(self, content: memoryview) -> None:
+        """expat starts an unfinished tag again with each MiB, so a long one would take quadratic time."""
+        for start in range(0, len(content), 1 << 20):
+            self._parser.Parse(content[start : start + (1 << 20)], False)
+            if start - self._parser.CurrentByteIndex > MOST_TAG_MIB << 20:
+                self.refuse(f"one tag or comment is longer than the limit of {MOST_TAG_MIB} MiB. Remove it.")
+        self._parser.Parse(b"", True)
 
 
 def _present(values: list[str]) -> pa.Array:
