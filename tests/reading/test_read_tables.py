@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 import uuid
 from decimal import Decimal
 
@@ -209,3 +211,14 @@ def test_small_row_groups_and_files_share_a_split(tmp_path, monkeypatch):
 def test_missing_input(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         open_edges(tmp_path / name)
+
+
+def test_reading_parquet_imports_nothing_heavy(tmp_path):
+    pq.write_table(pa.table({"a": [1], "b": [2]}), tmp_path / "edges")
+    code = f"""
+import sys
+from commdet_spark.reading import open_edges
+open_edges({str(tmp_path / "edges")!r}).splits[0].read()
+assert not {{"numba", "pandas", "networkx"}} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -32,6 +32,12 @@ _LABELS = (
     *("community", "communityid", "cluster", "clusterid", "modularityclass", "truth", "groundtruth", "partition"),
     *("module", "membership", "class", "group", "groupid", "club", "category", "component", "label", "labels"),
 )
+_HEADER_WORD = re.compile(
+    r"ids?|names?|nodes?|vertex|user|person|friend|account|customer|product|item|page|author|actor|gene|protein|"
+    r"sender|receiver|recipient|source|target|src|dst|from|to|weight|type|label|group|member|follower|community|"
+    r"neighbou?rs?|friends|nodes|"
+    r"cluster|origin|destination|first|second|col|column|key|value|employee|manager"
+)
 
 
 @dataclass
@@ -80,6 +86,11 @@ def plain_name(name: str) -> str:
         name = role[1]
     name = re.sub(r":(int|long|float|double|string|short)$", "", name)
     return re.sub(r"[\W_]", "", name)
+
+
+def is_header_word(cell: str) -> bool:
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell)).lower())
+    return bool(words) and (words[-1] in ("id", "name") or all(map(_HEADER_WORD.fullmatch, words)))
 
 
 def _listed(names: Sequence[str]) -> str:

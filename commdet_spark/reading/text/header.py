@@ -3,24 +3,17 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.schema.columns import Roles
+from commdet_spark.reading.schema.columns import Roles, is_header_word
 from commdet_spark.reading.schema.weights import ABSENT, looks_numeric
 from commdet_spark.reading.text.sample import TITLE_ROWS, Row, usual_width
 
 _MISSING = {*ABSENT, "inf"}
-_HEADER_WORD = re.compile(
-    r"ids?|names?|nodes?|vertex|user|person|friend|account|customer|product|item|page|author|actor|gene|protein|"
-    r"sender|receiver|recipient|source|target|src|dst|from|to|weight|type|label|group|member|follower|community|"
-    r"neighbou?rs?|friends|nodes|"
-    r"cluster|origin|destination|first|second|col|column|key|value|employee|manager"
-)
 
 
 @dataclass
@@ -195,8 +188,3 @@ def _reads_as_header(row: Row, body: list[Row], roles: Roles, file: str) -> bool
             f"{file}, line {row.line + 1}: {shown(', '.join(cells))} may be the header or a row. " + roles.header_remedy
         )
     return False
-
-
-def is_header_word(cell: str) -> bool:
-    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell)).lower())
-    return bool(words) and (words[-1] in ("id", "name") or all(map(_HEADER_WORD.fullmatch, words)))
