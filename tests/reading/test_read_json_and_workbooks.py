@@ -57,7 +57,7 @@ def test_bad_json_lines_have_their_line_and_count(tmp_path, monkeypatch, pack, b
     monkeypatch.setattr(rows, "SPLIT_ROWS", 20)
     monkeypatch.setattr(pieces, "BLOCK_BYTES", 301)
     good = [{"src": n, "dst": n + 1, "w": n / 2} for n in range(200)]
-    saved(tmp_path, "", "part-0.json")
+    saved(tmp_path, pack(b""), "part-0.json")
     saved(tmp_path, pack(lines(*good[:150], bad, *good[150:]).encode()), "part-1.json")
     with pytest.raises(InputError, match=r"part-1\.json, line 151: .* 1 row .*--skip-bad-rows"):
         read_back(tmp_path, weight="w")
@@ -67,6 +67,13 @@ def test_bad_json_lines_have_their_line_and_count(tmp_path, monkeypatch, pack, b
         1,
     )
     assert len(found.source.splits) > 5
+
+
+@pytest.mark.parametrize("at", [0, 1])
+def test_a_broken_opening_line_does_not_hide_json_lines(tmp_path, at):
+    records = [{"src": 1, "dst": 2}, {"src": 2, "dst": 3}]
+    records.insert(at, ['{"src": 1, "d', "cut off"][at])
+    assert read_back(saved(tmp_path, lines(*records)), skip_bad_rows=True).rows == PATH
 
 
 def test_nodes_and_labels_as_json_lines(tmp_path):

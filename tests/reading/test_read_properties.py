@@ -8,6 +8,7 @@ import io
 import os
 import random
 import re
+import zipfile
 
 import networkx as nx
 import pyarrow as pa
@@ -93,6 +94,9 @@ def whole_file(kind):
         pq.write_table(table, sink, row_group_size=10)
     elif kind == "mtx":
         scipy.io.mmwrite(sink, nx.to_scipy_sparse_array(graph))
+    elif kind == "zip":
+        with zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr(zipfile.ZipInfo("g.csv"), table.to_pandas().to_csv())
     elif kind == "graph":
         sink.write(b"4 3 1\n2 5 3 1\n1 5 4 7\n1 1\n2 7\n")
     elif kind in ("gml", "graphml", "pajek"):
@@ -112,7 +116,9 @@ def damaged(content, rng):
     return bytes(content)
 
 
-@pytest.mark.parametrize("kind", ["csv", "gz", "bz2", "zst", "parquet", "mtx", "graph", "gml", "graphml", "pajek"])
+@pytest.mark.parametrize(
+    "kind", ["csv", "gz", "bz2", "zst", "zip", "parquet", "mtx", "graph", "gml", "graphml", "pajek"]
+)
 def test_damaged_files_give_a_message_or_rows(tmp_path, kind):
     rng, content, refused = random.Random(kind), whole_file(kind), 0
     assert read_back(saved(tmp_path, content, f"g.{kind}"), weight="weight").rows

@@ -94,6 +94,7 @@ def test_ordinary_text_needs_no_flags(tmp_path, text, expected):
         ("1,2,1.125\n2,3,2\n", [1.125, 2]),
         ("1\t2\t1.500\n2\t3\t2.000\n", [1.5, 2]),
         ("1 2 {'weight': 0.1}\n2 3 {'a': 1, 'weight': 4}\n", [0.1, 4]),
+        ("1;2;{'WEIGHT':3}\n2;3;{\"weight\" : 4}\n", [3, 4]),
         ("a,b,Weight:float\n1,2,0\n2,3,+3\n", [0, 3]),
     ],
 )

@@ -14,8 +14,8 @@ from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.formats.graph import WholeGraph, as_plain_text
 from commdet_spark.reading.formats.grid import Grid, delimiters, first_lines
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.schema.columns import is_header_word
 from commdet_spark.reading.schema.ids import integers_or_text
+from commdet_spark.reading.schema.names import is_header_word
 from commdet_spark.reading.schema.numerals import as_integers
 from commdet_spark.reading.schema.weights import looks_numeric
 

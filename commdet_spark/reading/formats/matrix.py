@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,9 +26,9 @@ from commdet_spark.reading.formats.matrix_frame import (
     whole_names,
 )
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.schema.columns import EdgeRoles
 from commdet_spark.reading.schema.ids import integers_or_text, require_id_type, unpacked
 from commdet_spark.reading.schema.matching import match_ids
+from commdet_spark.reading.schema.names import surely_name_ends
 from commdet_spark.reading.schema.weights import find_decimal, is_among
 from commdet_spark.reading.tables.in_memory import python_values
 
@@ -58,8 +58,8 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
             f"{name}: the matrix has {height:,} rows and {frame.size:,} columns, but an adjacency matrix is square. "
             "Check that it is whole; export an incidence matrix as a table of edges."
         )
-    rows, columns, values, lines = (np.concatenate([block[at] for block in blocks]) for at in range(4))
-    cells, heads = (pa.concat_arrays([block[at] for block in blocks]) for at in (4, 5))
+    fields = list(zip(*blocks, strict=True))
+    (rows, columns, values, lines), (cells, heads) = map(np.concatenate, fields[:4]), map(pa.concat_arrays, fields[4:])
     nodes, order = _nodes(
         whole_names(heads.to_pylist()) if frame.has_row_names else None, frame.header, frame.size, name
     )
@@ -71,8 +71,18 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     return graph
 
 
-def _read_rows(grid: Grid, frame: Frame, above: int, name: str) -> tuple[Any, ...]:
-    """The row, column, value, line and text of each entry that is not 0, and the first cell of each row."""
+class _Entries(NamedTuple):
+    """Those of some rows that are not 0."""
+
+    rows: Array
+    columns: Array
+    values: Array
+    lines: Array
+    cells: pa.Array
+    heads: pa.Array  # the first cell of each row
+
+
+def _read_rows(grid: Grid, frame: Frame, above: int, name: str) -> _Entries:
     rows, columns = grid.places()
     columns -= frame.has_row_names
     values = np.where(columns < 0, 0, entries(grid.text))
@@ -92,7 +102,7 @@ def _read_rows(grid: Grid, frame: Frame, above: int, name: str) -> tuple[Any, ..
     if is_among(cells, ["true"]).any():
         cells = pc.replace_substring_regex(cells, "(?i)^true$", "1")
     rows = rows[stored]
-    return rows + above, columns[stored].astype(np.int32), values[stored], grid.numbers[rows], cells, grid.column(0)
+    return _Entries(rows + above, columns[stored], values[stored], grid.numbers[rows], cells, grid.column(0))
 
 
 def _nodes(rows: Sequence[str] | None, columns: Sequence[str] | None, size: int, name: str) -> tuple[pa.Array, Array]:
@@ -148,13 +158,10 @@ def from_pandas(frame: Any, options: ReadOptions, name: str) -> WholeGraph | Non
     labels, size = list(map(str, frame.columns)), len(frame.columns)
     if len(frame) == size - 1 > 1 and list(map(str, frame.iloc[:, 0])) == labels[1:]:  # read without index_col
         return from_pandas(frame.set_index(frame.columns[0]), options, name)
-    is_square = len(frame) == size > 1 and all(kind.kind in "biuf" for kind in frame.dtypes)
-    if (
-        not is_square
-        or options.names_ends
-        or options.input_format == "text"
-        or EdgeRoles(ReadOptions()).is_sure_of(labels)
-    ):
+    is_square = (
+        len(frame) == size > 1 and frame.index.nlevels == 1 and all(kind.kind in "biuf" for kind in frame.dtypes)
+    )
+    if not is_square or options.names_ends or options.input_format == "text" or surely_name_ends(labels):
         return None
     index, block = list(map(str, frame.index)), frame.to_numpy(float, na_value=0)
     evidence = Evidence.SHAPE if set(index) == set(labels) and not are_generic(index) else judge(block)

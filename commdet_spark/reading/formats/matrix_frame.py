@@ -14,7 +14,7 @@ import pyarrow as pa
 from commdet_spark.arrays import Array, keep
 from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.schema.columns import plain_name
+from commdet_spark.reading.schema.names import plain_name
 from commdet_spark.reading.schema.weights import ABSENT, is_among, looks_numeric, parse_weights
 
 _NO_EDGE = (*ABSENT, "0", "0.0", "0,0", "false", ".", "--", "\u2013", "\u2014")
@@ -74,7 +74,7 @@ def are_the_same(rows: Sequence[str], columns: Sequence[str]) -> bool:
 
 def judge(block: Array) -> Evidence:
     """From the first rows of a square table of numbers."""
-    size, square = block.shape[1], np.nan_to_num(block[:, : len(block)], posinf=0, neginf=0) / 4
+    size, square = block.shape[1], block[:, : len(block)].clip(-1e300, 1e300)
     if size < 3:
         return Evidence.NONE
     is_symmetric, is_hollow = np.allclose(square, square.T), not square.diagonal().any()
@@ -125,6 +125,7 @@ def _sizes(grid: Grid, first: int, named: int, header: list[str] | None, widest:
 
 
 def _frame(grid: Grid, values: Array, top: int, header: list[str] | None, named: bool, size: int) -> Frame | None:
+    """None unless the rows fit this layout. `top` counts the titles, and `named` says that rows start with a name."""
     first = top + (header is not None)
     rows, columns = grid.places()
     inside = (rows >= first) & (columns >= named) & (columns < named + size)
@@ -134,7 +135,8 @@ def _frame(grid: Grid, values: Array, top: int, header: list[str] | None, named:
         not may_be_short and (grid.counts[first:] < named + size).any()
     ):
         return None
-    if (len(grid) - first) * size > 50 * len(values) or not all(_is_title(grid, values, at, size) for at in range(top)):
+    is_mostly_absent = (len(grid) - first) * size > 50 * len(values)  # and too large to fill in
+    if is_mostly_absent or not all(_is_title(grid, values, at, size) for at in range(top)):
         return None
     block = np.zeros((len(grid) - first, size))
     block[rows[inside] - first, columns[inside] - named] = np.nan_to_num(values[inside])

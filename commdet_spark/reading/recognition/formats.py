@@ -175,10 +175,10 @@ def find_formats(files: Sequence[InputFile], options: ReadOptions, for_edges: bo
     if options.input_format is not None:
         is_sheet = options.input_format in ("text", "matrix", "adjacency", "sif") and is_workbook(files[0])
         return [format_named("workbook" if is_sheet else options.input_format)] * len(files)
-    # One small part can have any shape, so the two largest must agree on it.
+    # One small part can have any shape, so the two largest must both be unlike a table.
     largest = sorted(files, key=lambda file: -file.size)[:2]
     first = find_format(largest[0], options, for_edges and not options.names_ends)
-    if first.by_shape and any(find_format(file, options, True) is not first for file in largest[1:]):
+    if first.by_shape and any(find_format(file, options, True) is TEXT for file in largest[1:]):
         first = TEXT
     # Where Spark will open every file anyway, one file vouches for the others that are named like it.
     vouches = first.name == "orc" or (first.name == "parquet" and files[0].location.through_spark)
@@ -186,7 +186,7 @@ def find_formats(files: Sequence[InputFile], options: ReadOptions, for_edges: bo
     def find(file: InputFile) -> Format:
         is_vouched = file is largest[0] or (vouches and file.location.name.lower().endswith(f".{first.name}"))
         own = first if is_vouched else find_format(file, options, False)
-        own = first if own is TEXT and first.by_shape else own
+        own = first if own is TEXT and (first.by_shape or first.name == "jsonl") else own  # it may be blank
         if not own.name:
             raise InputError(f"{file}: this is {own.title}. {own.remedy}")
         return own

@@ -14,9 +14,8 @@ from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.formats.matrix_frame import Evidence, are_the_same, best_frame, entries
 from commdet_spark.reading.formats.nested.node_link import EDGE_KEYS, NODE_KEYS
 from commdet_spark.reading.formats.words import whole_numbers
-from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.recognition.opening import Opening
-from commdet_spark.reading.schema.columns import EdgeRoles
+from commdet_spark.reading.schema.names import surely_name_ends
 from commdet_spark.reading.schema.weights import looks_numeric
 
 _HEADER_ROWS = 6
@@ -29,11 +28,8 @@ def is_json_lines(opening: Opening) -> bool:
     if not lines or not re.match(r'\{\s*"', lines[0]):
         return False
     if len(lines) > 1:
-        return (
-            sum(line[0] + line[-1] == "{}" for line in lines) > len(lines) / 3
-            and lines[1][0] == "{"
-            and "[" not in lines[0][-1:]
-        )
+        is_open = lines[0][-1] in "[," or (lines[0][-1] != "}" and lines[1][0] != "{")  # a document goes on
+        return not is_open and sum(line[0] + line[-1] == "{}" for line in lines) > len(lines) / 3
     try:
         record = json.loads(lines[0])
     except (ValueError, RecursionError):
@@ -43,8 +39,7 @@ def is_json_lines(opening: Opening) -> bool:
 
 
 def _has_header_of_edges(opening: Opening) -> bool:
-    is_sure_of = EdgeRoles(ReadOptions()).is_sure_of
-    return any(is_sure_of(grid.row(at)) for grid in opening.grids for at in range(min(len(grid), _HEADER_ROWS)))
+    return any(surely_name_ends(grid.row(at)) for grid in opening.grids for at in range(min(len(grid), _HEADER_ROWS)))
 
 
 def _matrix_evidence(opening: Opening) -> Evidence:
@@ -98,9 +93,8 @@ def is_other_matrix(opening: Opening) -> bool:
         if block.shape[1] < 3:
             continue
         is_body = np.isnan(block).sum(axis=1) <= np.median(np.isnan(block).sum(axis=1))
-        is_body[0] &= not (
-            np.diff(np.nan_to_num(block[0, 1:], posinf=0, neginf=0) / 2) == 0.5
-        ).all()  # it numbers the columns
+        numbers_columns = (block[0, 2:] == block[0, 1:-1] + 1).all()
+        is_body[0] &= not numbers_columns
         if is_body.sum() < max(2, 0.6 * len(grid)):
             continue
         has_corner = not is_body[0] and bool(rows.is_empty[0])
@@ -142,7 +136,7 @@ def has_blanks_in_names(opening: Opening) -> bool:
         [sum(not looks_numeric(word) for word in words.decode(errors="replace").split()) for words, _ in lines]
     )
     is_certain = lines[-1][1].startswith(b"{") or (counts.min() > 1 and len(set(counts[1:].tolist())) > 1)
-    return bool(is_certain and np.mean(counts[counts.size > 1 :] > 2) > 0.05)
+    return bool(is_certain and np.mean(counts[counts.size > 1 :] > 2) > 0.05)  # the first may be a title
 
 
 def is_ragged(opening: Opening) -> bool:
@@ -171,7 +165,7 @@ def may_be_adjacency_list(opening: Opening) -> bool:
     numbers, codes = whole_numbers(grid.text), to_numpy(grid.text.dictionary_encode().indices)
     are_numbers, widths = bool((numbers >= 0).all()), np.unique(grid.counts)
     known = np.isin(codes[columns > 1], codes[columns < 2]).mean()
-    if len(widths) > 1:
+    if len(widths) > 1:  # a weight that some rows lack gives two lengths
         return bool(known > 0.5 or np.count_nonzero(widths > 1) > (2 if are_numbers else 3))
     if widths[0] == 3:  # unlike weights, neighbours list each other
         return len(grid) > 3 and _is_mutual(codes[grid.starts[rows]][columns > 0], codes[columns > 0])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from commdet_spark.reading.schema.columns import are_named_as_ends, plain_name
+from commdet_spark.reading.schema.names import end_pairs, plain_name
 
 _ID_ENDING = re.compile(r"(id|idx|key|no|number)$")
 _THINGS = re.compile(
@@ -22,7 +22,7 @@ _ROLES = re.compile(
 def name_two_kinds(first: str, second: str) -> bool:
     plain = [plain_name(first), plain_name(second)]
     stems = [_ID_ENDING.sub("", name) for name in plain]
-    if stems[0] in stems[1] or stems[1] in stems[0] or are_named_as_ends([first, second]):
+    if stems[0] in stems[1] or stems[1] in stems[0] or end_pairs([first, second]):
         return False
     if any(map(_ROLES.match, stems)):
         return False

@@ -9,7 +9,8 @@ from itertools import pairwise
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.schema.columns import Roles, is_header_word
+from commdet_spark.reading.schema.columns import Roles
+from commdet_spark.reading.schema.names import is_header_word
 from commdet_spark.reading.schema.weights import ABSENT, looks_numeric
 from commdet_spark.reading.text.sample import TITLE_ROWS, Row, usual_width
 

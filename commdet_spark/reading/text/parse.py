@@ -141,7 +141,9 @@ def _weights(found: Cut, slot: int, layout: Layout, findings: Findings) -> np.nd
     raw, is_text = found.text(slot)
     cells = blank_out(raw, is_text).view(pa.large_string())
     if (is_dict := to_mask(pc.starts_with(cells, "{"))).any():  # as networkx writes
-        cells = pc.replace_substring_regex(cells, r"""^\{.*['"]weight['"]\s*:\s*(?:np\.\w+\()?([^,})\s]+).*$""", r"\1")
+        cells = pc.replace_substring_regex(
+            cells, r"""(?i)^\{.*['"]weight['"]\s*:\s*(?:np\.\w+\()?([^,})\s]+).*$""", r"\1"
+        )
         cells = pc.replace_substring_regex(cells, r"^\{.*\}$", "")
     weights = fill_missing(parse_weights(cells, layout.decimal), cells, layout.options.missing_weight)
     wrong = ~usable(weights) | ~is_text
