@@ -97,6 +97,7 @@ def assign(
         community = take_or_null(known.names, chosen)
         tables = {layout.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
         unplaced = community.null_count
+        warnings = [f"New nodes with no known neighbour, and so no community: {unplaced:,}."] if unplaced else []
         summary = {
             "format_version": layout.FORMAT_VERSION,
             "version": __version__,
@@ -106,8 +107,7 @@ def assign(
             "assigned": len(unseen) - unplaced,
             "unassigned": unplaced,
             "seconds": run.engine.progress.rounded(),
-            "warnings": loaded.warnings
-            + [f"New nodes with no known neighbour, and so no community: {unplaced:,}."] * bool(unplaced),
+            "warnings": loaded.warnings + warnings,
             "notes": loaded.notes,
         }
         if staging is not None:

@@ -25,7 +25,7 @@ _COMPRESSIONS = {
 COMPRESSED_SUFFIX = re.compile(r"\.(gz|gzip|bz2|zst|zstd|lz4|xz|zip)$", re.I)
 # Real tables pack by a factor of 3 to 50. Past the allowance, a far higher one would only fill the disk or the memory.
 MOST_PACKING, ALLOWANCE_MIB = 200, 64
-_NOTES = re.compile(r"__MACOSX/.*|(.*/)?(\..*|(readme|licen[cs]e|copying|citation)\b[^/]*|.*\.(md|pdf|html?)|)", re.I)
+_NOTES = re.compile(r"(.*/)?(\..*|(readme|licen[cs]e|copying|citation)\b[^/]*|.*\.(md|pdf|html?))", re.I)
 _GRAPH_FILE = re.compile(r"(.*)\.(gml|graphml|gexf|mtx)", re.I)
 
 
@@ -111,10 +111,12 @@ def _open_member(archive: zipfile.ZipFile, file: InputFile) -> Any:
 
 
 def unpacked_name(file: InputFile) -> str:
-    with reading(file), file.location.open_read() as stored, _unpacking(stored, file) as stream:
-        name = stream.name if isinstance(stream, zipfile.ZipExtFile) else ""
+    """Only a name that has no extension of its own takes a look into the file, which may be a zip."""
     own = COMPRESSED_SUFFIX.sub("", str(file))
-    return name if "." in name and "." not in own.rpartition("/")[2] else own
+    if "." in own.rpartition("/")[2]:
+        return own
+    with reading(file), file.location.open_read() as stored, _unpacking(stored, file) as stream:
+        return stream.name if isinstance(stream, zipfile.ZipExtFile) and "." in stream.name else own
 
 
 def measure_start(file: InputFile, size: int) -> tuple[bytes, float]:

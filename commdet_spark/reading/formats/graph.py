@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
@@ -127,24 +127,25 @@ def are_distinct(names: pa.Array) -> bool:
     return not names.null_count and np.array_equal(match_ids(names, names), np.arange(len(names)))
 
 
+def _find_attribute(present: Collection[str], wanted: str, *otherwise: str) -> str | None:
+    """As it is spelled, or else in any letter case."""
+    matches = (key for word in (wanted, *otherwise) for key in sorted(present) if key.casefold() == word.casefold())
+    return wanted if wanted in present else next(matches, None)
+
+
 def _named_by(
     ids: pa.Array, attributes: Collection[str], values: Callable[[str], pa.Array], options: ReadOptions, name: str
 ) -> pa.Array:
     """The values of the attribute that --node-names asks for. A label may also be called a name."""
     wanted = str(options.node_names)
-    usual = ("label", "name") if wanted == "label" else (wanted.casefold(),)
-    found = (
-        [wanted]
-        if wanted in attributes
-        else [key for word in usual for key in sorted(attributes) if key.casefold() == word]
-    )
+    found = _find_attribute(attributes, wanted, *(["name"] if wanted == "label" else []))
     if not len(ids):
         return ids
-    if not found:
+    if found is None:
         listed = ", ".join(repr(key[:40]) for key in sorted(attributes)[:30]) or "none"
         raise InputError(f"{name}: its nodes have no attribute {wanted!r} for --node-names. They have {listed}.")
-    if not are_distinct(names := values(found[0])):
-        raise InputError(f"{name}: not every node has a {found[0]!r} of its own. Leave out --node-names.")
+    if not are_distinct(names := values(found)):
+        raise InputError(f"{name}: not every node has a {found!r} of its own. Leave out --node-names.")
     return integers_or_text(names)
 
 
@@ -179,10 +180,7 @@ def name_nodes(
 def weight_attribute(present: Collection[str], options: ReadOptions, name: str) -> str | None:
     """The attribute of edges that --weight means, or without it the one that looks like weights."""
     wanted = "weight" if options.weight is None else str(options.weight)
-    usual: Sequence[str] = (wanted, "value") if wanted.casefold() == "weight" else (wanted,)
-    if wanted in present:
-        return wanted
-    found = next((key for word in usual for key in sorted(present) if key.casefold() == word.casefold()), None)
+    found = _find_attribute(present, wanted, *(["value"] if wanted.casefold() == "weight" else []))
     if found is None and options.weight is not None and (present or options.missing_weight is None):
         listed = ", ".join(map(repr, sorted(present)[:30])) or "none"
         raise InputError(f"{name}: its edges have no attribute {wanted!r} for --weight. They have {listed}.")

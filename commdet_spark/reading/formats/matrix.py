@@ -63,8 +63,9 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     nodes, order = _nodes(
         whole_names(heads.to_pylist()) if frame.has_row_names else None, frame.header, frame.size, name
     )
-    _refuse_totals(nodes, rows, order[columns], values, name)
-    graph = from_entries(nodes, rows, order[columns], values, options, cells, lines)
+    columns = order[columns]
+    _refuse_totals(nodes, columns, values, name)
+    graph = from_entries(nodes, rows, columns, values, _is_symmetric(rows, columns, values), options, cells, lines)
     top = next(grid for grid in grids if grid.delimiter == frame.delimiter)  # whose 0,000 may be the only proof
     graph.decimal = find_decimal([*top.row(len(top) - 1), *cells[:1000].to_pylist()], frame.delimiter)
     graph.notes += [_note(frame), *notes]
@@ -120,10 +121,17 @@ def _nodes(rows: Sequence[str] | None, columns: Sequence[str] | None, size: int,
     return integers_or_text(strings(names)) if names else numbered_nodes(size, name, first=0), order
 
 
-def _refuse_totals(nodes: pa.Array, rows: Array, columns: Array, values: Array, name: str) -> None:
+def _refuse_totals(nodes: pa.Array, columns: Array, values: Array, name: str) -> None:
     last = len(nodes) - 1
     if _TOTAL.fullmatch(str(nodes[last].as_py())) and np.isclose(2 * values[columns == last].sum(), values.sum()):
         raise InputError(f"{name}: the last row and column of the matrix hold totals, not a node. Remove them.")
+
+
+def _is_symmetric(rows: Array, columns: Array, values: Array) -> bool:
+    rows, columns = rows.astype(np.int64), columns.astype(np.int64)
+    keys, mirrored = rows << 32 | columns, columns << 32 | rows
+    one, other = np.argsort(keys, kind="stable"), np.argsort(mirrored)
+    return np.array_equal(keys[one], mirrored[other]) and np.array_equal(values[one], values[other])
 
 
 def _note(frame: Frame) -> str:
@@ -137,16 +145,12 @@ def from_entries(
     rows: Array,
     columns: Array,
     values: Array,
+    is_symmetric: bool,
     options: ReadOptions,
     cells: pa.Array | None = None,
     lines: Array | None = None,
 ) -> WholeGraph:
     """From the entries that are not 0. A symmetric matrix gives each edge once, so its weight is not doubled."""
-    rows, columns = rows.astype(np.int64), columns.astype(np.int64)
-    keys, mirrored = rows << 32 | columns, columns << 32 | rows
-    order, mirrored_order = np.argsort(keys, kind="stable"), np.argsort(mirrored)
-    is_symmetric = np.array_equal(keys[order], mirrored[mirrored_order])
-    is_symmetric = is_symmetric and np.array_equal(values[order], values[mirrored_order])
     kept = (rows <= columns) | (not is_symmetric)
     is_plain = options.weight is None and (values == 1).all()
     weights = None if is_plain else keep(to_arrow(values) if cells is None else cells, kept)
@@ -177,6 +181,7 @@ def from_pandas(frame: Any, options: ReadOptions, name: str) -> WholeGraph | Non
     nodes = unpacked(python_values(list(frame.columns if by_columns else frame.index), name))
     require_id_type(nodes.type, "index", name)
     rows, columns = np.nonzero(block)
-    graph = from_entries(nodes, rows, order[columns], block[rows, columns], options)
+    values, columns = block[rows, columns], order[columns]
+    graph = from_entries(nodes, rows, columns, values, _is_symmetric(rows, columns, values), options)
     graph.notes.append(f"it was read as the adjacency matrix of {size:,} nodes")
     return graph

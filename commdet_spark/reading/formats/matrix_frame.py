@@ -15,7 +15,7 @@ from commdet_spark.arrays import Array, keep
 from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.names import plain_name
-from commdet_spark.reading.schema.weights import ABSENT, is_among, looks_numeric, parse_weights
+from commdet_spark.reading.schema.weights import ABSENT, is_among, looks_numeric, parse_either_way
 
 _NO_EDGE = (*ABSENT, "0", "0.0", "0,0", "false", ".", "--", "\u2013", "\u2014")
 _MOST_TITLES = 5
@@ -43,12 +43,7 @@ def entries(cells: pa.Array) -> Array:
     """Each cell as a number under either decimal mark, with NaN if it is none. TRUE counts as 1, and a blank as 0."""
     values, rest = np.zeros(len(cells)), ~is_among(cells, _NO_EDGE)
     others = keep(cells, rest)
-    numbers = parse_weights(others, ".")
-    if np.isnan(numbers).any():
-        numbers = np.where(
-            is_among(others, ["true"]), 1, np.where(np.isnan(numbers), parse_weights(others, ","), numbers)
-        )
-    values[rest] = numbers
+    values[rest] = np.where(is_among(others, ["true"]), 1, parse_either_way(others))
     return values
 
 

@@ -115,6 +115,7 @@ def _from_matrix(matrix: Any, options: ReadOptions, name: str) -> WholeGraph:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":
         raise InputError(f"{name}: an adjacency matrix is square and real, not {matrix.shape} of {matrix.dtype}.")
     nodes = numbered_nodes(matrix.shape[0], name, first=0)
-    entries = matrix.astype(np.float64).tocsr().tocoo()
-    kept = entries.data != 0
-    return from_entries(nodes, entries.row[kept], entries.col[kept], entries.data[kept], options)
+    rows = matrix.astype(np.float64).tocsr()
+    entries = rows.tocoo()
+    kept, is_symmetric = entries.data != 0, (rows != rows.T).nnz == 0
+    return from_entries(nodes, entries.row[kept], entries.col[kept], entries.data[kept], is_symmetric, options)

@@ -16,7 +16,7 @@ from commdet_spark.reading.formats.adjacency import plain_lists, without_title
 from commdet_spark.reading.formats.graph import as_plain_text
 from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.recognition.opening import Opening
+from commdet_spark.reading.recognition.opening import HEADER_ROWS, Opening
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import Choice, NodeRoles, Roles
 from commdet_spark.reading.schema.ids import integers_or_text
@@ -37,7 +37,7 @@ def plan_communities(files: Sequence[InputFile], roles: Roles, options: ReadOpti
         return None
     file, name = files[0], str(files[0])
     opening = plain_lists(Opening(file, options).content, options)
-    if any(roles.is_sure_of(opening.row(at)) for at in range(min(len(opening), 6))):
+    if any(roles.is_sure_of(opening.row(at)) for at in range(min(len(opening), HEADER_ROWS))):
         return None
     is_named = re.search(r"(^|[/._-])cmty([._-][^/]*)?$", unpacked_name(file), re.I)
     if not is_named and not _has_the_shape(without_title(opening, options, []), len(opening)):

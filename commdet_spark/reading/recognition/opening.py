@@ -9,11 +9,15 @@ from functools import cached_property
 from commdet_spark.reading.files.compression import measure_start, unpacked_name
 from commdet_spark.reading.files.encoding import find_encoding
 from commdet_spark.reading.files.input_file import InputFile
+from commdet_spark.reading.formats.adjacency import plain_lists
 from commdet_spark.reading.formats.graph import without_preamble
 from commdet_spark.reading.formats.grid import Grid, delimiters, first_lines
 from commdet_spark.reading.formats.matrix import OPENING_BYTES
+from commdet_spark.reading.formats.matrix_frame import Frame, best_frame
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.schema.names import surely_name_ends
 
+HEADER_ROWS = 6
 _START_BYTES = 1 << 16
 _ENOUGH_LINES = 300
 
@@ -79,6 +83,19 @@ class Opening:
     def grids(self) -> list[Grid]:
         """The content under each delimiter that it may have."""
         return [Grid.of(self.content, mark, self.options) for mark in delimiters(self.content, self.options)]
+
+    @cached_property
+    def lists(self) -> Grid:
+        """The first lines, without their empty cells."""
+        return plain_lists(self.first_lines, self.options)
+
+    @cached_property
+    def frame(self) -> Frame | None:
+        return best_frame(self.grids, self.is_complete, self.options)
+
+    @cached_property
+    def has_header_of_edges(self) -> bool:
+        return any(surely_name_ends(grid.row(at)) for grid in self.grids for at in range(min(len(grid), HEADER_ROWS)))
 
     def _decoded(self, start: bytes) -> str:
         text = start.decode(find_encoding(start, self.options.encoding), "replace").lstrip("\ufeff")

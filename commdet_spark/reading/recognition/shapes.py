@@ -9,16 +9,14 @@ import numpy as np
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, to_mask, to_numpy
-from commdet_spark.reading.formats.adjacency import plain_lists, separators_of_cell, without_title
+from commdet_spark.reading.formats.adjacency import separators_of_cell, without_title
 from commdet_spark.reading.formats.grid import Grid
-from commdet_spark.reading.formats.matrix_frame import Evidence, are_the_same, best_frame, entries
+from commdet_spark.reading.formats.matrix_frame import Evidence, are_the_same, entries
 from commdet_spark.reading.formats.nested.node_link import EDGE_KEYS, NODE_KEYS
 from commdet_spark.reading.formats.words import whole_numbers
-from commdet_spark.reading.recognition.opening import Opening
-from commdet_spark.reading.schema.names import surely_name_ends
+from commdet_spark.reading.recognition.opening import HEADER_ROWS, Opening
 from commdet_spark.reading.schema.weights import looks_numeric
 
-_HEADER_ROWS = 6
 _WORDY_BYTES = 1 << 14
 
 
@@ -38,13 +36,9 @@ def is_json_lines(opening: Opening) -> bool:
     return bool(plain) and not any(key.lower() in (*EDGE_KEYS, *NODE_KEYS, "elements", "graph") for key in record)
 
 
-def _has_header_of_edges(opening: Opening) -> bool:
-    return any(surely_name_ends(grid.row(at)) for grid in opening.grids for at in range(min(len(grid), _HEADER_ROWS)))
-
-
 def _matrix_evidence(opening: Opening) -> Evidence:
-    frame = best_frame(opening.grids, opening.is_complete, opening.options)
-    if frame is None or (frame.size < 16 and _has_header_of_edges(opening)):
+    frame = opening.frame
+    if frame is None or (frame.size < 16 and opening.has_header_of_edges):
         return Evidence.NONE
     # Of a wide table with features after its ends, too, only the first rows are seen.
     is_as_long = opening.is_complete or 0.5 < opening.estimated_lines / frame.size < 2
@@ -62,7 +56,7 @@ def may_be_matrix(opening: Opening) -> bool:
 def is_partial_matrix(opening: Opening) -> bool:
     """Its rows are named as its columns but do not line up under them, or they are a bare triangle."""
     for grid in opening.grids:
-        for top in range(min(len(grid) - 3, _HEADER_ROWS)):
+        for top in range(min(len(grid) - 3, HEADER_ROWS)):
             labels, names = [cell for cell in grid.row(top) if cell], grid.column(0)[top + 1 : top + 4].to_pylist()
             are_named = any(len(labels) - at > 2 and are_the_same(names, labels[at:]) for at in (0, 1))
             if (
@@ -92,13 +86,14 @@ def is_other_matrix(opening: Opening) -> bool:
         block = entries(rows.text).reshape(-1, width)[:, is_used]
         if block.shape[1] < 3:
             continue
-        is_body = np.isnan(block).sum(axis=1) <= np.median(np.isnan(block).sum(axis=1))
+        words = np.isnan(block).sum(axis=1)
+        is_body = words <= np.median(words)
         numbers_columns = (block[0, 2:] == block[0, 1:-1] + 1).all()
         is_body[0] &= not numbers_columns
         if is_body.sum() < max(2, 0.6 * len(grid)):
             continue
         has_corner = not is_body[0] and bool(rows.is_empty[0])
-        if _is_like_matrix(block[is_body], has_corner, bool(not is_body[0])) and not _has_header_of_edges(opening):
+        if _is_like_matrix(block[is_body], has_corner, bool(not is_body[0])) and not opening.has_header_of_edges:
             return True
     return False
 
@@ -119,9 +114,9 @@ def _is_like_matrix(block: Array, has_corner: bool, has_header: bool) -> bool:
 
 
 def is_sif(opening: Opening) -> bool:
-    if opening.suffix != "sif" or _has_header_of_edges(opening):
+    if opening.suffix != "sif" or opening.has_header_of_edges:
         return False
-    grid = plain_lists(opening.first_lines, opening.options)
+    grid = opening.lists
     relations = grid.only(grid.counts > 2).column(1)
     is_apart = not to_mask(pc.is_in(relations, value_set=grid.column(0))).any()
     return len(relations) > int(np.count_nonzero(grid.counts == 2)) and is_apart
@@ -130,7 +125,7 @@ def is_sif(opening: Opening) -> bool:
 def has_blanks_in_names(opening: Opening) -> bool:
     """Where a line ends in a weight or in networkx's attributes, more than two words before them are two names."""
     lines = re.findall(rb'(?m)^([^#%{\t,;|"\n][^{\t,;|"\n]*) (\{.*\}|[\d.]++) *+$', opening.first_lines[:_WORDY_BYTES])
-    if len(lines) <= opening.first_lines[:_WORDY_BYTES].count(b"\n") / 2 or _has_header_of_edges(opening):
+    if len(lines) <= opening.first_lines[:_WORDY_BYTES].count(b"\n") / 2 or opening.has_header_of_edges:
         return False
     counts = np.array(
         [sum(not looks_numeric(word) for word in words.decode(errors="replace").split()) for words, _ in lines]
@@ -141,7 +136,7 @@ def has_blanks_in_names(opening: Opening) -> bool:
 
 def is_ragged(opening: Opening) -> bool:
     """Rows of whole numbers in many lengths."""
-    grid = plain_lists(opening.first_lines, opening.options)
+    grid = opening.lists
     widths = np.bincount(grid.counts, minlength=3)[2:]
     is_varied = np.count_nonzero(widths) > 3 and widths.max() < 0.7 * len(grid)
     return bool(is_varied and (whole_numbers(grid.text) >= 0).all())
@@ -149,14 +144,13 @@ def is_ragged(opening: Opening) -> bool:
 
 def may_be_adjacency_list(opening: Opening) -> bool:
     """Each row starts with a node of its own, and what follows its second value looks like more nodes."""
-    if _has_header_of_edges(opening):
+    if opening.has_header_of_edges:
         return False
     if separators_of_cell(opening.first_lines, opening.options):
         return True
-    every = plain_lists(opening.first_lines, opening.options)
-    if every.counts.max(initial=0) < 3 or opening.options.weight is not None:
+    if opening.lists.counts.max(initial=0) < 3 or opening.options.weight is not None:
         return False
-    grid = without_title(every, opening.options, [])
+    grid = without_title(opening.lists, opening.options, [])
     is_long, (rows, columns) = grid.counts > 2, grid.places()
     if len(grid) < 2 or len(grid.column(0).unique()) < len(grid) or is_long.sum() < min(len(grid) / 10, 5):
         return False

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, blank_out, keep, to_numpy
 from commdet_spark.reading.schema.ids import unpacked
-from commdet_spark.reading.schema.weights import parse_weights
+from commdet_spark.reading.schema.weights import parse_either_way
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = (
@@ -23,6 +23,7 @@ _DATE = (
 _CLOCK = r"[0-2]?\d:[0-5]\d(:[0-6]\d([.,]\d+)?)? ?([ap]m|z|utc|[-+]\d\d:?(\d\d)?)?"
 _TIME = re.compile(rf"({_DATE})([t ].*)?|{_CLOCK}", re.I)
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
+_THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})*")
 _TRUTH = re.compile(r"true|false|yes|no", re.I)
 _EPOCH_SECONDS = (6e8, 2.2e9)  # the years 1989 to 2039
 _EXAMPLES = 200
@@ -67,8 +68,7 @@ class Column:
     @cached_property
     def numbers(self) -> Array:
         """The values that are numbers, if nearly all are, and else none."""
-        values = parse_weights(self.text, ".")
-        values = np.where(np.isnan(values), parse_weights(self.text, ","), values)
+        values = parse_either_way(self.text)
         values = values[np.isfinite(values)]
         return values if len(values) > _NEARLY_ALL * self.rows else values[:0]
 
@@ -79,9 +79,7 @@ class Column:
     @cached_property
     def has_fractions(self) -> bool:
         fractions = np.count_nonzero(self.numbers != np.floor(self.numbers))
-        return int(fractions) > len(self.numbers) / 4 and not self.matches(
-            r"\d{1,3}(\.\d{3})*"
-        )  # which may be thousands
+        return int(fractions) > len(self.numbers) / 4 and not self.matches(_THOUSANDS)
 
     @cached_property
     def is_sorted(self) -> bool:

@@ -25,9 +25,13 @@ def choose_by_name(roles: Roles, names: Sequence[str], file: str, peek: Peek) ->
     try:
         choice = roles.by_name(names, file)
     except UnclearEnds:
-        columns = Column.all_of(peek(range(min(len(names), _PEEK_COLUMNS))))
-        raise _question(file, "cannot tell which columns hold the two ends of an edge", names, columns) from None
+        raise ask_for_ends(names, file, peek) from None
     return checked(choice, file, peek)
+
+
+def ask_for_ends(names: Sequence[str], file: str, peek: Peek) -> InputError:
+    columns = Column.all_of(peek(range(min(len(names), _PEEK_COLUMNS))))
+    return _question(file, "cannot tell which columns hold the two ends of an edge", names, columns)
 
 
 def checked(choice: Choice, file: str, peek: Peek) -> Choice:

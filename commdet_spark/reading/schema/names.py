@@ -23,7 +23,7 @@ _NODE_STEMS = ("node", "nodeid", "vertex", "id", "n", "v")
 _HEADER_WORD = re.compile(
     r"ids?|names?|nodes?|vertex|user|person|friend|account|customer|product|item|page|author|actor|gene|protein|"
     r"sender|receiver|recipient|source|target|src|dst|from|to|weight|type|label|group|member|follower|community|"
-    r"neighbou?rs?|friends|nodes|"
+    r"neighbou?rs?|friends|"
     r"cluster|origin|destination|first|second|col|column|key|value|employee|manager"
 )
 

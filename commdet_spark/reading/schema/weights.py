@@ -72,6 +72,12 @@ def parse_weights(text: pa.Array, decimal: str | None) -> np.ndarray:
     return np.where(doubt, np.nan, np.where(np.isnan(point), comma, point))
 
 
+def parse_either_way(text: pa.Array) -> np.ndarray:
+    """Under a decimal point, or failing that a comma. This tells numbers from words, but may misjudge their size."""
+    numbers = parse_weights(text, ".")
+    return np.where(np.isnan(numbers), parse_weights(text, ","), numbers) if np.isnan(numbers).any() else numbers
+
+
 def is_among(text: pa.Array, words: Sequence[str]) -> np.ndarray:
     """Which cells are one of these words, in any letter case."""
     return to_mask(pc.is_in(pc.ascii_lower(text), value_set=strings(words).cast(text.type)))

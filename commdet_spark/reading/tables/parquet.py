@@ -16,7 +16,7 @@ from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Lo
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import ID_ROLES, Plan, Rows, batched
 from commdet_spark.reading.schema.columns import Choice, Roles, UnclearEnds, require_same_columns
-from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
+from commdet_spark.reading.schema.ends import PEEK_ROWS, ask_for_ends, checked
 from commdet_spark.reading.schema.ids import (
     INT64_END,
     IdType,
@@ -78,7 +78,7 @@ def _read_footer(file: InputFile, roles: Roles, name: str) -> _Footer:
         try:
             choice = roles.by_name(names, name)
         except UnclearEnds:
-            choice = choose_by_name(roles, names, name, functools.partial(_peek, file, names))
+            raise ask_for_ends(names, name, functools.partial(_peek, file, names)) from None
         if repeated := [column for column in choice.columns.values() if schema.names.count(column) > 1]:
             raise InputError(f"{name}: several columns are named {repeated[0]!r}. Give them different names.")
         kinds = {role: schema.types[at] for role, at in choice.positions.items() if at < len(schema)}

@@ -26,7 +26,7 @@ from commdet_spark.reading.schema.ids import IdType, unpacked
 from commdet_spark.reading.schema.json_values import id_column, text_column, weight_column
 from commdet_spark.reading.tables.in_memory import typed_rows
 from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, ended, whole_lines
-from commdet_spark.reading.text.pieces import Stretch, joined
+from commdet_spark.reading.text.pieces import StretchPiece, joined
 from commdet_spark.reading.text.sample import PART_SAMPLE_BYTES, Sample, take_sample
 from commdet_spark.reading.text.stretches import Extent
 
@@ -36,8 +36,9 @@ _KINDS = {int: pa.int64(), float: pa.float64(), str: pa.string()}
 def plan_json_lines(files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool) -> Plan:
     def look(file: InputFile) -> tuple[Extent, bool]:
         sample = take_sample(file, options, PART_SAMPLE_BYTES)
-        empty = sample.complete and not _body(sample).strip()
-        return Extent.of(file, sample, len(sample.content) - len(_body(sample)), sample.line, empty, False), empty
+        body = _body(sample)
+        empty = sample.complete and not body.strip()
+        return Extent.of(file, sample, len(sample.content) - len(body), sample.line, empty, False), empty
 
     extents = [extent for extent, empty in for_each(look, files) if not empty]
     leader = extents[0].whole.file if extents else files[0]
@@ -87,27 +88,19 @@ def _record(line: bytes) -> dict[str, Any] | None:
 
 
 @dataclass(frozen=True)
-class JsonPiece:
-    stretch: Stretch
+class JsonPiece(StretchPiece):
     keys: dict[str, str]  # by role
     fields: list[tuple[str, pa.DataType]]  # each key with the type that it has in the opening rows
     options: ReadOptions
-
-    @property
-    def file(self) -> InputFile:
-        return self.stretch.file
-
-    @property
-    def estimated_rows(self) -> int:
-        return self.stretch.estimated_rows
 
     def read(self, id_type: IdType | None) -> Rows:
         parts, rest = [self._parse(b"")], b""
         parts[0].findings[0].length = self.stretch.body_line if self.stretch.starts_file else 0
         for block in self.stretch.blocks():
             content = rest + block
-            parts.append(self._parse(content[: whole_lines(content)]))
-            rest = content[whole_lines(content) :]
+            end = whole_lines(content)
+            parts.append(self._parse(content[:end]))
+            rest = content[end:]
             if len(rest) > MAX_LINE_BYTES or parts[-1].findings[0].fatal:
                 break
         return joined([*parts, self._parse(ended(rest))])

@@ -20,6 +20,7 @@ from commdet_spark.reading.schema.weights import (
     fill_missing,
     in_doubt,
     is_in_doubt,
+    parse_either_way,
     parse_weights,
     usable,
 )
@@ -128,13 +129,11 @@ def _differ_by_weight(found: Cut, layout: Layout) -> np.ndarray:
     if layout.numbered:
         is_id = to_mask(plain_integers(first).is_valid()) & to_mask(plain_integers(second).is_valid())
     else:  # in "ann 3", what is missing is an end
-        is_id = np.isnan(parse_weights(second, ".")) & np.isnan(parse_weights(second, ","))
-    # Where a weight is asked for, a later value must not slip into its place.
-    lacks = (cells == 2) | ((cells > 2) & (cells < layout.most_cells) & ("weight" not in layout.positions))
+        is_id = np.isnan(parse_either_way(second))
     is_weight = ~np.isnan(parse_weights(third, "?")) | in_doubt(third) | to_mask(pc.starts_with(third, "{"))
-    return (
-        (found.rows[STATE] == tokenizer.FINE) & is_id & np.where(cells == 2, lacks, is_weight & (lacks | (cells == 3)))
-    )
+    # Where a weight is asked for, a later value must not slip into its place.
+    is_short = (cells > 2) & (cells < layout.most_cells) & ("weight" not in layout.positions)
+    return (found.rows[STATE] == tokenizer.FINE) & is_id & ((cells == 2) | (is_weight & ((cells == 3) | is_short)))
 
 
 def _weights(found: Cut, slot: int, layout: Layout, findings: Findings) -> np.ndarray:

@@ -60,9 +60,10 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class TextPiece:
+class StretchPiece:
+    """What the pieces of delimited text and of JSON Lines share."""
+
     stretch: Stretch
-    layout: Layout
 
     @property
     def file(self) -> InputFile:
@@ -71,6 +72,11 @@ class TextPiece:
     @property
     def estimated_rows(self) -> int:
         return self.stretch.estimated_rows
+
+
+@dataclass(frozen=True)
+class TextPiece(StretchPiece):
+    layout: Layout
 
     def read(self, id_type: IdType | None) -> Rows:
         layout, name, columns = self.layout, str(self.file), list(self.layout.positions.values())

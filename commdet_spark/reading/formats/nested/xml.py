@@ -129,14 +129,14 @@ class Collector(abc.ABC):
         encoding = declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
         if given is None and encoding is not None and not is_text_encoding(encoding):
             raise InputError(f"{name}: it declares the unknown encoding {encoding!r}. Name another with --encoding.")
-        content = as_utf8(content, name, given or encoding, notes)
-        if not content.lstrip().startswith(b"<"):
+        content = as_utf8(content, name, given or encoding, notes).lstrip()
+        if not content.startswith(b"<"):
             raise InputError(f"{name}: this is not {self.title}, or it stands below other text. Remove that text.")
         # Only an outside DTD could define such an entity, and expat would drop it from an id without a word.
         if b"<!DOCTYPE" in content and re.search(rb"&(?!#|(amp|lt|gt|quot|apos);)\w++;", content):
             raise InputError(f"{name}: {_ENTITIES}")
         try:
-            self._feed(memoryview(content.lstrip()))
+            self._feed(memoryview(content))
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code)
             raise InputError(f"{name}, line {error.lineno}: broken XML ({cause}). Check that it is whole.") from error
