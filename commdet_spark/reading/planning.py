@@ -172,10 +172,11 @@ def _plan_whole_graph(files: Sequence[InputFile], kind: Format, options: ReadOpt
                 f"{name}: {kind.title} is read by one process, and may hold at most {kind.most_mib:,} MiB. "
                 "Export the graph as an edge table in Parquet or CSV, which has no limit."
             )
-        parts.append(part)
+        # A blank line between two parts would set the first apart as a title.
+        parts.append(part if file is files[-1] or part.endswith((b"\n", b"\r")) else part + b"\n")
     module, function = kind.reader.split(":")
     read = getattr(import_module(f"commdet_spark.reading.formats.{module}"), function)
-    return plan_graph(read(b"\n".join(parts), name, options), options, name)
+    return plan_graph(read(b"".join(parts), name, options), options, name)
 
 
 def _seekable(file: InputFile, spool: Spool) -> InputFile:

@@ -185,3 +185,10 @@ def test_dimacs(tmp_path, text):
     assert (found.rows, found.nodes) == ([(1, 2), (2, 3)], [1, 2, 3, 4])
     with pytest.raises(InputError, match=r"DIMACS .* 7 edges"):
         read_back(saved(tmp_path, text.replace("4 2", "4 7")))
+
+
+@pytest.mark.parametrize("end", ["\n", ""])
+def test_a_first_part_of_one_line_is_no_title(tmp_path, end):
+    saved(tmp_path, f"ann bo{end}", "a.adjlist")
+    saved(tmp_path, "cy di ed\n", "b.adjlist")
+    assert read_back(tmp_path).rows == [("ann", "bo"), ("cy", "di"), ("cy", "ed")]
