@@ -155,6 +155,7 @@ def test_another_format_is_refused_even_with_skip_bad_rows(tmp_path, text, cause
         ("graph tree\ntree leaf\n", [("graph", "tree"), ("tree", "leaf")]),
         ("1 2 3\n2 3 1\n3 1 2\n", [(1, 2), (2, 3), (3, 1)]),
         ("src,dst,w\n0,1,1\n1,0,1\n1,1,0\n", [(0, 1), (1, 0), (1, 1)]),
+        ("u,v,weight\n1,0,1\n2,0,1\n3,0,1\n", [(1, 0), (2, 0), (3, 0)]),
         ("% bip\n1 3\n2 3\n", [(1, 3), (2, 3)]),
         ("250.01,401.9\n401.9,272.4\n", [("250.01", "401.9"), ("401.9", "272.4")]),
     ],

@@ -139,6 +139,8 @@ def _frame(grid: Grid, values: Array, top: int, header: list[str] | None, named:
     corner, labels = (header[: len(header) - size], whole_names(header[-size:])) if header else ([], None)
     if not all(_could_be_names(one, corner) for one in (names, labels) if one):
         return None
+    if names and labels and (grid.counts[first:] <= size).any() and not are_the_same(names, labels):
+        return None  # only the names can show that short rows lack their last cells
     if header and grid.delimiter == " " and not named and grid.numbers[first] > grid.numbers[top] + 1:
         return None  # a title that happens to have as many words
     evidence = judge(block)
