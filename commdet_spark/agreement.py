@@ -1,4 +1,4 @@
-"""How far two partitions of the same nodes agree."""
+"""How far two partitions, or two sets of overlapping communities, of the same nodes agree."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from commdet_spark.errors import InputError
 
 Counts = np.ndarray[Any, Any]
+Cover = tuple[Counts, Counts]  # the node and the community of each membership
 
 
 def nmi(a: ArrayLike, b: ArrayLike) -> float:
@@ -36,6 +37,22 @@ def ari(a: ArrayLike, b: ArrayLike) -> float:
     # Python's integers: the products pass 2^63 from about 100,000 nodes.
     in_a, in_b, in_both, pairs = map(_pairs, (sizes_a, sizes_b, overlaps, sizes_a.sum(keepdims=True)))
     return 2 * (in_both * pairs - in_a * in_b) / ((in_a + in_b) * pairs - 2 * in_a * in_b)
+
+
+def f1(truth: Cover, found: Cover) -> float:
+    """The mean, over the true communities, of the F1 score of each with the found community that matches it best."""
+    (true_nodes, true_labels), (nodes, labels) = truth, found
+    order = np.argsort(nodes, kind="stable")
+    per_node = np.bincount(nodes, minlength=true_nodes.max() + 1)
+    # Each true membership is paired with each found membership of its node.
+    repeats = per_node[true_nodes]
+    starts = np.cumsum(per_node)[true_nodes] - np.cumsum(repeats)
+    partners = labels[order][np.repeat(starts, repeats) + np.arange(repeats.sum())]
+    pairs, shared = np.unique(np.repeat(true_labels.astype(np.int64), repeats) << 32 | partners, return_counts=True)
+    true_sizes, sizes = np.bincount(true_labels), np.bincount(labels)
+    best = np.zeros(len(true_sizes))
+    np.maximum.at(best, pairs >> 32, 2 * shared / (true_sizes[pairs >> 32] + sizes[pairs & 0xFFFFFFFF]))
+    return float(np.sort(best[true_sizes > 0]).mean())
 
 
 def _contingency(a: ArrayLike, b: ArrayLike) -> tuple[Counts, Counts, Counts]:

@@ -67,6 +67,15 @@ def offsets_of(lengths: Array, dtype: type = np.int64) -> Array:
     return offsets
 
 
+def sums_by(labels: Array, values: Array, count: int) -> Array:
+    """The sum of the real or complex values under each of `count` labels, in double precision."""
+    if not np.iscomplexobj(values):
+        return np.bincount(labels, values, count).astype(np.float64, copy=False)
+    sums = np.zeros(count, values.dtype)
+    np.add.at(sums, labels, values)
+    return sums
+
+
 def stable_order(keys: Array) -> Array:
     """As a stable argsort of 32-bit integers, but many times faster: each key is sorted with its position attached."""
     pairs = keys.astype(np.int64) << 32 | np.arange(len(keys))

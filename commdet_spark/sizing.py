@@ -10,12 +10,12 @@ from typing import NamedTuple
 from commdet_spark.checks import in_words
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import LARGEST_DEFAULT_BLOCK, block_size, panel_count
+from commdet_spark.reading.options import GraphKind
 from commdet_spark.reading.source import EdgeSource
 
 PROCESS_BYTES = 220_000_000  # Python with numba and Arrow loaded
 SPARK_PROCESS_BYTES = 255_000_000  # with pyspark and pandas besides
 SURE_SHARE = 0.7  # a run is refused only if even this share of the estimate does not fit
-LOCAL_PER_NODE = 80
 COPIES_ON_A_CLUSTER = 3  # a value is persisted, shuffled and cached
 SCRATCH_PER_ENTRY = 20  # of the blocks that are being worked on
 
@@ -24,11 +24,24 @@ class Needs(NamedTuple):
     """A method's bytes at its peak. Each method states its own."""
 
     local_per_edge: int = 19  # the defaults are what it takes to read the graph, which every run does
+    local_per_node: int = 80
     driver_per_edge: int = 0
     driver_per_node: int = 70
     worker_per_node: int = 20
     files_per_edge: int = 32
     has_panel: bool = False  # whether it counts common neighbours
+
+    def for_graph(self, kind: GraphKind) -> Needs:
+        """Direction takes a byte for each entry, and turns each size and total of the null model into a pair."""
+        if kind == "undirected":
+            return self
+        return self._replace(
+            local_per_edge=self.local_per_edge + 2,
+            local_per_node=self.local_per_node + 32,
+            driver_per_node=self.driver_per_node + 40,
+            worker_per_node=self.worker_per_node + 36,
+            files_per_edge=self.files_per_edge + 2,
+        )
 
 
 @dataclass
@@ -55,7 +68,8 @@ class Shape:
     def local(self, needs: Needs) -> int:
         per_edge = max(needs.local_per_edge + 28 * self.weighted, self.numbering_per_edge)
         scratch = SCRATCH_PER_ENTRY * min(self.edges, LARGEST_DEFAULT_BLOCK)
-        return round(PROCESS_BYTES + scratch + self.edges * per_edge + self.nodes * (LOCAL_PER_NODE + self.id_bytes))
+        per_node = needs.local_per_node + self.id_bytes
+        return round(PROCESS_BYTES + scratch + self.edges * per_edge + self.nodes * per_node)
 
     def driver(self, needs: Needs) -> int:
         nodes = self.nodes * (needs.driver_per_node + 2 * self.id_bytes)
@@ -84,7 +98,7 @@ class Shape:
 def check_fits_locally(source: EdgeSource, methods: Iterable[Needs], memory: int | None) -> None:
     """Refuse before reading. The nodes are not known yet, so they count for nothing."""
     shape = Shape(0, source.estimated_rows, source.weighted)
-    needed = max(map(shape.local, [*methods, Needs()]))
+    needed = max(shape.local(needs.for_graph(source.kind)) for needs in [*methods, Needs()])
     if memory is not None and SURE_SHARE * needed > memory:
         raise InputError(
             f"{source.name}: about {shape.edges:,} rows need {needed / 1e9:.3g} GB or more on the local engine, but "

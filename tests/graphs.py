@@ -40,9 +40,15 @@ def shuffled(edges, seed=0):
     return pa.concat_tables([edges[:half], turned])
 
 
+def nodes_of(rows):
+    """The ids, or in a bipartite graph pairs of side and id."""
+    ids = rows["id"].to_pylist()
+    return list(zip(rows["side"].to_pylist(), ids, strict=True)) if "side" in rows.column_names else ids
+
+
 def labels_of(result):
     membership = result.arrow("membership")
-    labels = dict(zip(membership["id"].to_pylist(), membership["community"].to_pylist(), strict=True))
+    labels = dict(zip(nodes_of(membership), membership["community"].to_pylist(), strict=True))
     assert len(labels) == len(membership), "a node came back twice"
     return labels
 
@@ -92,6 +98,20 @@ def grid(side):
 
 def planted(nodes=2000, mixing=0.3, seed=0):
     return commdet_spark.generate("lfr", nodes=nodes, mixing=mixing, seed=seed)
+
+
+def arcs(seed, weighted=False):
+    """As `messy`, with many pairs joined both ways. Taken as two sides, it has most ids on both."""
+    rows = [*messy(seed), *((v, u) for u, v in messy(seed)[::3])]
+    return [(u, v, 1 + (3 * u + v + at) % 4 / 2) for at, (u, v) in enumerate(rows)] if weighted else rows
+
+
+def purchases(users=1200, items=240, groups=12, mixing=0.2, seed=0):
+    """Users and items, both numbered from 0. The number modulo `groups` is the community."""
+    rng = np.random.default_rng(seed)
+    user = np.repeat(np.arange(users), 8)
+    group = np.where(rng.random(len(user)) < mixing, rng.integers(0, groups, len(user)), user % groups)
+    return pa.table({"src": user, "dst": rng.integers(0, items // groups, len(user)) * groups + group})
 
 
 class Public:

@@ -185,3 +185,40 @@ def iscd(graph, k, limit=100):
             return labels
         objectives.append(objective)
         labels = {u: iscd_choice(model, graph[u]) or 0 for u in graph}
+
+
+def arcs_of(rows, bipartite=False):
+    """The weight of each distinct arc. On two sides a node is the pair of its side and its id."""
+    arcs = {}
+    for u, v, *weight in rows:
+        arc = (("src", u), ("dst", v)) if bipartite else (u, v)
+        if arc[0] != arc[1]:
+            arcs[arc] = arcs.get(arc, 0) + weight[0] if weight else 1
+    return arcs
+
+
+def directed_modularity(arcs, labels, resolution=1):
+    total, inside, leaving, entering = sum(arcs.values()), 0, Counter(), Counter()
+    for (u, v), weight in arcs.items():
+        leaving[labels[u]] += weight
+        entering[labels[v]] += weight
+        inside += weight * (labels[u] == labels[v])
+    return inside / total - resolution * sum(leaving[c] * entering[c] for c in leaving) / total**2
+
+
+def overlap(edges, labels, ratio):
+    """The share of each node in each of its communities. `edges` maps each edge or arc to its weight."""
+    weights = {node: defaultdict(list) for node in labels}
+    for (u, v), weight in edges.items():
+        weights[u][labels[v]].append(weight)
+        weights[v][labels[u]].append(weight)
+    shares = {}
+    for node, row in weights.items():
+        sums = {label: Fraction(sum(values)) for label, values in row.items()}
+        further = [label for label in row if len(row[label]) > 1 and sums[label] >= ratio * max(sums.values())]
+        shares |= {(node, c): float(sums.get(c, 0) / (sum(sums.values()) or 1)) for c in (labels[node], *further)}
+    return shares
+
+
+def f1(truth, found):
+    return sum(max(2 * len(one & other) / (len(one) + len(other)) for other in found) for one in truth) / len(truth)

@@ -36,7 +36,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
     """Try `mrlp`, and `leiden` at a few resolutions, and keep the partition that describes the edges best.
 
     Steps:
-        1. Run `leiden` at the resolution 1, and `mrlp`.
+        1. Run `leiden` at the resolution 1, and `mrlp` unless the graph is directed or bipartite.
         2. Look for smaller communities. Those of `mrlp` serve if they lead. Otherwise run `leiden` at the resolution
            that its last result suggests, for as long as that does better.
         3. Halve the resolution step by step, each time merging the communities of the step before.
@@ -65,13 +65,13 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
     search = _Search(graph, parameters, start, candidates)
 
     # 1. The two methods as they come, and what the previous run chose.
-    plain, propagated = search.leiden(1.0), search.mrlp()
+    plain, propagated = search.leiden(1.0), search.mrlp() if graph.kind == "undirected" else None
     incumbent = parameters.incumbent or MRLP
     if incumbent != MRLP and (incumbent.resolution > 1 or start is not None):
         search.leiden(incumbent.resolution)
 
     # 2. Smaller communities.
-    if candidates.beats(propagated, plain) and _suggested(propagated) >= _suggested(plain):
+    if propagated and candidates.beats(propagated, plain) and _suggested(propagated) >= _suggested(plain):
         above, resolution = propagated, _suggested(propagated)
     else:
         below, above = plain, search.leiden(_suggested(plain))
@@ -142,7 +142,7 @@ class _Search:
 
 
 def _modularity(graph: Graph, resolution: float) -> NullModel:
-    return NullModel(graph.volumes, resolution / (float(graph.volumes.sum()) or 1.0))
+    return NullModel(graph.null_sizes, resolution / (float(graph.volumes.sum()) or 1.0))
 
 
 def _name(resolution: float) -> str:

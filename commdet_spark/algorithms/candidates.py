@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.quality.likelihood import PlantedPartition
-from commdet_spark.graph.quality.metrics import modularity
+from commdet_spark.graph.quality.metrics import modularity_of
 
 SOUND = 0.5  # of the best modularity. Below it a label has flooded the graph, or the graph has been shattered.
 # Shares of a candidate's fit within which another's score is level with its own.
@@ -42,10 +42,8 @@ class Candidates:
     tried: dict[Choice, Candidate] = field(default_factory=dict)
 
     def add(self, choice: Choice, communities: Groups, collapsed: Graph, converged: bool) -> Candidate:
-        assert collapsed.loops is not None
         model = PlantedPartition.of(self.graph, communities, collapsed)
-        score = modularity(collapsed.loops, collapsed.volumes)
-        self.tried[choice] = Candidate(choice, communities, collapsed, converged, model, score)
+        self.tried[choice] = Candidate(choice, communities, collapsed, converged, model, modularity_of(collapsed))
         return self.tried[choice]
 
     def score(self, candidate: Candidate) -> float:

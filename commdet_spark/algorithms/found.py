@@ -36,7 +36,9 @@ class Found:
     @property
     def quality(self) -> float:
         assert self.collapsed.loops is not None
-        return float(self.collapsed.loops.sum() - self.model.resolution * np.square(self.model.sizes).sum() / 2)
+        sizes = self.model.sizes
+        products = 4 * sizes.real * sizes.imag if np.iscomplexobj(sizes) else np.square(sizes)
+        return float(self.collapsed.loops.sum() - self.model.resolution * products.sum() / 2)
 
     def is_better_than(self, other: Found) -> bool:
         return self.quality > other.quality + TOLERANCE * float(self.collapsed.volumes.sum())

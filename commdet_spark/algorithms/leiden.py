@@ -19,7 +19,7 @@ from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
-from commdet_spark.graph.propagation import derive, propagate, refine
+from commdet_spark.graph.propagation import derive, propagate, refine, stars
 from commdet_spark.kernels.propagation.gain import NullModel
 from commdet_spark.sizing import Needs
 
@@ -28,6 +28,7 @@ STICKINESS = 0.02
 # that gets only one round is hasty: it refines nothing, and stops early.
 HASTY_LEAST_GAIN = 0.05
 HASTY_LAST_LEVEL = 0.6  # a level that keeps this share of its nodes is the last
+RESTARTS, RESTARTS_UP_TO_EDGES = 3, 1_000_000
 MEMORY = Needs(local_per_edge=41, driver_per_node=70, worker_per_node=36, files_per_edge=48)
 
 
@@ -51,7 +52,12 @@ class Settings(BaseParameters):
     def rounds_for(self, graph: Graph) -> int:
         """A round costs as much as the one before and gains far less, so larger graphs get fewer."""
         edges = graph.entries // 2
-        return self.rounds or (4 if edges <= 200_000 else 2 if edges <= 10_000_000 else 1)
+        return self.rounds or (4 if edges <= 200_000 or self.restarts_for(graph) else 2 if edges <= 10_000_000 else 1)
+
+    def restarts_for(self, graph: Graph) -> int:
+        """A dense graph has local optima that no further round leaves. Undirected graphs keep their released labels."""
+        is_cheap = graph.entries // 2 <= RESTARTS_UP_TO_EDGES
+        return RESTARTS if is_cheap and graph.kind != "undirected" and not self.rounds else 0
 
 
 @dataclass
@@ -93,7 +99,8 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
            A round ends when a level merges nothing.
 
     Parameters:
-        objective: "modularity" or "cpm".
+        objective: "modularity" or "cpm". Modularity is Leicht and Newman's for a directed graph, and Barber's for a
+            bipartite one. Only the null model differs.
         resolution: From the highest down; each gives a level. The default is 1, or for CPM the graph's density.
         k: The exact number of communities. The resolution rises until there are enough, and then the closest merge.
         max_size: A community with more nodes is divided by the modularity of its own subgraph, again and again.
@@ -116,7 +123,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
     start = None if start is None else Groups.of_partial(start).of_node
     passes: list[int] = []
     cpm = parameters.objective == "cpm"
-    base, sizes = graph, np.ones(graph.nodes) if cpm else graph.volumes
+    base, sizes = graph, np.ones(graph.nodes) if cpm else graph.null_sizes
     scale = graph.weight_unit if cpm else float(graph.volumes.sum()) or 1.0
     for number, resolution in enumerate(parameters.resolution or [_density(graph)]):
         model = NullModel(sizes, resolution / scale)
@@ -165,7 +172,7 @@ def _density(graph: Graph) -> float:
 def optimise(
     graph: Graph, model: NullModel, start: Array | None, settings: Settings, name: str, hasty: bool = False
 ) -> Found:
-    """Each round starts from the best partition so far, and is kept only if it is better.
+    """Each round starts from the best partition so far, and is kept only if it is better. A restart starts afresh.
 
     `name` is that of the checkpoints, and goes into the seeds.
     """
@@ -173,8 +180,9 @@ def optimise(
     stickiness = (settings.stickiness or 0.0) if start is not None else 0.0
     passes: list[int] = []
     converged = True
-    for number in range(settings.rounds_for(graph)):
-        labels = None if best is None else best.communities.of_node
+    restarts = settings.restarts_for(graph) if start is None else 0
+    for number in range(restarts + settings.rounds_for(graph)):
+        labels = None if best is None or 0 < number <= restarts else best.communities.of_node
         seed = derive(settings.seed, name, number)
         found = graph.engine.checkpoint(
             f"{name}-round-{number}",
@@ -200,7 +208,8 @@ def _round(
         # 1. Move nodes to the community where they gain most.
         hold = stickiness * level.volumes if stickiness else None
         own = derive(seed, len(passes))
-        moved = propagate(level, own, limit, start=labels, hold=hold, model=model, least_gain=enough, hasty=hasty)
+        start, quick = (stars(level), True) if labels is None else (labels, hasty)
+        moved = propagate(level, own, limit, start=start, hold=hold, model=model, least_gain=enough, hasty=quick)
         passes.append(moved.passes)
         converged &= moved.converged
         communities = Groups.of(moved.labels)

@@ -48,17 +48,17 @@ def method(name: str) -> Method:
 
 
 def given_method_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a call's arguments that only some methods take, without a `warm_start` that is off."""
+    """Those of a call's arguments that only some methods take, without the switches of a run that are off."""
     given = {name: value for name, value in arguments.items() if name in METHOD_OPTIONS and value is not None}
-    return {name: value for name, value in given.items() if name != "warm_start" or value}
+    return {name: value for name, value in given.items() if name not in ("warm_start", "directed") or value}
 
 
 def parameters_for(name: str, given: Mapping[str, Any], seed: int = 0, min_size: int | None = None) -> BaseParameters:
     """The checked parameters of a method, from `given_method_options`."""
     for option in sorted(given.keys() - METHODS[name]):
-        if option == "weight":
+        if form := {"weight": "weighted", "directed": "directed"}.get(option):
             raise InputError(
-                f"{name} has no weighted form. Leave out --weight, or use a method that has one: "
+                f"{name} has no {form} form. Leave out {checks.flag(option)}, or use a method that has one: "
                 f"{methods_with(option)}."
             )
         raise InputError(f"{name} has no {checks.flag(option)}. It belongs to {methods_with(option)}.")

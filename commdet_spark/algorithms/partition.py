@@ -8,7 +8,7 @@ from typing import Any
 from commdet_spark.arrays import Array
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.groups import Groups
-from commdet_spark.graph.quality.metrics import modularity
+from commdet_spark.graph.quality.metrics import modularity_of
 
 
 @dataclass
@@ -33,9 +33,7 @@ class Partition:
         return [self.finest, *self.levels[self.divisions + 1 :]]
 
     def add_level(self, resolution: float, groups: Groups, collapsed: Graph) -> None:
-        assert collapsed.loops is not None
         self.levels.append(groups)
         self.collapsed = self.collapsed or collapsed
-        score = modularity(collapsed.loops, collapsed.volumes)
-        record = {"resolution": resolution, "communities": groups.count, "modularity": score}
+        record = {"resolution": resolution, "communities": groups.count, "modularity": modularity_of(collapsed)}
         self.details.setdefault("levels", []).append(record)

@@ -1,4 +1,4 @@
-"""`assign`: place unseen nodes in the communities of an iscd result, from their edges to known nodes."""
+"""`assign`: place unseen nodes in the communities of a result, from their edges to known nodes."""
 
 from __future__ import annotations
 
@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark import arrays, reading
-from commdet_spark.arrays import Array, offsets_of, take, take_or_null, to_numpy
+from commdet_spark.arrays import Array, offsets_of, take_or_null, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.graph import iscd_model
-from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.affiliation import strongest_communities
+from commdet_spark.graph.blocks import Block
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.partitions import open_labels
+from commdet_spark.pipeline.partitions import open_labels, require_kind
 from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
 from commdet_spark.results.table_parts import parts_of
@@ -44,6 +45,8 @@ def assign(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
     missing_weight: float | None = None,
     nodes: Any = None,
     nodes_id: str | int | None = None,
@@ -61,47 +64,52 @@ def assign(
     sheet: str | int | None = None,
     skip_lines: int = 0,
 ) -> Result:
-    """Place new nodes in the communities of an iscd result.
+    """Place new nodes in the communities of a result.
 
-    Each node of `edges` that `result` lacks gets the community with the highest sum of R over its neighbours. The new
-    `membership` has those nodes only. One with no neighbour in the model gets null, and `summary` counts them.
+    Each node of `edges` that `result` lacks gets the community to which it has most weight, or after iscd the one with
+    the highest sum of R over its neighbours. The new `membership` has those nodes only. One with no known neighbour
+    gets null, and `summary` counts them. The edges are directed or bipartite if the result's were.
 
     Args:
-        result: A result of iscd, or its folder.
+        result: A result of `detect`, or its folder.
         edges: Edges between new nodes and known ones, in any form that `detect` takes.
 
     Example:
         >>> from commdet_spark import detect
         >>> triangles = [(1, 2), (2, 3), (3, 1), (4, 5), (5, 6), (6, 4)]
-        >>> assign(detect(triangles, "iscd", k=2), [(7, 5)]).membership.to_pylist()
+        >>> assign(detect(triangles), [(7, 5)]).membership.to_pylist()
         [{'id': 7, 'community': 1}]
     """
     run_options = RunOptions.of(locals())
-    if run_options.read.weight is not None:
-        raise InputError("iscd has no weighted form, so assign takes no --weight. Leave it out.")
     start_spark_for(run_options, result, output)
     earlier = load(result)
+    if folder.is_assignment(earlier.summary):
+        raise InputError(f"{result}: an assignment has no communities of its own. Give the result that it came from.")
     stored = earlier.arrow(layout.MODEL)
-    if stored is None:
-        raise InputError(f"{result}: this result has no model. Only `detect --algorithm iscd` saves one.")
+    if stored is not None and weight is not None:
+        raise InputError("iscd has no weighted form, so its model takes no --weight. Leave it out.")
     known = open_labels(earlier)
 
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite, "assignment"))
-        run = stack.enter_context(running(edges, run_options, output))
+        run = stack.enter_context(running(edges, run_options.like(known.kind), output))
+        require_kind(known, run.source.kind, result)
         loaded = run.build()
         with run.engine.progress.phase("assign"):
-            unseen = np.flatnonzero(known.of(loaded.ids) < 0)
-            model = _model_over(loaded.graph, loaded.ids, stored, known.names)
-            chosen = iscd_model.assign(loaded.graph, model)[unseen]
-        community = take_or_null(known.names, chosen)
-        tables = {layout.MEMBERSHIP: parts_of(arrays.table(id=take(loaded.ids, unseen), community=community))}
+            labels = known.of(loaded.nodes)
+            if stored is None:
+                chosen = strongest_communities(loaded.graph, labels, len(known.names))
+            else:
+                chosen = iscd_model.assign(loaded.graph, _model_over(loaded.nodes, stored, known.names))
+        unseen = np.flatnonzero(labels < 0)
+        community = take_or_null(known.names, chosen[unseen])
+        tables = {layout.MEMBERSHIP: parts_of(loaded.nodes.take(unseen).table(community=community))}
         unplaced = community.null_count
         warnings = [f"New nodes with no known neighbour, and so no community: {unplaced:,}."] if unplaced else []
         summary = {
             "format_version": layout.FORMAT_VERSION,
             "version": __version__,
-            "algorithm": "iscd",
+            "algorithm": earlier.summary["algorithm"],
             **run.describe(loaded),
             "known": loaded.graph.nodes - len(unseen),
             "assigned": len(unseen) - unplaced,
@@ -115,12 +123,12 @@ def assign(
         return Result(tables, summary, run.spark)
 
 
-def _model_over(graph: Graph, ids: pa.Array, stored: pa.Table, names: Array) -> iscd_model.Model:
+def _model_over(of_graph: Nodes, stored: pa.Table, names: Array) -> iscd_model.Model:
     """The stored rows of R for the nodes of this graph. A node that the model lacks has an empty row."""
-    nodes = reading.match_ids(stored["id"], ids)
+    nodes = Nodes.of(stored).places_among(of_graph)
     present = np.flatnonzero(nodes >= 0)
     order = present[np.argsort(nodes[present], kind="stable")]
-    offsets = offsets_of(np.bincount(nodes[present], minlength=graph.nodes), np.uint32)
+    offsets = offsets_of(np.bincount(nodes[present], minlength=len(of_graph)), np.uint32)
     communities = np.searchsorted(names, to_numpy(stored["community"])[order]).astype(np.uint32)
     rows = Block(0, offsets, communities, to_numpy(stored["value"])[order])
     return iscd_model.Model([rows], len(names), dense=False)

@@ -19,7 +19,7 @@ from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.options.keywords import command
 from commdet_spark.options.methods import METHODS, PUBLISHED, methods_with
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.detection import Request, find_communities
+from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
 from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_truth
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results import folder
@@ -53,6 +53,8 @@ def compare(
     seed: int = 0,
     min_size: int | None = None,
     max_size: int | None = None,
+    overlap: bool = False,
+    overlap_ratio: float | None = None,
     resolution: float | Iterable[float] | str | None = None,
     similarity: str | None = None,
     max_iterations: int | None = None,
@@ -73,6 +75,8 @@ def compare(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
     missing_weight: float | None = None,
     nodes: Any = None,
     nodes_id: str | int | None = None,
@@ -106,6 +110,7 @@ def compare(
     arguments = dict(locals())
     run_options = RunOptions.of(arguments)
     methods = _methods(algorithms, given_method_options(arguments), seed, min_size)
+    ratio = ratio_for(overlap, overlap_ratio)
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, output, truth)
     with contextlib.ExitStack() as stack:
@@ -121,13 +126,14 @@ def compare(
         rows, labels, results = [], {}, {}
         for method, parameters in methods.items():
             clock.seconds = {}
-            outcome = find_communities(run, loaded, Request(method, parameters, min_size))
+            outcome = find_communities(run, loaded, Request(method, parameters, min_size, overlap_ratio=ratio))
             row = {name: outcome.summary[name] for name in COLUMNS}
             row["seconds"] = round(sum(clock.seconds.values()), 3)
             labels[method] = outcome.communities.of_node
             if known is not None:
-                scores = against_truth(loaded.ids, labels[method], known, truth)
-                row |= {name: scores[name] for name in ("nmi", "ari", "ami")}
+                scores = against_truth(outcome.labels(loaded.nodes), known, truth)
+                row |= {name: scores[name] for name in ("nmi", "ari", "ami") if name in scores}
+                row |= {"f1": scores["f1"]} if overlap or known.overlaps else {}
             rows.append(row)
             outcome.summary["seconds"] = shared_seconds | outcome.summary["seconds"]
             if staging is not None:
@@ -152,7 +158,7 @@ def compare(
                 for text in result.summary["warnings"]
                 if text not in loaded.warnings
             ],
-            "notes": [*loaded.notes, *(known.notes if known else ())],
+            "notes": [*loaded.notes, *(scores["notes"] if known else ())],
         }
         if known is not None:
             summary["truth"] = {name: scores[name] for name in ("matched", "only_in_result", "only_in_truth")}
@@ -172,10 +178,10 @@ def recommend(rows: Sequence[dict[str, Any]]) -> str:
 def _methods(
     algorithms: Sequence[str] | None, given: dict[str, Any], seed: int, min_size: int | None
 ) -> dict[str, BaseParameters]:
-    """Each method gets the options that it has. Weights belong to the graph, so every method must take them."""
-    weight = {"weight"} & given.keys()
-    algorithms = algorithms or [name for name in PUBLISHED if weight <= set(METHODS[name])]
-    options = {name: {*METHODS[name], *weight} for name in algorithms}
+    """Each method gets the options that it has. Weights and direction belong to the graph, so all must take them."""
+    of_graph = {"weight", "directed"} & given.keys()
+    algorithms = algorithms or [name for name in PUBLISHED if of_graph <= set(METHODS[name])]
+    options = {name: {*METHODS[name], *of_graph} for name in algorithms}
     if {"iscd", "leiden"} <= options.keys():  # released programs give --k for iscd, and expect leiden to go without
         options["leiden"].remove("k")
     methods = {

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from commdet_spark import arrays
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.settings import RunOptions
@@ -29,6 +28,8 @@ def convert(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
     missing_weight: float | None = None,
     nodes: Any = None,
     nodes_id: str | int | None = None,
@@ -49,7 +50,8 @@ def convert(
     """Write any graph as a clean Parquet edge table and a node table, and return the counts of what was read.
 
     The folder gets `edges/`, with `src`, `dst` and `weight` if that is asked for, and `nodes/`, with `id`. Each edge is
-    there once, with the smaller id first, and every node is listed.
+    there once, and every node is listed. The smaller id comes first, unless the graph is directed or bipartite. In the
+    second case `nodes/` has `side`, by which the folder is known as bipartite.
 
     Args:
         edges: The graph, in any form that `detect` takes.
@@ -63,9 +65,9 @@ def convert(
     with publishing(output, overwrite, "graph") as staging, running(edges, run_options, output) as run:
         loaded = run.build()
         with run.engine.progress.phase("write"):
-            ids = run.engine.store.put(loaded.ids)
+            ids = run.engine.store.put(loaded.nodes.ids)
             parts = [NamedEdges(block, ids, loaded.graph.weight_unit) for block in loaded.graph.blocks]
-            write_tables(run.engine, {"edges": parts, "nodes": parts_of(arrays.table(id=loaded.ids))}, staging)
+            write_tables(run.engine, {"edges": parts, "nodes": parts_of(loaded.nodes.table())}, staging)
         return {
             **run.describe(loaded),
             "seconds": run.engine.progress.rounded(),

@@ -11,8 +11,8 @@ from commdet_spark.engines.spark.tables.catalog import OutputTable
 from commdet_spark.errors import InputError
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import blank_input, running, start_spark_for
-from commdet_spark.pipeline.detection import Request, find_communities
-from commdet_spark.pipeline.partitions import open_labels
+from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
+from commdet_spark.pipeline.partitions import open_labels, require_kind
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
@@ -34,6 +34,8 @@ def detect(
     seed: int = 0,
     min_size: int | None = None,
     max_size: int | None = None,
+    overlap: bool = False,
+    overlap_ratio: float | None = None,
     resolution: float | Iterable[float] | str | None = None,
     similarity: str | None = None,
     max_iterations: int | None = None,
@@ -58,6 +60,8 @@ def detect(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
     missing_weight: float | None = None,
     nodes: Any = None,
     nodes_id: str | int | None = None,
@@ -95,6 +99,7 @@ def detect(
     arguments = dict(locals())
     options = RunOptions.of(arguments)
     parameters = parameters_for(algorithm, given_method_options(arguments), seed, min_size)
+    ratio = ratio_for(overlap, overlap_ratio)
     if output is None and (report or format != "parquet"):
         raise InputError("`report` and `format` are about the result folder, so they need `output`.")
     if warm_start and previous is None:
@@ -107,14 +112,15 @@ def detect(
 
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite))
-        request = Request(
-            algorithm, parameters, min_size, None if previous is None else open_labels(previous), warm_start
-        )
-        if request.previous:
-            parameters.continue_from(request.previous.summary, warm_start=warm_start)
+        earlier = None if previous is None else open_labels(previous)
+        request = Request(algorithm, parameters, min_size, earlier, warm_start, ratio)
+        if earlier:
+            parameters.continue_from(earlier.summary, warm_start=warm_start)
         run = stack.enter_context(running(edges, options, output, request.identity() if output else None, resume))
         if replaces_table and run.source.is_blank:
             raise blank_input(run.source, table)
+        if earlier:
+            require_kind(earlier, run.source.kind, "--previous")
         outcome = find_communities(run, run.build([algorithm]), request)
         if staging is not None:
             folder.write_folder(run.engine, outcome.tables, outcome.summary, staging, format)

@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark.algorithms.method import given_method_options, method, parameters_for
-from commdet_spark.arrays import Array, text_buffers, to_numpy
+from commdet_spark.arrays import Array, keep, text_buffers, to_numpy
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.errors import InputError
 from commdet_spark.kernels.construction import hyperloglog
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.settings import RunOptions
-from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.options import GraphKind, ReadOptions
 from commdet_spark.reading.source import Split
 from commdet_spark.sizing import Shape
 from commdet_spark.storage.location import PathLike
@@ -43,6 +43,8 @@ def estimate(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
     missing_weight: float | None = None,
     nodes: Any = None,
     nodes_id: str | int | None = None,
@@ -71,17 +73,24 @@ def estimate(
         False
     """
     arguments = dict(locals())
-    run_options, cores, needs = RunOptions.of(arguments), executor_cores, method(algorithm).MEMORY
-    parameters_for(algorithm, given_method_options(arguments))  # refuses weights where the method has none
+    run_options, cores = RunOptions.of(arguments), executor_cores
+    parameters_for(
+        algorithm, given_method_options(arguments)
+    )  # refuses weights and direction where the method has none
     if edges is not None and node_count is None and edge_count is None:
-        shape = _survey(edges, run_options)
+        shape, kind = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
-        if run_options.nodes is not None or replace(run_options.read, weight=None) != ReadOptions():
+        if (
+            run_options.nodes is not None
+            or replace(run_options.read, weight=None, directed=None, bipartite=None) != ReadOptions()
+        ):
             raise InputError("With counts there is no file to read. Leave out the flags for reading, or give INPUT.")
         shape = Shape(node_count, edge_count, run_options.read.weight is not None, block_edges=run_options.block_edges)
+        kind = "directed" if directed else "bipartite" if bipartite else "undirected"
     else:
         raise InputError("Give either INPUT, or both --node-count and --edge-count.")
 
+    needs = method(algorithm).MEMORY.for_graph(kind)
     available = run_options.max_memory or usable_memory()
     local, driver, worker = shape.local(needs), shape.driver(needs), shape.worker(needs)
     return {
@@ -111,22 +120,32 @@ def _gibibytes(size: int) -> str:
     return f"{math.ceil(HEADROOM * size / 2**30)}g"
 
 
-def _survey(edges: Any, options: RunOptions) -> Shape:
+def _survey(edges: Any, options: RunOptions) -> tuple[Shape, GraphKind]:
     with running(edges, options) as run, run.engine.progress.phase("read"):
         source = run.source
         found = source.reader(run.engine).map(_survey_split, source.splits)
         source.check([report for *_, report in found])
-    registers = np.zeros(1 << hyperloglog.REGISTER_BITS, np.uint8)
+    registers = _no_registers()
     if source.declared_nodes is not None:
-        _add_ids(source.declared_nodes, registers)
+        second = (
+            np.zeros(len(source.declared_nodes), bool) if source.declared_sides is None else source.declared_sides > 0
+        )
+        for of_side, chosen in zip(registers, (~second, second), strict=True):
+            _add_ids(keep(source.declared_nodes, chosen), of_side)
     registers = np.maximum.reduce([registers, *(of_split for of_split, *_ in found)])
+    nodes = sum(map(_distinct, registers)) if source.kind == "bipartite" else _distinct(registers.max(axis=0))
     rows, text = sum(rows for _, rows, _, _ in found), sum(text for _, _, text, _ in found)
-    return Shape(_distinct(registers), rows, source.weighted, text / max(2 * rows, 1), options.block_edges)
+    return Shape(nodes, rows, source.weighted, text / max(2 * rows, 1), options.block_edges), source.kind
+
+
+def _no_registers() -> Array:
+    """A sketch for each end of the edges."""
+    return np.zeros((2, 1 << hyperloglog.REGISTER_BITS), np.uint8)
 
 
 def _survey_split(split: Split) -> tuple[Array, int, int, Any]:
-    chunk, registers = split.read(), np.zeros(1 << hyperloglog.REGISTER_BITS, np.uint8)
-    text = _add_ids(chunk.src, registers) + _add_ids(chunk.dst, registers)
+    chunk, registers = split.read(), _no_registers()
+    text = _add_ids(chunk.src, registers[0]) + _add_ids(chunk.dst, registers[1])
     return registers, len(chunk.src), text, chunk.report
 
 

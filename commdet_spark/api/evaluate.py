@@ -14,13 +14,22 @@ from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.options.keywords import command
 from commdet_spark.options.table import ENGINE
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_labels, open_truth
+from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_labels, open_truth, require_sides
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.planning import is_path
 from commdet_spark.storage.location import PathLike
 
-GRAPH_OPTIONS = (*(option.name for option in ENGINE if option.is_flag), "nodes", "src", "dst", "weight")
+GRAPH_OPTIONS = (
+    *(option.name for option in ENGINE if option.is_flag),
+    "nodes",
+    "src",
+    "dst",
+    "weight",
+    "directed",
+    "bipartite",
+)
 
 
 @command
@@ -41,6 +50,8 @@ def evaluate(
     src: str | int | None = None,
     dst: str | int | None = None,
     weight: str | int | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
     missing_weight: float | None = None,
     nodes: Any = None,
     nodes_id: str | int | None = None,
@@ -60,9 +71,10 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score a partition against a truth, on its graph, or both.
 
-    With `truth` the scores have `nmi`, `ami` and `ari`, over the ids that both sides have. With `graph` they have
-    `modularity`, `coverage`, `conductance`, `code_length` and `description_length`. The options for reading apply to
-    `graph`, or without it to `truth`.
+    With `truth` the scores have `nmi`, `ami` and `ari`, over the ids that both have, unless the truth has overlaps.
+    They also have `f1`, for which each true community is matched with its best one in the result. With
+    `graph` they have `modularity`, `coverage`, `conductance`, `code_length` and `description_length`. The options for
+    reading apply to `graph`, or without it to `truth`. The graph is directed or bipartite if the result's was.
 
     Args:
         result: A Result, a result folder, or any file or table of ids and labels.
@@ -84,15 +96,19 @@ def evaluate(
                 raise InputError(f"{checks.flag(name)} is about the graph. Give --graph too, or leave it out.")
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, result, truth)
-    labels = open_labels(result)
+    labels = open_labels(result, overlapping=truth is not None)
+    if graph is not None and not labels.is_partition:
+        raise InputError(
+            f"{result if is_path(result) else 'The result'}: some nodes have several labels, but --graph scores a "
+            "partition. Keep one label for each node, or leave out --graph."
+        )
     scores: dict[str, Any] = {"communities": len(labels.names), "warnings": [], "notes": list(labels.notes)}
     if truth is not None:
         read = run_options.read if graph is None else ReadOptions()
-        known = open_truth(truth, truth_id, truth_label, read)
-        scores |= against_truth(labels.ids, labels.codes, known, truth)
-        scores["notes"] += known.notes
+        agreement = against_truth(labels, open_truth(truth, truth_id, truth_label, read), truth)
+        scores |= agreement | {"notes": scores["notes"] + agreement["notes"]}
     if graph is not None:
-        on_graph = _on_graph(labels, graph, run_options)
+        on_graph = _on_graph(labels, graph, run_options.like(labels.kind))
         scores |= on_graph | {"notes": scores["notes"] + on_graph["notes"]}
     return scores
 
@@ -101,7 +117,8 @@ def _on_graph(labels: Labels, edges: Any, options: RunOptions) -> dict[str, Any]
     """A node that the partition lacks counts as a community of its own."""
     with running(edges, options) as run:
         loaded = run.build()
-        codes = labels.of(loaded.ids)
+        require_sides(labels, loaded.nodes, "The partition")
+        codes = labels.of(loaded.nodes)
         missing = np.flatnonzero(codes < 0)
         if len(missing) == len(codes) > 0:
             raise InputError(
@@ -114,7 +131,7 @@ def _on_graph(labels: Labels, edges: Any, options: RunOptions) -> dict[str, Any]
             "disconnected_communities": int((pieces > 1).sum()),
             "graph": loaded.counts,
             "only_in_graph": len(missing),
-            "not_in_graph": len(labels.ids) - (len(codes) - len(missing)),
+            "not_in_graph": len(labels.nodes) - (len(codes) - len(missing)),
             "engine": run.engine.name,
             "warnings": loaded.warnings,
             "notes": loaded.notes,

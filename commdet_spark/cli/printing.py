@@ -29,8 +29,9 @@ def graph_lines(summary: dict[str, Any]) -> list[str]:
         "skipped_rows": "bad row",
     }
     dropped = ", ".join(counted(graph[key], noun) for key, noun in kinds.items() if graph.get(key))
+    sides = f" ({graph['src_nodes']:,} src and {graph['dst_nodes']:,} dst)" if "src_nodes" in graph else ""
     lines = [
-        f"Graph: {counted(graph['nodes'], 'node')}, {counted(graph['edges'], 'edge')}"
+        f"Graph: {counted(graph['nodes'], 'node')}{sides}, {counted(graph['edges'], 'edge')}"
         + (dropped and f" (besides {dropped})")
     ]
     if columns := summary.get("input", {}).get("columns"):

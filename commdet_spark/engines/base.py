@@ -85,6 +85,10 @@ def load(stored: Stored[T]) -> T:
     return stored.load()
 
 
+def take(stored: Stored[T]) -> T:
+    return stored.take()
+
+
 def apply_to_each(items: Iterable[tuple[int, Any]], task: Callable[..., T], *shared: Any) -> list[tuple[int, T]]:
     return [(index, task(item, *shared)) for index, item in items]
 

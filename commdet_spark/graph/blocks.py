@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from commdet_spark.arrays import Array, Csr, offsets_of
 from commdet_spark.engines.base import Engine, Stored
+from commdet_spark.kernels.construction.csr import row_sums
+from commdet_spark.reading.options import GraphKind
 
 # Labels depend on the cut, so a change to these changes results.
 SMALLEST_DEFAULT_BLOCK = 1 << 20
@@ -26,13 +28,16 @@ PANEL_ENTRIES = 1 << 28
 
 @dataclass
 class Block:
-    """The rows of the nodes from `first` on. An edge has an entry in the row of each of its ends."""
+    """The rows of the nodes from `first` on. An edge has an entry in the row of each of its ends.
+
+    So has an arc of a directed graph, where two nodes with arcs both ways stand twice in each other's rows.
+    """
 
     first: int
     offsets: Array
     neighbors: Array
     weights: Array | None = None
-    extras: Array | None = None  # a second value for each entry, which some methods carry through a collapse
+    extras: Array | None = None  # a second value for each entry, which some steps carry through a collapse
 
     @property
     def nodes(self) -> int:
@@ -53,6 +58,16 @@ class Block:
     def owners(self) -> Array:
         """The node in whose row each entry stands."""
         return np.repeat(np.arange(self.first, self.stop, dtype=np.uint32), self.degrees)
+
+    def outgoing(self) -> Array:
+        """With direction, the weight of each entry that leads out of its row's node.
+
+        `extras` tells it: as read, by whether the arc does, and after a collapse that kept direction, by the sum.
+        """
+        assert self.extras is not None
+        if self.extras.dtype != bool:
+            return self.extras
+        return self.extras.astype(np.float64) if self.weights is None else self.weights * self.extras
 
     def rows(self, start: int, stop: int) -> Block:
         """A view of some of the rows, counted from the block's first."""
@@ -76,6 +91,27 @@ def join_blocks(blocks: Sequence[Block]) -> Block:
     return Block(blocks[0].first, offsets, joined("neighbors"), joined("weights"), joined("extras"))
 
 
+class RowSums(NamedTuple):
+    """What a task reports of the rows of a new block. Strengths are left out where they equal the degrees."""
+
+    degrees: Array
+    strengths: Array | None
+    out_strengths: Array | None
+
+    @classmethod
+    def of(cls, block: Block) -> RowSums:
+        outgoing = None if block.extras is None else block.outgoing()
+        strengths, out = (None if one is None else row_sums(block.offsets, one) for one in (block.weights, outgoing))
+        return cls(block.degrees, strengths, out)
+
+    @staticmethod
+    def joined(sums: Sequence[RowSums]) -> tuple[Array, Array, Array | None]:
+        columns = zip(*sums, strict=True)
+        degrees, strengths, out = (None if parts[0] is None else np.concatenate(parts) for parts in columns)
+        assert degrees is not None
+        return degrees, degrees.astype(np.float64) if strengths is None else strengths, out
+
+
 @dataclass
 class Graph:
     """The blocks stay in the engine's store. The calling process holds only these few numbers per node."""
@@ -89,6 +125,8 @@ class Graph:
     loops: Array | None = None  # in a collapsed graph: the weight inside each node, every edge counted once
     weighted: bool = False  # whether the weights stem from the user's, rather than count edges
     weight_unit: float = 1.0  # the user's weight for a stored weight of 1
+    out_volumes: Array | None = None  # with direction: the part of each node's volume that leads out of it
+    kind: GraphKind = "undirected"  # a bipartite graph is held as a directed one, from its first side to its second
     reused: dict[str, Any] = field(default_factory=dict)  # what one method leaves for the next on the same graph
 
     @property
@@ -102,6 +140,15 @@ class Graph:
     @property
     def volumes(self) -> Array:
         return self.strengths if self.loops is None else self.strengths + 2 * self.loops
+
+    @property
+    def null_sizes(self) -> Array:
+        """The sizes for modularity's `NullModel`."""
+        if self.out_volumes is None:
+            return self.volumes
+        pairs = self.out_volumes.astype(np.complex128)
+        pairs.imag = np.maximum(self.volumes - self.out_volumes, 0)
+        return pairs
 
     def drop(self) -> None:
         self.engine.drop(self.blocks)

@@ -1,4 +1,4 @@
-"""From the rows of an edge table to a simple undirected graph in blocks. The edges are shuffled once."""
+"""From the rows of an edge table to a simple graph in blocks. The edges are shuffled once."""
 
 from __future__ import annotations
 
@@ -9,28 +9,30 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from commdet_spark.arrays import Array
-from commdet_spark.engines.base import Engine, Store, Stored
+from commdet_spark.engines.base import Engine, Store, Stored, take
 from commdet_spark.errors import InputError
-from commdet_spark.graph.blocks import Block, Graph, block_size, cut, join_blocks
-from commdet_spark.graph.numbering import Ends, Numbered, number_nodes
+from commdet_spark.graph.blocks import Block, Graph, RowSums, block_size, cut, join_blocks
+from commdet_spark.graph.numbering import Ends, Numbered, by_side, number_nodes
 from commdet_spark.graph.shuffle import Buckets, by_receiver, every
 from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels.construction import csr
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.source import EdgeSource, Split
 
 # Weights are scaled so that the largest is about 1. Below this their squares would vanish.
 SMALLEST_WEIGHT = 1e-150
 
-Entries = tuple[Array, Array | None]  # (node << `_node_bits` | neighbour), and the weights
+# The keys, (node << `_neighbor_bits` | neighbour), and the weights. With direction a neighbour has one more bit at its
+# end, which is set in the row of the arc's source.
+Entries = tuple[Array, Array | None]
 
 
 @dataclass
 class LoadedGraph:
     graph: Graph
-    ids: pa.Array  # of the nodes 0..n-1, in the user's own type
+    nodes: Nodes  # the nodes 0..n-1, with ids of the user's own type
     counts: dict[str, int]
     notes: list[str]  # these two are of the reading, and kept here since a run that resumes does not read again
     warnings: list[str]
@@ -50,31 +52,34 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         parts = source.reader(engine).map(_read_split, source.splits, engine.store)
         skipped = source.check([part.report for part in parts])
         parts = [part for part in parts if part.ends.count]
-        declared = []
-        if source.declared_nodes is not None and len(source.declared_nodes):
-            declared.append(Ends.store([source.declared_nodes], engine.store))
+        declared = [Ends.store([source.declared_nodes], engine.store)] if len(source.declared_nodes or ()) else []
     with phase("number"):
         numbering = number_nodes(engine, [*(part.ends for part in parts), *declared], source.name)
         source.review(numbering.ids, numbering.mentions)
+        if source.kind == "bipartite":
+            numbering = by_side(engine, numbering, source.declared_sides if declared else None, source.name)
+        nodes = Nodes(source.restore_ids(numbering.ids), numbering.sides)
 
     with phase("build"):
         # A power of two, so that scaling by it is exact.
         unit = 2.0 ** (math.frexp(max((part.heaviest for part in parts), default=0.0) or 1.0)[1] - 1)
         partitions = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
         work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
-        sent = engine.map(_send_entries, work, partitions, unit, engine.store)
+        directed = source.kind != "undirected"
+        sent = engine.map(_send_entries, work, partitions, unit, directed, engine.store)
         engine.drop([*numbering.stored, *(part.weights for part in parts if part.weights)])
         pieces = by_receiver([entries for entries, _, _ in sent]) or [[] for _ in partitions[1:]]
         received = list(zip(pairwise(partitions.tolist()), pieces, strict=True))
-        built = engine.map(_sort_partition, received, _node_bits(partitions), source.weighted, engine.store)
+        built = engine.map(
+            _sort_partition, received, _neighbor_bits(partitions, directed), source.weighted, directed, engine.store
+        )
         engine.drop(every(pieces))
 
-        degrees = np.concatenate([degrees for _, degrees, _ in built])
-        strengths = np.concatenate([sums for _, _, sums in built]) if source.weighted else degrees.astype(np.float64)
+        degrees, strengths, out_strengths = RowSums.joined([sums for _, sums in built])
         entries = int(degrees.sum(dtype=np.int64))
         size = block_size(entries, block_edges)
         cuts = cut(degrees, size)
-        blocks = _recut(engine, [block for block, _, _ in built], partitions, cuts)
+        blocks = _recut(engine, [block for block, _ in built], partitions, cuts)
     if not math.isfinite(float(strengths.sum()) * unit):
         raise InputError(f"{source.name}: the weights add up to more than a float can hold. Scale them down.")
 
@@ -87,8 +92,12 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         "duplicate_rows": rows_read - self_loops - weightless - entries // 2,
     }
     counts |= {name: count for name, count in (("zero_weight_rows", weightless), ("skipped_rows", skipped)) if count}
-    graph = Graph(engine, size, cuts, blocks, degrees, strengths, weighted=source.weighted, weight_unit=unit)
-    return LoadedGraph(graph, source.restore_ids(numbering.ids), counts, source.notes, source.warnings)
+    if nodes.sides is not None:
+        counts |= {f"{side}_nodes": count for side, count in nodes.count_by_side().items()}
+    graph = Graph(
+        engine, size, cuts, blocks, degrees, strengths, None, source.weighted, unit, out_strengths, source.kind
+    )
+    return LoadedGraph(graph, nodes, counts, source.notes, source.warnings)
 
 
 def _read_split(split: Split, store: Store) -> _Part:
@@ -99,15 +108,15 @@ def _read_split(split: Split, store: Store) -> _Part:
     return _Part(ends, store.put(chunk.weight), float(chunk.weight.max(initial=0.0)), chunk.report)
 
 
-def _node_bits(partitions: Array) -> int:
-    return int(partitions[-1]).bit_length()
+def _neighbor_bits(partitions: Array, directed: bool) -> int:
+    return int(partitions[-1]).bit_length() + directed
 
 
 def _send_entries(
-    part: tuple[Numbered, Stored[Array] | None], partitions: Array, unit: float, store: Store
+    part: tuple[Numbered, Stored[Array] | None], partitions: Array, unit: float, directed: bool, store: Store
 ) -> tuple[list[Stored[list[Entries]]], int, int]:
     """Send each edge to the partitions of both its ends. Also counts the self-loops and the other rows of weight 0."""
-    ends: Array = part[0].take().reshape(2, -1)
+    ends: Array = part[0].numbers(take).reshape(2, -1)
     weights = None if part[1] is None else part[1].take()
     is_edge = ends[0] != ends[1]
     links = int(np.count_nonzero(is_edge))
@@ -117,20 +126,27 @@ def _send_entries(
     edges = int(np.count_nonzero(is_edge))
     src, dst = ends if edges == len(is_edge) else ends.compress(is_edge, axis=1)
     # One direction at a time: its keys are as large as the ends of a part, and so fit the memory that those leave.
-    pieces = by_receiver([_by_partition(src, dst, weights, partitions), _by_partition(dst, src, weights, partitions)])
+    bits = _neighbor_bits(partitions, directed)
+    outward = _by_partition(src, dst << 1 | 1 if directed else dst, weights, partitions, bits)
+    inward = _by_partition(dst, src << 1 if directed else src, weights, partitions, bits)
+    pieces = by_receiver([outward, inward])
     return store.put_each(pieces), len(is_edge) - links, links - edges
 
 
-def _by_partition(nodes: Array, neighbors: Array, weights: Array | None, partitions: Array) -> list[Entries]:
+def _by_partition(nodes: Array, neighbors: Array, weights: Array | None, partitions: Array, bits: int) -> list[Entries]:
     route, keys = Buckets.by_range(nodes, partitions), np.empty(len(nodes), np.int64)
-    csr.scatter_entries(nodes, neighbors, _node_bits(partitions), route.of_value, route.starts, keys)
+    csr.scatter_entries(nodes, neighbors, bits, route.of_value, route.starts, keys)
     values = None if weights is None else route.group(weights)
     return [(keys[piece], None if values is None else values[piece]) for piece in route.slices]
 
 
 def _sort_partition(
-    partition: tuple[tuple[int, int], list[Stored[list[Entries]]]], bits: int, weighted: bool, store: Store
-) -> tuple[Stored[Block], Array, Any]:
+    partition: tuple[tuple[int, int], list[Stored[list[Entries]]]],
+    bits: int,
+    weighted: bool,
+    directed: bool,
+    store: Store,
+) -> tuple[Stored[Block], RowSums]:
     (first, stop), pieces = partition
     received = every(piece.take() for piece in pieces)
     if weighted:
@@ -142,12 +158,13 @@ def _sort_partition(
     offsets, neighbors = np.zeros(stop - first + 1, np.uint32), np.empty(len(keys), np.uint32)
     csr.distinct_entries(keys, bits, first, offsets, neighbors)
     block = Block(first, offsets, neighbors[: offsets[-1]])
-    strengths = None
+    if directed:
+        block.extras = (block.neighbors & 1).astype(bool)
+        block.neighbors >>= 1
     if weighted:
         block.weights = np.empty(offsets[-1])
         csr.add_repeats(keys, repeated, block.weights)
-        strengths = csr.row_sums(block.offsets, block.weights)
-    return store.put(block), block.degrees, strengths
+    return store.put(block), RowSums.of(block)
 
 
 def _recut(engine: Engine, partitions: list[Stored[Block]], partition_cuts: Array, cuts: Array) -> list[Stored[Block]]:

@@ -36,11 +36,13 @@ def collapse(
     *,
     edge_values: Sequence[Stored[Array]] | None = None,
     node_values: Array | None = None,
+    keep_direction: bool = False,
 ) -> Graph:
     """Collapse each group to a node.
 
-    The new blocks' `extras` are the sums of `edge_values`, which are used up, or of the `node_values` at the edges' far
-    ends. Every sum is taken in the order of the blocks and their rows, so it is the same on any engine.
+    The new blocks' `extras` are the sums of `edge_values`, which are used up, of the `node_values` at the edges' far
+    ends, or with `keep_direction` of the outgoing weights. Every sum is taken in the order of the blocks and their
+    rows, so it is the same on any engine.
     """
     engine = graph.engine
     with engine.progress.phase("collapse"):
@@ -49,7 +51,8 @@ def collapse(
         dtype = weight_type(graph)
         values: Sequence[Stored[Array] | None] = edge_values or [None] * len(graph.blocks)
         work = list(zip(range(len(values)), graph.blocks, values, strict=True))
-        sent = in_order(engine.fold(_send_fragments, work, groups, node_values, cuts, dtype, engine.store))
+        shared = groups, node_values, keep_direction, cuts, dtype, engine.store
+        sent = in_order(engine.fold(_send_fragments, work, *shared))
         received = list(zip(range(len(cuts) - 1), cuts.tolist(), by_receiver(sent), strict=False))
         built = in_order(engine.fold(_add_fragments, received, groups.count, dtype, engine.store))
         engine.drop(every(sent))
@@ -59,7 +62,14 @@ def collapse(
         loops = inner / 2 + (0 if graph.loops is None else groups.total(graph.loops))
         return settled(
             dataclasses.replace(
-                graph, cuts=cuts, blocks=list(blocks), degrees=degrees, strengths=strengths, loops=loops, reused={}
+                graph,
+                cuts=cuts,
+                blocks=list(blocks),
+                degrees=degrees,
+                strengths=strengths,
+                loops=loops,
+                out_volumes=None if graph.out_volumes is None else groups.total(graph.out_volumes),
+                reused={},
             )
         )
 
@@ -92,6 +102,7 @@ def _send_fragments(
     work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
     groups: Groups,
     node_values: Array | None,
+    keep_direction: bool,
     cuts: Array,
     dtype: type,
     store: Store,
@@ -106,6 +117,8 @@ def _send_fragments(
         elif node_values is not None:
             renamed.extras = np.empty(len(block.neighbors))
             kernels.look_up(block.neighbors, node_values, renamed.extras)
+        elif keep_direction:
+            renamed.extras = block.outgoing()
         merged = _add_rows(renamed, groups.of_node[block.first : block.stop], groups.count, dtype)
         fragments = [
             _Fragment(merged.groups[start:stop], merged.rows.rows(start, stop), merged.inner[start:stop])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commdet_spark.arrays import Array
+from commdet_spark.arrays import Array, sums_by
 from commdet_spark.engines.base import Stored
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.construction import csr
@@ -51,7 +51,7 @@ class Groups:
         return np.bincount(self.of_node, minlength=self.count)
 
     def total(self, values: Array) -> Array:
-        return np.bincount(self.of_node, values, self.count).astype(np.float64, copy=False)
+        return sums_by(self.of_node, values, self.count)
 
     def common(self, values: Array) -> Array:
         """For each group, the value that all its nodes have."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any, Protocol
@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark.arrays import Array, offsets_of, take, text_array, text_buffers, to_arrow, to_numpy
-from commdet_spark.engines.base import Engine, Store, Stored
+from commdet_spark.engines.base import Engine, Store, Stored, load
 from commdet_spark.errors import InputError
 from commdet_spark.graph.shuffle import Buckets, by_receiver, every
 from commdet_spark.kernels.construction import counting_sort, string_ids
@@ -22,6 +22,8 @@ WIDEST_TABLE = 1 << 28
 ENDS_PER_RANGE = 1 << 20  # the distinct ids among this many stay in the cache
 MOST_RANGES = 1024
 SAMPLE = 256
+
+Opener = Callable[[Stored[Any]], Any]
 
 
 @dataclass
@@ -48,8 +50,8 @@ class Ends:
 
 
 class Numbered(Protocol):
-    def take(self) -> Array:
-        """The node number of each of the ends, as uint32."""
+    def numbers(self, opened: Opener) -> Array:
+        """The node number of each of the ends, as uint32. `opened` is `take` if this is the last call, else `load`."""
 
 
 @dataclass
@@ -58,6 +60,7 @@ class Numbering:
     mentions: Array  # how often each node is an end
     ends: list[Numbered]
     stored: list[Stored[Any]]  # to drop once the ends have been taken
+    sides: Array | None = None  # in a bipartite graph, whether each node is of the second kind
 
 
 def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
@@ -71,6 +74,11 @@ def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
     return _number_by_ranges(engine, parts, total, name)
 
 
+def _check_count(nodes: int, name: str) -> None:
+    if nodes > MOST_NODES:
+        raise InputError(f"{name}: {nodes:,} nodes are more than the limit of {MOST_NODES:,}. Split the graph.")
+
+
 # Integers that lie close together: count them in a table.
 
 
@@ -78,11 +86,11 @@ def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
 class _LookedUp:
     ids: Stored[pa.Array]
     low: int
-    numbers: Stored[Array] | None  # None if no id is skipped
+    table: Stored[Array] | None  # None if no id is skipped
 
-    def take(self) -> Array:
-        places = _from_lowest(self.ids.take(), self.low)
-        return places if self.numbers is None else self.numbers.load().take(places)
+    def numbers(self, opened: Opener) -> Array:
+        places = _from_lowest(opened(self.ids), self.low)
+        return places if self.table is None else self.table.load().take(places)
 
 
 def _from_lowest(ids: pa.Array, low: int) -> Array:
@@ -92,22 +100,27 @@ def _from_lowest(ids: pa.Array, low: int) -> Array:
     return np.subtract(values, low, dtype=np.int64).astype(np.uint32)
 
 
-def _count_mentions(parts: Iterable[Stored[pa.Array]], low: int, span: int) -> Array:
+def _count_mentions(parts: Iterable[Numbered], span: int) -> Array:
     low_bytes, counts = np.zeros(span, np.uint8), np.zeros(span, np.uint32)
     for part in parts:
-        counting_sort.add_counts_in_bytes(_from_lowest(part.load(), low), low_bytes, counts)
+        counting_sort.add_counts_in_bytes(part.numbers(load), low_bytes, counts)
     counts += low_bytes
+    return counts
+
+
+def _mentions(engine: Engine, parts: Sequence[Numbered], span: int, total: int) -> Array:
+    shares = engine.fold(_count_mentions, parts, span)
+    counts = shares.pop() if shares else np.zeros(span, np.uint32)
+    if total >= 2**32:
+        counts = counts.astype(np.int64)
+    while shares:
+        counts += shares.pop()
     return counts
 
 
 def _number_by_table(engine: Engine, parts: Sequence[Ends], low: int, span: int) -> Numbering:
     stored: list[Stored[Any]] = [part.ids for part in parts]
-    shares = engine.fold(_count_mentions, stored, low, span)
-    counts = shares.pop() if shares else np.zeros(span, np.uint32)
-    if sum(part.count for part in parts) >= 2**32:
-        counts = counts.astype(np.int64)
-    while shares:
-        counts += shares.pop()
+    counts = _mentions(engine, [_LookedUp(ids, low, None) for ids in stored], span, sum(part.count for part in parts))
     ids, numbers = np.flatnonzero(counts != 0), None
     if len(ids) < span:
         numbers = engine.store.put(np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1))
@@ -127,9 +140,9 @@ class _Answered:
     ranks: list[Stored[Array]]
     firsts: Array
 
-    def take(self) -> Array:
-        numbers = [ranks.take() + first for ranks, first in zip(self.ranks, self.firsts, strict=True)]
-        return self.buckets.take().ungroup(np.concatenate(numbers))
+    def numbers(self, opened: Opener) -> Array:
+        numbers = [opened(ranks) + first for ranks, first in zip(self.ranks, self.firsts, strict=True)]
+        return opened(self.buckets).ungroup(np.concatenate(numbers))
 
 
 def _number_by_ranges(engine: Engine, parts: Sequence[Ends], total: int, name: str) -> Numbering:
@@ -145,8 +158,7 @@ def _number_by_ranges(engine: Engine, parts: Sequence[Ends], total: int, name: s
 
     ids, mentions, ranks = zip(*answers, strict=True)
     firsts = offsets_of(np.array([len(distinct) for distinct in ids]))
-    if firsts[-1] > MOST_NODES:
-        raise InputError(f"{name}: {firsts[-1]:,} nodes are more than the limit of {MOST_NODES:,}. Split the graph.")
+    _check_count(firsts[-1], name)
     routes = [route for route, _ in sent]
     ends: list[Numbered] = [
         _Answered(route, answered, firsts[:-1].astype(np.uint32))
@@ -204,3 +216,34 @@ def _rank_range(pieces: list[Stored[pa.Array]], store: Store) -> tuple[pa.Array,
     counting_sort.add_counts(ranks, mentions)
     answers = np.split(ranks, np.cumsum([len(piece) for piece in received[:-1]], dtype=np.int64))
     return encoded.dictionary.take(to_arrow(order)), mentions, store.put_each(answers)
+
+
+# Two sides: each distinct id has a slot for either side, and the slots that are used become the nodes.
+
+
+@dataclass
+class _Sided:
+    ids: Numbered
+    sides: Array | None  # of declared nodes, as in `EdgeSource`; None for edges, whose sources come first
+    table: Stored[Array] | None = None  # the node in each slot
+
+    def numbers(self, opened: Opener) -> Array:
+        slots = self.ids.numbers(opened) << 1
+        if self.sides is None:
+            slots[len(slots) // 2 :] |= 1
+        else:
+            slots = (slots | (self.sides > 0))[self.sides >= 0]
+        return slots if self.table is None else self.table.load().take(slots)
+
+
+def by_side(engine: Engine, plain: Numbering, declared_sides: Array | None, name: str) -> Numbering:
+    """Make two nodes of an id that is on both sides. `declared_sides` belong to the last part, if they are given."""
+    sides = [None] * (len(plain.ends) - 1) + [declared_sides]
+    parts = [_Sided(ids, own) for ids, own in zip(plain.ends, sides, strict=False)]
+    counts = _mentions(engine, parts, 2 * len(plain.ids), int(plain.mentions.sum()))
+    counts[::2] += ~counts.reshape(-1, 2).any(axis=1)  # an id that was declared without a side, and has no edge
+    slots = np.flatnonzero(counts)
+    _check_count(len(slots), name)
+    table = engine.store.put(np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1))
+    ends: list[Numbered] = [_Sided(part.ids, part.sides, table) for part in parts]
+    return Numbering(take(plain.ids, slots >> 1), counts[slots], ends, [*plain.stored, table], (slots & 1).astype(bool))

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from commdet_spark.arrays import Array
+from commdet_spark.arrays import Array, sums_by
 from commdet_spark.engines.base import Engine, Stored, in_order
 from commdet_spark.engines.node_state import NodeState
 from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.kernels.construction.csr import best_neighbors
+from commdet_spark.kernels.merging.collapse import look_up
 from commdet_spark.kernels.propagation import moves, refinement
 from commdet_spark.kernels.propagation.gain import NullModel
 
@@ -80,7 +82,7 @@ def propagate(
     totals: Array = np.empty(0)
     if model is not None:
         model = model._replace(sizes=_narrowed(model.sizes, graph))
-        totals = np.bincount(labels, model.sizes, graph.nodes).astype(model.sizes.dtype)
+        totals = sums_by(labels, model.sizes, graph.nodes).astype(model.sizes.dtype, copy=False)
     shared_totals = NodeState(totals, engine)
     work = [(index, block, votes[index] if votes else None) for index, block in enumerate(graph.blocks)]
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
@@ -113,7 +115,7 @@ def propagate(
 
 def _narrowed(sizes: Array, graph: Graph) -> Array:
     """Without weights, sizes are mostly counts. In half the bytes, more of their totals stay in the cache."""
-    if graph.weighted or sizes.sum() >= 2**31:
+    if graph.weighted or np.iscomplexobj(sizes) or sizes.sum() >= 2**31:
         return sizes
     counts = sizes.astype(np.int32)
     return counts if np.array_equal(counts, sizes) else sizes
@@ -144,6 +146,32 @@ def _move_blocks(
             moves.restore(made, totals, own_totals)
         moved.append((index, made))
     return moved, this_pass.woken
+
+
+def stars(graph: Graph) -> Array | None:
+    """Labels to start from, if this is a bipartite graph that has not been collapsed.
+
+    It has no triangles, so from single nodes every neighbour looks alike, and communities take many passes to form.
+    Here each node of the more numerous side has the label of its best-connected neighbour.
+    """
+    if graph.kind != "bipartite" or (graph.loops is not None and graph.loops.any()):
+        return None
+    assert graph.out_volumes is not None
+    with graph.engine.progress.phase("propagation"):
+        hubs = np.concatenate(graph.engine.map(_hubs_in_block, graph.blocks, graph.degrees))
+    first = graph.out_volumes > 0
+    second = (graph.degrees > 0) & ~first
+    joining = first if np.count_nonzero(first) >= np.count_nonzero(second) else second
+    return np.where(joining, hubs, np.arange(graph.nodes, dtype=np.int32))
+
+
+def _hubs_in_block(stored: Stored[Block], degrees: Array) -> Array:
+    block = stored.load()
+    pull = np.empty(len(block.neighbors))
+    look_up(block.neighbors, degrees, pull)
+    return best_neighbors(
+        block.offsets, block.neighbors, pull if block.weights is None else pull * block.weights, degrees
+    )
 
 
 def refine(graph: Graph, labels: Array, model: NullModel, seed: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from commdet_spark.arrays import Array, offsets_of
 from commdet_spark.engines.base import Store, Stored
-from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.blocks import Block, Graph, RowSums
 from commdet_spark.graph.collapse import collapse, settled
 from commdet_spark.graph.groups import Groups
 from commdet_spark.kernels.construction import csr
@@ -21,8 +21,8 @@ def inside(graph: Graph, labels: Array) -> Graph:
     cuts = numbers[graph.cuts].astype(np.int64)
     needed = [block for block, rows in zip(graph.blocks, np.diff(cuts), strict=True) if rows]
     with engine.progress.phase("subgraph"):
-        blocks, *columns = zip(*engine.map(_inside_block, needed, labels, numbers, engine.store), strict=True)
-        degrees, strengths = map(np.concatenate, columns)
+        blocks, sums = zip(*engine.map(_inside_block, needed, labels, numbers, engine.store), strict=True)
+        degrees, strengths, out_volumes = RowSums.joined(sums)
         return settled(
             dataclasses.replace(
                 graph,
@@ -31,6 +31,7 @@ def inside(graph: Graph, labels: Array) -> Graph:
                 degrees=degrees,
                 strengths=strengths,
                 loops=None,
+                out_volumes=out_volumes,
                 reused={},
             )
         )
@@ -40,22 +41,16 @@ def renumbered(graph: Graph, order: Array) -> Graph:
     """The same graph with its nodes in this order. `graph` is used up."""
     numbers = np.empty(graph.nodes, np.int32)
     numbers[order] = np.arange(graph.nodes)
-    shuffled = collapse(graph, Groups(numbers, graph.nodes))
+    shuffled = collapse(graph, Groups(numbers, graph.nodes), keep_direction=graph.out_volumes is not None)
     graph.drop()
     return shuffled
 
 
-def _inside_block(
-    stored: Stored[Block], labels: Array, numbers: Array, store: Store
-) -> tuple[Stored[Block], Array, Array]:
+def _inside_block(stored: Stored[Block], labels: Array, numbers: Array, store: Store) -> tuple[Stored[Block], RowSums]:
     block = stored.load()
     positions, degrees = csr.inner_entries(block.csr, labels)
     degrees, neighbors = degrees[labels[block.first : block.stop] >= 0], np.empty(len(positions), np.uint32)
     look_up(block.neighbors.take(positions), numbers, neighbors)
-    weights = None if block.weights is None else block.weights.take(positions)
-    kept = Block(int(numbers[block.first]), offsets_of(degrees, np.uint32), neighbors, weights)
-    return (
-        store.put(kept),
-        degrees,
-        degrees.astype(np.float64) if weights is None else csr.row_sums(kept.offsets, weights),
-    )
+    values = (None if column is None else column.take(positions) for column in (block.weights, block.extras))
+    kept = Block(int(numbers[block.first]), offsets_of(degrees, np.uint32), neighbors, *values)
+    return store.put(kept), RowSums.of(kept)

@@ -51,10 +51,10 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> bool
         return False
     given = inspect.signature(leiden_communities).bind(*args, **kwargs).arguments
     resolution = given.get("resolution", 1)
-    if given["G"].is_directed():
-        return "directed graphs are not supported"
     if given.get("max_level") is not None:
         return "max_level is not supported"
+    if given.get("metric", "modularity") not in ("modularity", "cpm"):
+        return "metric must be modularity or cpm"
     if callable(given.get("weight")):
         return "weight must be the name of an attribute, or None"
     if not (isinstance(resolution, Real) and 0 <= float(resolution) < np.inf):
@@ -68,23 +68,31 @@ def leiden_communities(
     resolution: float = 1,
     max_level: int | None = None,
     seed: Any = None,
+    metric: str = "modularity",
+    theta: float | None = None,
 ) -> list[set[Hashable]]:
     """The communities, the largest first.
 
     As in networkx's modularity, an edge without the attribute weighs 1, parallel edges add up, and a self-loop counts
-    towards its node's degree. `seed` is the random generator that networkx makes of the caller's seed.
+    towards its node's degree. `seed` is the random generator that networkx makes of the caller's seed. networkx 3.7
+    adds directed graphs, `metric` and `theta`. The last has no effect, since our refinement takes the best join.
     """
-    if (verdict := can_run("leiden_communities", (G, weight, resolution, max_level), {})) is not True:
+    if (verdict := can_run("leiden_communities", (G, weight, resolution, max_level, seed, metric), {})) is not True:
         raise NotImplementedError(f"commdet: {verdict}")
     nodes = np.fromiter(G.source, object, len(G.source))
     src, dst, weights = _numbered_edges(G.source, weight)
-    options = RunOptions("local", nodes=np.arange(len(nodes)), read=ReadOptions(weight="weight"))
+    options = RunOptions(
+        "local", nodes=np.arange(len(nodes)), read=ReadOptions(weight="weight", directed=G.is_directed())
+    )
     with running(arrays.table(src=src, dst=dst, weight=weights), options) as run:
         graph = run.build(["leiden"]).graph
         loops = np.bincount(src[src == dst], weights[src == dst], len(nodes)) / graph.weight_unit
         own_seed = 0 if seed is None else seed.randint(0, 2**31 - 2)
-        parameters = leiden.Parameters(own_seed, resolution=(float(resolution),))
-        return _as_sets(leiden.run(dataclasses.replace(graph, loops=loops), parameters, None).finest, nodes)
+        slots = 2 if metric == "cpm" and G.is_directed() else 1  # for edges between two nodes
+        parameters = leiden.Parameters(own_seed, resolution=(slots * float(resolution),), objective=metric)
+        out_volumes = None if graph.out_volumes is None else graph.out_volumes + loops
+        graph = dataclasses.replace(graph, loops=loops, out_volumes=out_volumes)
+        return _as_sets(leiden.run(graph, parameters, None).finest, nodes)
 
 
 def _numbered_edges(graph: Any, weight: Hashable | None) -> tuple[Array, Array, Array]:

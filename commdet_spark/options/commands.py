@@ -46,7 +46,7 @@ COMMANDS = {
     "report": Command("show a result as one HTML page", [_PAGE, OVERWRITE], {}),
     "export": Command("write a result as a graph for Gephi", [_GEXF, *table.EXPORT, OVERWRITE, JSON], {}),
     "assign": Command(
-        "place new nodes in the communities of an iscd result", [OUTPUT, OVERWRITE, FORMAT, CONFIG, JSON], _RUN
+        "place new nodes in the communities of a result", [OUTPUT, OVERWRITE, FORMAT, CONFIG, JSON], _RUN
     ),
     "estimate": Command(
         "say how much memory a run needs, and suggest Spark settings", [table.ALGORITHM, *table.ESTIMATE, JSON], _RUN

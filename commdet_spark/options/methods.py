@@ -4,14 +4,14 @@ from commdet_spark import checks
 
 # With the options that each takes, besides those that all take.
 METHODS: dict[str, tuple[str, ...]] = {
-    "auto": ("max_size", "rounds", "stickiness", "max_iterations", "weight", "warm_start"),
+    "auto": ("max_size", "rounds", "stickiness", "max_iterations", "weight", "directed", "warm_start"),
     "mrlp": ("resolution", "similarity", "max_iterations", "weight", "warm_start"),
     "iscd": ("k", "p_threshold", "max_k", "max_iterations", "warm_start"),
     "nsa": ("delta", "similarity"),
     "da": ("divide_only", "similarity"),
     "leiden": (
         *("resolution", "objective", "k", "max_size", "rounds", "stickiness", "max_iterations"),
-        *("weight", "warm_start"),
+        *("weight", "directed", "warm_start"),
     ),
 }
 PUBLISHED = tuple(name for name in METHODS if name != "auto")  # auto chooses among others

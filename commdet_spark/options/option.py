@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from commdet_spark import checks
+from commdet_spark.errors import InputError
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -74,6 +76,13 @@ def _name_or_position(name: str, value: Any, of: str) -> Any:
     return value
 
 
+def _share(name: str, value: Any) -> float:
+    with contextlib.suppress(InputError):
+        if (share := checks.number(name, value)) <= 1:
+            return share
+    raise checks.refusal(name, value, "a number from 0 to 1")
+
+
 def _name(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise checks.refusal(name, value, "a name")
@@ -102,6 +111,7 @@ def _encoding(name: str, value: Any) -> str:
 SWITCH = Kind(checks.switch)
 YES_OR_NO = Kind(checks.switch, negatable=True)
 NUMBER = Kind(checks.number, "X")
+SHARE = Kind(_share, "X")
 SIZE = Kind(checks.size, "SIZE")
 COLUMN = Kind(functools.partial(_name_or_position, of="column"), "COL")
 SHEET = Kind(functools.partial(_name_or_position, of="sheet"), "NAME")

@@ -13,7 +13,7 @@ MEASURES = (
     *("hub-promoted", "hub-depressed", "leicht-holme-newman"),
 )
 INPUT_FORMATS = (
-    *("parquet", "orc", "text", "jsonl", "matrix", "adjacency", "sif", "dimacs"),
+    *("parquet", "orc", "text", "jsonl", "matrix", "incidence", "adjacency", "sif", "dimacs"),
     *("mtx", "pajek", "gml", "graphml", "gexf", "json", "metis"),
 )
 MOST_BLOCK_EDGES = 1 << 28  # a block's offsets have 32 bits
@@ -27,7 +27,7 @@ ALGORITHM = Option(
 ALGORITHMS = Option(
     "algorithms",
     kind.several(kind.choice(*METHODS, metavar="NAME")),
-    "The methods to run. The default is all but auto, or with --weight those of them that have a weighted form.",
+    "The methods to run. The default is all but auto, or with --weight or --directed those of them that take it.",
 )
 
 OUTPUT = Option("output", kind.text("DIR"), "The folder to write, as a path or a URI.", aliases=("-o",))
@@ -56,6 +56,13 @@ METHOD = _for_methods(
     Option("seed", kind.integer(least=None), "The same seed gives the same labels. The default is 0."),
     Option("min_size", kind.integer(), "A community with fewer nodes joins the neighbour to which it has most weight."),
     Option("max_size", kind.integer(), "A community with more nodes is divided, until none is left."),
+    Option("overlap", SWITCH, "Also list the further communities to which each node belongs, in overlap/."),
+    Option(
+        "overlap_ratio",
+        kind.SHARE,
+        "With --overlap, the least weight to a further community, as a share of that to the node's strongest one. "
+        "The default is a third.",
+    ),
     Option(
         "resolution",
         kind.several(NUMBER, lambda values: sorted(set(values), reverse=True)),
@@ -123,6 +130,17 @@ GRAPH = (
     Option("src", COLUMN, "The column with one end of each edge, by its name or its position from 1."),
     Option("dst", COLUMN, "The column with the other end."),
     Option("weight", COLUMN, "The column of weights. Without it, weights are not used."),
+    Option(
+        "directed",
+        YES_OR_NO,
+        f"Keep each edge's direction, and use Leicht and Newman's modularity. For {methods_with('directed')}.",
+    ),
+    Option(
+        "bipartite",
+        YES_OR_NO,
+        "The two columns are two kinds of node, so user 1 is not item 1, and modularity is Barber's. "
+        "The default is what the input declares.",
+    ),
     Option("missing_weight", NUMBER, "The weight of an edge that has none, such as 1. Without it, that is a bad row."),
     Option("nodes", kind.text("FILE"), "A list of nodes, so that those without an edge are kept."),
     Option("nodes_id", COLUMN, "The column of --nodes that holds the ids."),
@@ -147,7 +165,9 @@ AMBIGUOUS_FILES = (
 )
 
 TRUTH = (
-    Option("truth", kind.text("FILE"), "A table of id and label, against which NMI, AMI and ARI are computed."),
+    Option(
+        "truth", kind.text("FILE"), "A table of id and label, or one community a line. Its communities may overlap."
+    ),
     Option("truth_id", COLUMN, "The truth's column of ids."),
     Option("truth_label", COLUMN, "The truth's column of labels."),
 )

@@ -7,19 +7,26 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from commdet_spark.algorithms.constraints.min_size import absorb_small
 from commdet_spark.algorithms.method import BaseParameters, method
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
+from commdet_spark.graph.affiliation import memberships
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.build import LoadedGraph
 from commdet_spark.graph.collapse import IN_PROCESS_ENTRIES, collapse
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.quality.chance import beats_chance
 from commdet_spark.graph.quality.metrics import quality
+from commdet_spark.kernels.affiliation import Memberships
+from commdet_spark.options.methods import METHODS, methods_with
 from commdet_spark.pipeline.context import Run
+from commdet_spark.pipeline.partitions import require_sides
 from commdet_spark.reading.labels import Labels
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import tables
 from commdet_spark.results.hierarchy import hierarchy
 from commdet_spark.results.previous import Previous
@@ -35,6 +42,7 @@ BY_CHANCE = (
     "This partition is no better than chance: a random graph with the same degrees may have one that fits as well. "
     "The graph has no clear communities of this size, so do not rely on these."
 )
+OVERLAP_RATIO = 1 / 3
 
 
 @dataclass
@@ -46,12 +54,15 @@ class Request:
     min_size: int | None = None
     previous: Labels | None = None
     warm_start: bool = False
+    overlap_ratio: float | None = None  # None without --overlap; no label depends on it
 
     def identity(self) -> list[Any]:
         """What a run that resumes this one must share with it."""
         digest = hashlib.sha256()
         if self.previous is not None:
-            for content in (self.previous.codes.tobytes(), *filter(None, self.previous.ids.buffers())):
+            nodes = self.previous.nodes
+            sides = b"" if nodes.sides is None else nodes.sides.tobytes()
+            for content in (self.previous.codes.tobytes(), sides, *filter(None, nodes.ids.buffers())):
                 digest.update(content)
         return [self.algorithm, dataclasses.asdict(self.parameters), self.min_size, self.warm_start, digest.hexdigest()]
 
@@ -62,6 +73,14 @@ class Outcome:
     summary: dict[str, Any]
     communities: Groups
     collapsed: Graph
+    overlap: Memberships | None
+
+    def labels(self, nodes: Nodes) -> Labels:
+        """For scoring against a truth."""
+        groups, pairs = self.communities, None
+        if self.overlap:
+            pairs = np.repeat(np.arange(len(nodes)), self.overlap.counts), self.overlap.communities
+        return Labels(nodes, groups.of_node, np.arange(groups.count), False, self.summary, [], pairs)
 
     def result(self, run: Run, output: PathLike | None) -> Result:
         """A result that outlives the run. A graph of communities too large for the driver stays where it is."""
@@ -77,12 +96,19 @@ class Outcome:
         return Result({**self.tables, name: parts}, self.summary, run.spark, release, run.graphframe)
 
 
+def ratio_for(overlap: bool, ratio: float | None) -> float | None:
+    if ratio is not None and not overlap:
+        raise InputError("--overlap-ratio is the threshold of --overlap. Give that too, or leave it out.")
+    return OVERLAP_RATIO if overlap and ratio is None else ratio
+
+
 def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome:
     graph, phase = loaded.graph, run.engine.progress.phase
     previous = tracked = None
     if request.previous is not None:
         with phase("track"):
-            previous = Previous.over(request.previous, loaded.ids)
+            require_sides(request.previous, loaded.nodes, "--previous")
+            previous = Previous.over(request.previous, loaded.nodes)
     start = _starting_labels(previous) if previous and request.warm_start else None
     partition = run.engine.checkpoint(request.algorithm, lambda: _partition(graph, request, start))
 
@@ -90,16 +116,30 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
     if previous is not None:
         with phase("track"):
             tracked = track(ranking, previous)
+    ratio = request.overlap_ratio
+    overlap = None if ratio is None else memberships(graph, partition.finest, ratio)
     with phase("measure"):
-        collapsed = partition.collapsed or collapse(graph, partition.finest)
+        collapsed = _graph_of_communities(graph, partition)
         scores = quality(graph, partition.finest, collapsed)
-        found = _tables(loaded, partition, ranking, collapsed, tracked)
+        found = _tables(loaded, partition, ranking, collapsed, tracked, overlap)
         # The pieces that a maximum size forces say nothing about the graph.
         judged = partition.undivided or (partition.finest, collapsed)
         if graph.entries and not beats_chance(graph, *judged):
             partition.warnings.append(BY_CHANCE)
     partition.warnings += _warnings(graph, partition, request, previous)
-    return Outcome(found, _summary(run, loaded, request, partition, scores, tracked), partition.finest, collapsed)
+    summary = _summary(run, loaded, request, partition, scores, tracked)
+    if overlap:
+        summary["overlap"] = {"nodes": int(np.count_nonzero(overlap.counts > 1)), "memberships": len(overlap.shares)}
+    return Outcome(found, summary, partition.finest, collapsed, overlap)
+
+
+def _graph_of_communities(graph: Graph, partition: Partition) -> Graph:
+    """The methods' own collapsed graphs save memory by leaving out which way each link goes."""
+    if partition.collapsed and graph.kind != "directed":
+        return partition.collapsed
+    if partition.collapsed:
+        partition.collapsed.drop()
+    return collapse(graph, partition.finest, keep_direction=graph.kind == "directed")
 
 
 def _starting_labels(previous: Previous) -> Array:
@@ -116,22 +156,29 @@ def _partition(graph: Graph, request: Request, start: Array | None) -> Partition
 
 
 def _tables(
-    loaded: LoadedGraph, partition: Partition, ranking: Ranking, collapsed: Graph, tracked: Tracked | None
+    loaded: LoadedGraph,
+    partition: Partition,
+    ranking: Ranking,
+    collapsed: Graph,
+    tracked: Tracked | None,
+    overlap: Memberships | None,
 ) -> dict[str, list[Part]]:
-    graph, ids, names = loaded.graph, loaded.ids, tracked.names if tracked else ranking.numbers
+    graph, nodes, names = loaded.graph, loaded.nodes, tracked.names if tracked else ranking.numbers
     found = {
-        layout.MEMBERSHIP: tables.membership(ids, partition.by_resolution, names),
-        layout.COMMUNITIES: tables.communities(graph, ids, ranking, collapsed, names),
+        layout.MEMBERSHIP: tables.membership(nodes, partition.by_resolution, names),
+        layout.COMMUNITIES: tables.communities(graph, nodes, ranking, collapsed, names),
         layout.COMMUNITY_EDGES: tables.edges(collapsed, names),
         layout.PREVIEW_LINKS: tables.preview_links(ranking, collapsed, names),
     }
     if partition.max_size or len(partition.levels) > 1:
         found[layout.HIERARCHY] = hierarchy(partition, names, _next_id(partition, tracked))
-    if preview := tables.preview_edges(graph, ids):
+    if preview := tables.preview_edges(graph, nodes.ids):
         found[layout.PREVIEW_EDGES] = preview
     if partition.exemplars is not None:
-        found[layout.MODEL] = tables.model(graph, ids, partition.finest, names)
-        found[layout.EXEMPLARS] = tables.exemplars(ids, partition.exemplars, partition.finest, names)
+        found[layout.MODEL] = tables.model(graph, nodes, partition.finest, names)
+        found[layout.EXEMPLARS] = tables.exemplars(nodes, partition.exemplars, partition.finest, names)
+    if overlap:
+        found[layout.OVERLAP] = tables.overlap(nodes, overlap, names)
     if tracked:
         found[layout.CHANGES] = parts_of(tracked.changes)
     return found
@@ -149,6 +196,11 @@ def _warnings(graph: Graph, partition: Partition, request: Request, previous: Pr
         warnings.append(
             "The labels of --previous are not all whole numbers from 0 up, so their ids are their places in "
             "sorted order."
+        )
+    if graph.kind == "bipartite" and "directed" not in METHODS[request.algorithm]:
+        warnings.append(
+            f"{request.algorithm} relies on triangles, which a bipartite graph lacks, so its communities may be poor. "
+            f"Barber's modularity is optimised by --algorithm {methods_with('directed')}."
         )
     if not partition.converged:
         warnings.append("The run stopped at --max-iterations before it converged. Raise it to go on.")
@@ -174,6 +226,10 @@ def _summary(
         "parameters": {
             **{name: list(value) if isinstance(value, tuple) else value for name, value in parameters.items()},
             "weight": run.source.columns.get("weight") if loaded.graph.weighted else None,
+            "directed": loaded.graph.kind == "directed",
+            "bipartite": loaded.graph.kind == "bipartite",
+            "overlap": request.overlap_ratio is not None,
+            "overlap_ratio": request.overlap_ratio,
             "block_edges": run.options.block_edges,
             "min_size": request.min_size,
             "warm_start": request.warm_start,

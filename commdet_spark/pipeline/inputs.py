@@ -47,7 +47,8 @@ def open_source(
 ) -> EdgeSource:
     nodes, name = options.nodes, "the DataFrame"
     if is_graphframe(edges):
-        edges, nodes, name = edges.edges, edges.vertices.select("id") if nodes is None else nodes, "the GraphFrame"
+        known_by = ["id", *(["side"] if options.read.bipartite and "side" in edges.vertices.columns else [])]
+        edges, nodes, name = edges.edges, edges.vertices.select(*known_by) if nodes is None else nodes, "the GraphFrame"
     nodes = frames.collect(nodes) if is_frame(nodes) else nodes
     if _is_catalog_table(edges):
         if engine is None:
@@ -76,7 +77,7 @@ def _read_with_spark(needed: NeedsSparkReader, name: str, read: reading.ReadOpti
         source = _evaluate(frame, name, read, needed.nodes, engine, _stored_types(needed))
     finally:
         require_unchanged(needed.files)  # a change can also show as a failure
-    source.fingerprint = fingerprint(needed.files, read, digest_of(source.declared_nodes))
+    source.fingerprint = fingerprint(needed.files, read, digest_of(source.declared_nodes, source.declared_sides))
     return source
 
 

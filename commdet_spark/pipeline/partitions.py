@@ -3,42 +3,77 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
-import pyarrow as pa
+import numpy as np
 
-from commdet_spark.agreement import ami, ari, nmi
-from commdet_spark.arrays import Array
+from commdet_spark.agreement import ami, ari, f1, nmi
 from commdet_spark.engines.spark.tables.frames import collect, is_frame
 from commdet_spark.errors import InputError
 from commdet_spark.reading.labels import Labels, read_labels
-from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.options import GraphKind, ReadOptions
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result, load
 from commdet_spark.storage import layout
 from commdet_spark.storage.location import Location, locate
 from commdet_spark.storage.publishing.interrupted import as_published
 
+_OF_NODES = (layout.MEMBERSHIP, layout.OVERLAP)
 
-def open_labels(labels: Any, **columns: Any) -> Labels:
-    """From a Result, a result folder, a DataFrame, or whatever `read_labels` takes with these `columns`."""
+
+def open_labels(labels: Any, overlapping: bool = False, **columns: Any) -> Labels:
+    """From a Result, a result folder, a DataFrame, or whatever `read_labels` takes with these `columns`.
+
+    With `overlapping` a node may have several labels, and a result's further communities are read too.
+    """
     is_path = isinstance(labels, str | os.PathLike | Location) and labels != "-"
     chosen = columns.get("id_column") is not None or columns.get("label_column") is not None
-    if is_path and not chosen and locate(labels).name == layout.MEMBERSHIP and _is_result(locate(labels).parent):
+    if is_path and not chosen and locate(labels).name in _OF_NODES and _is_result(locate(labels).parent):
         labels = locate(labels).parent  # which also knows the ids that have been used up
     if not isinstance(labels, Result) and not (is_path and _is_result(locate(labels))):
-        return Labels.of_table(read_labels(collect(labels) if is_frame(labels) else labels, **columns))
+        return Labels.of_table(
+            read_labels(collect(labels) if is_frame(labels) else labels, overlapping=overlapping, **columns),
+            overlapping=overlapping,
+        )
     if chosen:
         raise InputError(f"{labels}: a result's columns are known. Leave out --truth-id and --truth-label.")
     result = load(labels)
-    table = result.arrow(layout.MEMBERSHIP)
+    overlapping = overlapping and "overlap" in result.summary
+    table = result.arrow(layout.OVERLAP if overlapping else layout.MEMBERSHIP)
     assert table is not None
-    table = table.select(["id", "community"])
-    return Labels.of_table(table.drop_null() if table["community"].null_count else table, result.summary)
+    table = table.select([name for name in ("id", "community", "side") if name in table.column_names])
+    return Labels.of_table(table.drop_null() if table["community"].null_count else table, result.summary, overlapping)
 
 
 def _is_result(place: Location) -> bool:
     return folder.is_result(as_published(place))
+
+
+def require_kind(labels: Labels, kind: GraphKind, name: object) -> None:
+    """For a result that a run builds on."""
+    if labels.kind not in (None, kind):
+        flag = f"--no-{kind}" if labels.kind == "undirected" else f"--{labels.kind}"
+        remedy = "Leave out --directed" if flag == "--no-directed" else f"Pass {flag}"
+        raise InputError(
+            f"{name} was made for a graph that is {labels.kind}, but this one is {kind}. {remedy}, or give a result "
+            "of the same kind of graph."
+        )
+
+
+def require_sides(labels: Labels, nodes: Nodes, name: object) -> None:
+    """An id alone cannot tell two nodes apart."""
+    if labels.nodes.sides is None and nodes.shares_ids:
+        raise InputError(
+            f"{name} does not say on which side each node is, and this bipartite graph has ids on both. Give a "
+            "result of --bipartite, or a table with a column 'side' of src and dst."
+        )
+    if nodes.sides is None and labels.nodes.shares_ids:
+        raise InputError(
+            f"{name} has ids on both sides of a bipartite graph, but here an id is one node. Give one of the same "
+            "kind of graph, or keep the sides apart with --bipartite."
+        )
 
 
 def check_truth_columns(truth: Any, truth_id: str | int | None, truth_label: str | int | None) -> None:
@@ -50,25 +85,36 @@ def open_truth(
     truth: Any, truth_id: str | int | None, truth_label: str | int | None, read: ReadOptions | None = None
 ) -> Labels:
     flags = ("--truth-id", "--truth-label")
-    return open_labels(truth, options=read, id_column=truth_id, label_column=truth_label, flags=flags)
+    return open_labels(truth, overlapping=True, options=read, id_column=truth_id, label_column=truth_label, flags=flags)
 
 
-def against_truth(ids: pa.Array, codes: Array, truth: Labels, name: Any) -> dict[str, Any]:
-    expected = truth.of(ids)
-    both = expected >= 0
+def against_truth(found: Labels, truth: Labels, name: Any) -> dict[str, Any]:
+    """NMI, AMI and ARI compare two partitions, so they are left out where a node has no one label."""
+    name, notes = name if isinstance(name, str | os.PathLike) else "The truth", list(truth.notes)
+    if truth.nodes.sides is None and found.nodes.shares_ids:
+        truth = replace(truth, nodes=truth.nodes.on_side("src"))
+        notes.append("the truth was matched with the side src; for the other, give it a column 'side' of src and dst")
+    require_sides(truth, found.nodes, name)
+    places = found.nodes.places_among(truth.nodes)
+    both = places >= 0
     matched = int(both.sum())
     if not matched:
         raise InputError(
-            f"{name if isinstance(name, str | os.PathLike) else 'The truth'}: none of its ids is in the result (it "
-            f"has {truth.ids[:3].to_pylist()}, the result {ids[:3].to_pylist()}). "
-            "Check which column holds the ids, and name it with --truth-id."
+            f"{name}: none of its ids is in the result (it has {truth.nodes.ids[:3].to_pylist()}, the result "
+            f"{found.nodes.ids[:3].to_pylist()}). Check which column holds the ids, and name it with --truth-id."
         )
-    return {
-        "nmi": nmi(codes[both], expected[both]),
-        "ami": ami(codes[both], expected[both]),
-        "ari": ari(codes[both], expected[both]),
+    scores = {}
+    if found.is_partition and truth.is_partition:
+        labels = found.codes[both], truth.codes[places[both]]
+        scores = {"nmi": nmi(*labels), "ami": ami(*labels), "ari": ari(*labels)}
+    true_nodes, true_codes = truth.cover
+    in_result = np.full(len(truth.nodes), len(found.nodes))  # a place of no node, for those that it lacks
+    in_result[places[both]] = np.flatnonzero(both)
+    return scores | {
+        "f1": f1((in_result[true_nodes], true_codes), found.cover),
         "truth_communities": len(truth.names),
         "matched": matched,
-        "only_in_result": len(ids) - matched,
-        "only_in_truth": len(truth.ids) - matched,
+        "only_in_result": len(found.nodes) - matched,
+        "only_in_truth": len(truth.nodes) - matched,
+        "notes": notes,
     }

@@ -7,8 +7,10 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.reading.files.input_file import (
     InputFile,
@@ -17,13 +19,14 @@ from commdet_spark.reading.files.input_file import (
     fingerprint,
     subfolder,
 )
-from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.options import GraphKind, ReadOptions
 from commdet_spark.reading.planned import PlannedSource, PlannedSplit
 from commdet_spark.reading.planning import is_path, plan_input, read_node_table, require_delta_format
 from commdet_spark.reading.rows import Plan, Rows, batched, join_rows
 from commdet_spark.reading.schema.columns import EdgeRoles, NodeRoles
 from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
-from commdet_spark.reading.schema.sides import name_two_kinds
+from commdet_spark.reading.schema.sides import UNKNOWN_SIDE, name_two_kinds
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.reading.tables.in_memory import is_table, python_values
 from commdet_spark.storage.location import Location
@@ -64,19 +67,31 @@ def edge_source(plan: Plan, name: str, options: ReadOptions, nodes: Any, spool: 
     """The splits of a planned input. `name` stands for it in messages."""
     files = plan.files
     listed = None if nodes is None else _read_nodes(nodes, options)
-    declared, columns = _declare_nodes(plan, listed), plan.choice.columns
-    compares_sides = plan.declares_sides or name_two_kinds(columns["src"], columns["dst"])
+    declared, columns = _declare_nodes(plan, None if listed is None else listed.ids), plan.choice.columns
     named, is_converted = None, isinstance(nodes, Location)  # the nodes beside our own edges need no check
-    if declared is not None and listed is not None and len(listed) and not is_converted:
+    if declared is not None and listed and not is_converted:
         named = os.fspath(nodes) if isinstance(nodes, str | os.PathLike) else "--nodes", declared[-len(listed) :]
+    kind = _kind(
+        options, plan.declares_sides or (is_converted and listed is not None and listed.sides is not None), name
+    )
+    sides = _declare_sides(plan, listed) if kind == "bipartite" and declared is not None else None
+    if kind == "bipartite" and options.bipartite is None:
+        plan.choice.notes.append(
+            "it was read as a bipartite graph, as it declares two sides; --no-bipartite joins them"
+        )
+    compares_sides = (
+        kind != "bipartite" and options.bipartite is None and name_two_kinds(columns["src"], columns["dst"])
+    )
     counts = [piece.estimated_rows for piece in plan.pieces]
     return PlannedSource(
         name=name,
         splits=[PlannedSplit(pieces, plan.id_type, compares_sides) for pieces in batched(plan.pieces, counts)],
         weighted=options.weight is not None,
         estimated_rows=sum(counts),
-        fingerprint=None if files is None else fingerprint(files, options, digest_of(declared)),
+        fingerprint=None if files is None else fingerprint(files, options, digest_of(declared, sides)),
         declared_nodes=declared,
+        declared_sides=sides,
+        kind=kind,
         columns=columns,
         is_blank=plan.is_blank,
         notes=plan.choice.notes,
@@ -84,11 +99,34 @@ def edge_source(plan: Plan, name: str, options: ReadOptions, nodes: Any, spool: 
         id_type=plan.id_type,
         options=options,
         is_delimited=plan.is_delimited,
-        declares_sides=plan.declares_sides,
         listed=named,
         findings=plan.findings,
         spool=spool,
     )
+
+
+def _kind(options: ReadOptions, declares_sides: bool, name: str) -> GraphKind:
+    if not (declares_sides if options.bipartite is None else options.bipartite):
+        return "directed" if options.directed else "undirected"
+    if options.directed:
+        raise InputError(
+            f"{name}: it declares two sides, and a bipartite graph has no direction besides. Leave out --directed, or "
+            "pass --no-bipartite if the sides are one kind of node."
+        )
+    return "bipartite"
+
+
+def _declare_sides(plan: Plan, listed: Nodes | None) -> Array:
+    """In the order of `_declare_nodes`."""
+    given = [] if plan.declared_nodes is None else [Nodes(plan.declared_nodes, plan.declared_sides)]
+    if listed is not None:
+        given.append(listed)
+    if listed and listed.sides is None:
+        plan.choice.notes.append(
+            "the listed nodes have no column 'side' of src and dst, so an id that no edge has was put on the side src"
+        )
+    codes = [np.full(len(nodes), UNKNOWN_SIDE) if nodes.sides is None else nodes.sides for nodes in given]
+    return np.concatenate(codes).astype(np.int8)
 
 
 def _copies(plan: Plan, listed: Sequence[InputFile]) -> list[InputFile]:
@@ -104,14 +142,14 @@ def _name_of_files(where: Any, files: Sequence[InputFile]) -> str:
     return str(where) if isinstance(where, Location) else os.fspath(where)
 
 
-def _read_nodes(nodes: Any, options: ReadOptions) -> pa.Array:
+def _read_nodes(nodes: Any, options: ReadOptions) -> Nodes:
     name = "the list of nodes"
     is_list = isinstance(nodes, list | tuple) and not (nodes and all(isinstance(one, Location) for one in nodes))
     if is_list or isinstance(nodes, pa.Array | pa.ChunkedArray | range | set) or len(getattr(nodes, "shape", ())) == 1:
         nodes = pa.Table.from_arrays([python_values(nodes, name)], ["id"])
     # The other options describe the file of edges, which often comes from another tool.
     own_options = ReadOptions(encoding=options.encoding, comments=options.comments)
-    return read_node_table(nodes, NodeRoles(id_column=options.nodes_id, flags=("--nodes-id",)), own_options, name)["id"]
+    return read_node_table(nodes, NodeRoles(id_column=options.nodes_id, flags=("--nodes-id",)), own_options, name)[0]
 
 
 def _declare_nodes(plan: Plan, listed: pa.Array | None) -> pa.Array | None:
@@ -139,7 +177,9 @@ def _like_text(nodes: pa.Array) -> pa.Array:
     return integers_or_text(nodes)
 
 
-def digest_of(nodes: pa.Array | None) -> str | None:
+def digest_of(nodes: pa.Array | None, sides: Array | None) -> str | None:
     if nodes is None:
         return None
-    return hashlib.sha256(pa.RecordBatch.from_arrays([nodes], ["id"]).serialize()).hexdigest()
+    digest = hashlib.sha256(pa.RecordBatch.from_arrays([nodes], ["id"]).serialize())
+    digest.update(b"" if sides is None else sides.tobytes())
+    return digest.hexdigest()

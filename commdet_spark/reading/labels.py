@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,40 +13,71 @@ from commdet_spark.arrays import Array, keep, one_chunk, to_arrow, to_mask, to_n
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.files.input_file import subfolder
-from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.options import GraphKind, ReadOptions
 from commdet_spark.reading.planning import is_path, read_node_table
 from commdet_spark.reading.review import note_twin_labels
 from commdet_spark.reading.schema.columns import NodeRoles
 from commdet_spark.reading.schema.ids import is_text
-from commdet_spark.reading.schema.matching import match_ids
 
 LARGEST_KEPT_ID = 2**62  # leaves room for new ids above it
 
 
 @dataclass
 class Labels:
-    ids: pa.Array
-    codes: Array  # for each id, the index of its label
+    nodes: Nodes  # each once
+    codes: Array  # for each node, the index of its label; of several, the first
     names: Array  # for each label, its id as a community
     renumbered: bool  # whether the labels could not serve as those ids
     summary: dict[str, Any]  # empty unless the labels are a result of ours
     notes: list[str]
+    overlaps: tuple[Array, Array] | None = None  # if a node has several labels: every distinct pair of node and code
 
     @classmethod
-    def of_table(cls, table: pa.Table, summary: dict[str, Any] | None = None) -> Labels:
-        """From a table of distinct ids and their labels, neither of them null."""
-        ids, encoded = one_chunk(table.column(0)), one_chunk(table.column(1)).dictionary_encode()
+    def of_table(cls, table: pa.Table, summary: dict[str, Any] | None = None, overlapping: bool = False) -> Labels:
+        """From the ids, their labels and any sides, without nulls. Unless `overlapping`, the nodes are distinct."""
+        nodes, encoded = Nodes.of(table), one_chunk(table.column(1)).dictionary_encode()
         order = to_numpy(pc.sort_indices(encoded.dictionary))
         names = _as_ids(encoded.dictionary.take(to_arrow(order)))
         codes = np.argsort(order).astype(np.int32).take(to_numpy(encoded.indices))
         notes = note_twin_labels(encoded.dictionary) if is_text(encoded.dictionary.type) else []
-        return cls(ids, codes, np.arange(len(order)) if names is None else names, names is None, summary or {}, notes)
+        labels = cls(
+            nodes, codes, np.arange(len(order)) if names is None else names, names is None, summary or {}, notes
+        )
+        return labels._with_each_node_once() if overlapping else labels
 
-    def of(self, ids: pa.Array) -> Array:
-        """The index of the label of each of these ids, or -1."""
-        if ids.type == self.ids.type and ids.equals(self.ids):
+    def _with_each_node_once(self) -> Labels:
+        first_rows = self.nodes.places_among(self.nodes)
+        is_first = first_rows == np.arange(len(first_rows))
+        if is_first.all():
+            return self
+        pairs = np.unique((np.cumsum(is_first) - 1)[first_rows] << 32 | self.codes)
+        overlaps = (pairs >> 32, pairs & 0xFFFFFFFF) if len(pairs) > is_first.sum() else None
+        nodes = self.nodes.take(np.flatnonzero(is_first))
+        return replace(self, nodes=nodes, codes=self.codes[is_first], overlaps=overlaps)
+
+    @property
+    def is_partition(self) -> bool:
+        """In a result of ours the first label is the node's own community, whatever others it has."""
+        return self.overlaps is None or bool(self.summary)
+
+    @property
+    def cover(self) -> tuple[Array, Array]:
+        return self.overlaps or (np.arange(len(self.codes)), self.codes)
+
+    @property
+    def kind(self) -> GraphKind | None:
+        """Of the graph that the labels were made for, if that is known."""
+        if self.nodes.sides is not None:
+            return "bipartite"
+        return self.summary.get("modularity_kind", "undirected" if "modularity" in self.summary else None)
+
+    def of(self, nodes: Nodes) -> Array:
+        """The index of the label of each of these nodes, or -1."""
+        own = self.nodes
+        if nodes.sides is None and nodes.ids.type == own.ids.type and nodes.ids.equals(own.ids):
             return self.codes
-        return np.append(self.codes, np.int32(-1))[match_ids(ids, self.ids)]
+        return np.append(self.codes, np.int32(-1))[nodes.places_among(own)]
 
 
 def _as_ids(labels: pa.Array) -> Array | None:
@@ -68,25 +99,29 @@ def read_labels(
     label_column: str | int | None = None,
     name: str | None = None,
     flags: tuple[str, str] | None = None,
+    overlapping: bool = False,
 ) -> pa.Table:
-    """Read the columns `id` and `label`, with each id once. A node with a null or empty label is left out.
+    """Read the columns `id`, `label` and any `side`. A node with a null or empty label is left out.
 
     `labels` is a file, a folder, a table, or an output folder with `membership/` or `truth/` in it.
-    `flags` are those that set the two columns, for messages.
+    `flags` are those that set the two columns, for messages. Unless `overlapping`, each node comes once.
     """
     name = name or (str(labels) if is_path(labels) else "the table of labels")
     labels = subfolder(labels, "membership") or subfolder(labels, "truth") or labels
-    columns = read_node_table(labels, NodeRoles(True, id_column, label_column, flags), options or ReadOptions(), name)
-    ids, values = columns["id"], columns["label"]
-    first_rows = match_ids(ids, ids)
-    is_first = first_rows == np.arange(len(ids))
+    roles = NodeRoles(True, id_column, label_column, flags)
+    nodes, values = read_node_table(labels, roles, options or ReadOptions(), name)
+    assert values is not None
+    if overlapping:
+        return nodes.table(label=values)
+    first_rows = nodes.places_among(nodes)
+    is_first = first_rows == np.arange(len(nodes))
     if not is_first.all():
         differs = to_mask(pc.not_equal(values, values.take(to_arrow(first_rows))))
         if differs.any():
             row = int(np.argmax(differs))
             raise InputError(
-                f"{name}: the node {shown(ids[row].as_py())} has two labels, "
+                f"{name}: the node {nodes.shown(row)} has two labels, "
                 f"{shown(values[int(first_rows[row])].as_py())} and {shown(values[row].as_py())} "
                 f"(nodes with several: {len(np.unique(first_rows[differs])):,}). Keep one label for each node."
             )
-    return pa.Table.from_arrays([keep(ids, is_first), keep(values, is_first)], ["id", "label"])
+    return nodes.take(np.flatnonzero(is_first)).table(label=keep(values, is_first))

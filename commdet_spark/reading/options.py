@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
+
+GraphKind = Literal["undirected", "directed", "bipartite"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class ReadOptions:
     sheet: str | int | None = None
     missing_weight: float | None = None
     nodes_id: str | int | None = None
+    directed: bool | None = None
+    bipartite: bool | None = None  # None leaves it to what the input declares
 
     @property
     def names_ends(self) -> bool:

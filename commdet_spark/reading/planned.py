@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, keep, to_mask, to_numpy
-from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings, are_few, settle, shown
 from commdet_spark.reading.files.input_file import (
     Spool,
@@ -51,7 +50,6 @@ class PlannedSource(EdgeSource):
     options: ReadOptions
     findings: list[Findings]
     is_delimited: bool
-    declares_sides: bool
     listed: tuple[str, pa.Array] | None  # the name of --nodes, and its ids
     spool: Spool | None  # its files last as long as it is held
 
@@ -71,16 +69,12 @@ class PlannedSource(EdgeSource):
                 "--missing-weight 1"
             )
         if shared := [report.on_both_sides for report in reports if report.on_both_sides is not None]:
-            self._tell_of_sides(shared[0])
+            ends = " and ".join(shown(self.columns[role]) for role in ("src", "dst"))
+            self.warnings.append(
+                f"The columns {ends} seem to be two kinds of node, but the id {shown(shared[0])} is in both and became "
+                "one node. If so, pass --bipartite; if not, --no-bipartite."
+            )
         return skipped
-
-    def _tell_of_sides(self, shared: Any) -> None:
-        cause = f"two kinds of node, but the id {shown(shared)} is on both sides"
-        remedy = "Two-sided graphs are not supported yet, so give each side ids of its own, as with a prefix."
-        if self.declares_sides:
-            raise InputError(f"{self.name}: it says that it is bipartite, with {cause} and would be one node. {remedy}")
-        ends = " and ".join(shown(self.columns[role]) for role in ("src", "dst"))
-        self.warnings.append(f"The columns {ends} seem to be a bipartite graph's {cause} and became one node. {remedy}")
 
     def review(self, ids: pa.Array, mentions: Array) -> None:
         if is_text(ids.type):

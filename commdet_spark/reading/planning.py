@@ -9,10 +9,12 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.errors import InputError
-from commdet_spark.reading.bad_rows import settle
+from commdet_spark.reading.bad_rows import settle, shown
 from commdet_spark.reading.files.compression import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
 from commdet_spark.reading.files.input_file import (
     InputFile,
@@ -22,13 +24,16 @@ from commdet_spark.reading.files.input_file import (
     require_unchanged,
 )
 from commdet_spark.reading.files.listing import list_files
+from commdet_spark.reading.formats import incidence
 from commdet_spark.reading.formats.graph import plan_graph, refuse_columns
 from commdet_spark.reading.formats.matrix import from_pandas
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.recognition.communities import plan_communities
 from commdet_spark.reading.recognition.formats import Format, find_formats
 from commdet_spark.reading.rows import Plan, join_rows
 from commdet_spark.reading.schema.columns import EdgeRoles, Roles
+from commdet_spark.reading.schema.sides import UNKNOWN_SIDE
 from commdet_spark.reading.tables.in_memory import is_pandas_frame, is_table, plan_table
 from commdet_spark.reading.tables.spark_reader import for_spark
 from commdet_spark.reading.tables.workbook import sheet_as_text
@@ -55,7 +60,11 @@ def plan_input(
             _require_edges_only(files)
         return replace(_plan_files(files, roles, options, spool, name, on_spark), files=files)
     assert name is not None
-    if is_graph and is_pandas_frame(what) and (matrix := from_pandas(what, options, name)):
+    if (
+        is_graph
+        and is_pandas_frame(what)
+        and (matrix := incidence.from_pandas(what, options, name) or from_pandas(what, options, name))
+    ):
         return plan_graph(matrix, options, name)
     if is_table(what):
         return plan_table(what, roles, options, name)
@@ -186,8 +195,8 @@ def _seekable(file: InputFile, spool: Spool) -> InputFile:
         return replace(spool.copy(stream, str(file)), partition=file.partition)
 
 
-def read_node_table(what: Any, roles: Roles, options: ReadOptions, name: str) -> dict[str, pa.Array]:
-    """Read a table with a row for each node into this process, with ids in their own type."""
+def read_node_table(what: Any, roles: Roles, options: ReadOptions, name: str) -> tuple[Nodes, pa.Array | None]:
+    """Read a table of nodes into this process, with ids in their own type. Also returns the labels, if asked for."""
     spool = Spool()
     try:
         plan = plan_input(what, roles, options, spool, None if is_path(what) else name)
@@ -200,6 +209,19 @@ def read_node_table(what: Any, roles: Roles, options: ReadOptions, name: str) ->
     rows = join_rows([piece.read(plan.id_type) for piece in plan.pieces])
     require_unchanged(plan.files or ())
     settle(rows.findings, len(rows.columns["id"]), options.skip_bad_rows or None)
-    if plan.id_type is not None:
-        rows.columns["id"] = plan.id_type.restore(rows.columns["id"])
-    return rows.columns
+    ids = rows.columns["id"] if plan.id_type is None else plan.id_type.restore(rows.columns["id"])
+    sides = (
+        _sides(to_numpy(rows.columns["side"]), ids, what if is_path(what) else name) if "side" in rows.columns else None
+    )
+    return Nodes(ids, sides), rows.columns.get("label")
+
+
+def _sides(codes: Array, ids: pa.Array, name: object) -> Array | None:
+    """A column that happens to be named `side`, and holds other values, is none of ours."""
+    unknown = np.flatnonzero(codes == UNKNOWN_SIDE)
+    if 0 < len(unknown) < len(codes):
+        raise InputError(
+            f"{name}: the side of the node {shown(ids[int(unknown[0])].as_py())} is neither src nor dst (such rows: "
+            f"{len(unknown):,}). Correct it, or rename the column."
+        )
+    return None if len(unknown) else codes > 0

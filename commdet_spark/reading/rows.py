@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 
 import pyarrow as pa
 
+from commdet_spark.arrays import Array
 from commdet_spark.reading.bad_rows import Findings
 from commdet_spark.reading.files.input_file import InputFile
 from commdet_spark.reading.schema.columns import Choice
@@ -47,6 +48,7 @@ class Plan:
     is_blank: bool = False  # it has neither rows nor columns, as a failed export
     is_delimited: bool = False  # so --numeric-ids applies
     declares_sides: bool = False  # it says that its two columns are two kinds of node
+    declared_sides: Array | None = None  # of `declared_nodes`: whether each is of the second kind
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.reading.options import GraphKind
+
 if TYPE_CHECKING:
     from commdet_spark.engines.base import Engine
     from commdet_spark.reading.files.input_file import InputFile
@@ -42,6 +44,8 @@ class EdgeSource:
     estimated_rows: int
     fingerprint: str | None  # changes with the files or the way they are read; None if the input is not files
     declared_nodes: pa.Array | None = None  # from --nodes or the file itself, typed like a chunk's ids
+    declared_sides: np.ndarray[Any, Any] | None = None  # if bipartite, theirs, as `side_codes` gives them
+    kind: GraphKind = "undirected"
     columns: dict[str, str] = field(default_factory=dict)  # "src", "dst" and "weight" to the column used
     notes: list[str] = field(default_factory=list)  # for the summary, such as a weight column left unused
     files: Sequence[InputFile] = ()  # those that were listed, and the temporary copies that splits read

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import strings, to_arrow
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.schema.ids import is_bytes, unpacked
 from commdet_spark.results.spreadsheet import in_hex
 
@@ -19,11 +20,19 @@ def spelled_ids(ids: pa.Array) -> pa.Array:
     return in_hex(ids) if is_bytes(ids.type) else ids.cast(pa.large_string())
 
 
-def escaped_ids(ids: pa.Array, longest: int | None = None) -> pa.Array:
-    """Ids as text that is safe in an XML or HTML element or attribute."""
-    spelled = spelled_ids(ids)
+def spelled_nodes(nodes: Nodes, longest: int | None = None) -> pa.Array:
+    """As `display.top_members` spells them."""
+    spelled = spelled_ids(nodes.ids)
     if longest:
         spelled = pc.replace_substring_regex(spelled, rf"(?s)\A(.{{{longest - 1}}})..+", r"\1…")
+    if nodes.sides is None:
+        return spelled
+    opening, closing, nothing = strings([" (", ")", ""])
+    return pc.binary_join_element_wise(spelled, opening, nodes.side_names().cast(spelled.type), closing, nothing)
+
+
+def escaped(spelled: pa.Array) -> pa.Array:
+    """Text that is safe in an XML or HTML element or attribute."""
     for character, escape in _ESCAPES.items():
         spelled = pc.replace_substring(spelled, character, escape)
     return pc.replace_substring_regex(spelled, _NOT_IN_XML, "\ufffd")

@@ -5,11 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, strings, to_arrow, to_numpy
-from commdet_spark.reporting.columns import escaped_ids, for_each_row
+from commdet_spark.reporting.columns import escaped, for_each_row, spelled_nodes
 from commdet_spark.reporting.layout import place_discs, place_nodes
 from commdet_spark.reporting.markup import card
 from commdet_spark.reporting.networks import Network, community_graph
-from commdet_spark.results.display import LONGEST_ID, colour, counted, number, percent, spelled, text
+from commdet_spark.results.display import LONGEST_ID, colour, counted, number, percent, text, top_members
 
 MOST_DISCS = 40
 MOST_NODES = 5000
@@ -23,23 +23,31 @@ _LABEL_ALL_UP_TO = 40
 _WIDTH, _HEIGHT, _MARGIN, _FONT = 2000, 1600, 30, 56
 
 
-def largest_communities(communities: pa.Table, links: pa.Table | None, nodes: int) -> str:
+def largest_communities(communities: pa.Table, links: pa.Table | None, nodes: int, directed: bool) -> str:
     shown = communities.slice(0, MOST_DISCS)
-    network, sizes = community_graph(shown, links), to_numpy(shown["size"])
-    kept = _strongest_links(network)
-    src, dst, weight = network.src[kept], network.dst[kept], network.weight[kept]
+    network, sizes = community_graph(shown, links, directed), to_numpy(shown["size"])
+    flows = np.zeros((len(shown),) * 2)
+    flows[network.src, network.dst] = network.weight
+    weights = flows + flows.T
+    src, dst = _strongest_links(weights)
+    weight = weights[src, dst]
     strength = np.sqrt(weight / (weight.max(initial=0) or 1))
     centres, radii = _fitted(*place_discs(sizes, src, dst, strength))
 
     names, marks = shown["community"].to_pylist(), []
-    widths = 2 + min(30, 110 / np.sqrt(len(kept) + 1)) * strength
+    widths = 2 + min(30, 110 / np.sqrt(len(src) + 1)) * strength
     for one, other, width, amount in zip(src, dst, widths, weight, strict=True):
+        title = f"{names[one]:d} and {names[other]:d}: {number(amount)}"
+        if directed:
+            title = ", ".join(
+                f"{names[a]:d} to {names[b]:d}: {number(flows[a, b])}" for a, b in ((one, other), (other, one))
+            )
         marks.append(
             '<path class="link" d="M{:.0f} {:.0f} {:.0f} {:.0f}"'.format(*centres[one], *centres[other])
-            + f' stroke-width="{width:.0f}"><title>{names[one]:d} and {names[other]:d}: {number(amount)}</title></path>'
+            + f' stroke-width="{width:.0f}"><title>{title}</title></path>'
         )
     for rank, (row, (x, y), radius) in enumerate(zip(shown.to_pylist(), centres, radii, strict=True)):
-        name, members = f"{row['community']:d}", text(", ".join(map(spelled, row["top_members"])))
+        name, members = f"{row['community']:d}", text(", ".join(top_members(row)))
         marks.append(
             f'<circle class="disc" data-community="{name}" cx="{x:.0f}" cy="{y:.0f}" r="{radius:.0f}"'
             f' fill="{colour(rank)}">'
@@ -51,14 +59,18 @@ def largest_communities(communities: pa.Table, links: pa.Table | None, nodes: in
     which = "Every community."
     if len(shown) < len(communities):
         which = f"The {len(shown)} largest, which hold {percent(sizes.sum() / nodes)} of the nodes."
-    some = f" Only each one's {_LINKS_A_DISC} heaviest links are drawn." if len(kept) < len(network.src) else ""
-    caption = f"{which} Area shows size, and a line's width the edges between two.{some}"
+    some = (
+        f" Only each one's {_LINKS_A_DISC} heaviest links are drawn."
+        if 2 * len(src) < np.count_nonzero(weights)
+        else ""
+    )
+    caption = f"{which} Area shows size, and a line's width the edges between two{', both ways' * directed}.{some}"
     return card("Largest communities", caption, _svg("The largest communities and their links", "".join(marks)))
 
 
 def graph_by_community(network: Network, communities: pa.Table) -> str:
     nodes, degrees, rank = len(network.rank), network.degrees, network.rank
-    labels = escaped_ids(network.ids, LONGEST_ID)
+    labels = escaped(spelled_nodes(network.nodes, LONGEST_ID))
     label_all = nodes <= _LABEL_ALL_UP_TO and pc.max(pc.utf8_length(labels)).as_py() <= 2
     points = _fitted(place_nodes(network), np.zeros(nodes), margin=70)[0].astype(np.int64)
     usual = float(np.clip(260 / np.sqrt(nodes), 6, 30))
@@ -93,7 +105,7 @@ def _hub_names(network: Network, points: Array, radii: Array) -> str:
         if np.count_nonzero(network.rank == rank) < _NAMED_FROM_SHARE * len(points):
             break
         hub = int(np.where(network.rank == rank, network.degrees, -1).argmax())
-        name = spelled(network.ids[hub].as_py(), 20)
+        name = spelled_nodes(network.nodes.take(np.array([hub])), 20)[0].as_py()
         half = 0.33 * _FONT * len(name)
         x, y = np.clip(points[hub, 0], half, _WIDTH - half), max(points[hub, 1] - radii[hub] - _FONT / 2, _FONT / 2)
         if all(abs(x - at_x) > half + its_half or abs(y - at_y) > _FONT for at_x, at_y, its_half in taken):
@@ -102,14 +114,13 @@ def _hub_names(network: Network, points: Array, radii: Array) -> str:
     return "".join(names)
 
 
-def _strongest_links(network: Network) -> Array:
+def _strongest_links(weights: Array) -> tuple[Array, ...]:
     """Where communities are all linked to one another, drawing every link would show nothing."""
-    if len(network.src) <= _FEW_LINKS:
-        return np.arange(len(network.src))
-    weights = np.zeros((len(network.rank),) * 2)
-    weights[network.src, network.dst] = weights[network.dst, network.src] = network.weight
-    place = np.argsort(np.argsort(-weights, kind="stable"))
-    return np.flatnonzero(np.minimum(place, place.T)[network.src, network.dst] < _LINKS_A_DISC)
+    is_link = np.triu(weights) > 0
+    if np.count_nonzero(is_link) > _FEW_LINKS:
+        place = np.argsort(np.argsort(-weights, kind="stable"))
+        is_link &= np.minimum(place, place.T) < _LINKS_A_DISC
+    return np.nonzero(is_link)
 
 
 def _fitted(points: Array, radii: Array, margin: int = _MARGIN) -> tuple[Array, Array]:

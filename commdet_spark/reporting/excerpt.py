@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import Array, offsets_of, one_chunk, stable_order, to_arrow, to_mask, to_numpy
+from commdet_spark import arrays
+from commdet_spark.arrays import Array, offsets_of, one_chunk, stable_order, to_arrow, to_numpy
 from commdet_spark.errors import InputError
-from commdet_spark.reading.schema.ids import unpacked
-from commdet_spark.reporting.columns import spelled_ids
-from commdet_spark.reporting.networks import places
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reporting.columns import spelled_nodes
+from commdet_spark.reporting.networks import ends_among, places
 from commdet_spark.storage import layout
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ BYTES_PER_EDGE = 13
 MOST_COMMUNITIES = 10_000
 MOST_PARENTS = 3_000  # besides those of the communities that are there
 LINKS_UP_TO_EDGES = 200_000_000  # reading the graph of communities of a larger graph would take minutes
+_TOP = {"id": "top_members", "side": "top_sides"}
 
 
 @dataclass
@@ -48,8 +50,8 @@ def excerpt_of(result: Result, communities: pa.Table) -> Excerpt:
     membership, hierarchy = result.arrow(layout.MEMBERSHIP), result.arrow(layout.HIERARCHY)
     if membership is None:
         raise InputError("This result has no table of members. Copy it again, or run detect again.")
-    ids, rank = one_chunk(unpacked(membership["id"])), places(membership["community"], communities["community"])
-    costs = _bytes_in_the_page(spelled := spelled_ids(ids))
+    nodes, rank = Nodes.of(membership), places(membership["community"], communities["community"])
+    costs = _bytes_in_the_page(spelled := spelled_nodes(nodes))
     edges = result.arrow(layout.PREVIEW_EDGES)
     whole = costs.sum() + BYTES_PER_COMMUNITY * len(hierarchy or communities)
     if whole + BYTES_PER_EDGE * len(edges or ()) > MOST_BYTES:
@@ -57,11 +59,12 @@ def excerpt_of(result: Result, communities: pa.Table) -> Excerpt:
     leaves = communities if whole <= MOST_BYTES else communities.slice(0, MOST_COMMUNITIES)
     rows = _rows(leaves, hierarchy, len(hierarchy or ()) if whole <= MOST_BYTES else MOST_PARENTS)
 
-    ends = [] if edges is None else [places(edges[end], ids) for end in ("src", "dst")]
+    ends = () if edges is None else ends_among(edges, nodes)
     if ends:
-        order = np.lexsort((-np.bincount(np.concatenate(ends), minlength=len(ids)), rank))
+        order = np.lexsort((-np.bincount(np.concatenate(ends), minlength=len(nodes)), rank))
     else:
-        is_top = to_mask(pc.is_in(ids, one_chunk(unpacked(pc.list_flatten(leaves["top_members"])))))
+        columns = {name: pc.list_flatten(leaves[own]) for name, own in _TOP.items() if own in leaves.column_names}
+        is_top = nodes.places_among(Nodes.of(arrays.table(**columns))) >= 0
         order = stable_order(2 * np.minimum(rank, len(leaves)) + ~is_top)
     listed = _fitting(order, to_numpy(leaves["size"]), costs, MOST_BYTES - BYTES_PER_COMMUNITY * len(rows["id"]))
     rows["listed"] = np.bincount(rank[listed], minlength=len(leaves)).tolist()

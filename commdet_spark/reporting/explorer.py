@@ -15,6 +15,7 @@ _COLOURS = 1000
 
 def explorer(excerpt: Excerpt, summary: dict[str, Any]) -> str:
     data = vars(excerpt) | {"nodes": summary["graph"]["nodes"], "weighted": bool(summary["parameters"].get("weight"))}
+    data["kind"] = summary.get("modularity_kind")
     data["colours"] = [*map(colour, range(min(excerpt.leaves, _COLOURS)))]
     packed = html.escape(json.dumps(data, separators=(",", ":"), ensure_ascii=False), quote=False).replace("'", "&#39;")
     body = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,20 +11,24 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.errors import InputError
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.schema.ids import unpacked
 from commdet_spark.storage import layout
 
 if TYPE_CHECKING:
     from commdet_spark.results.result import Result
 
+_NOT_TOGETHER = "The tables of this result do not belong together. Copy it again, or run detect again."
+
 
 @dataclass
 class Network:
-    ids: pa.Array
+    nodes: Nodes
     rank: Array  # of each node's community, by falling size
     src: Array
     dst: Array
     weight: Array
+    directed: bool
 
     @property
     def degrees(self) -> Array:
@@ -45,23 +49,34 @@ def whole_graph(result: Result, communities: pa.Table, most_nodes: int) -> Netwo
     members = None if edges is None else result.arrow(layout.MEMBERSHIP)
     if edges is None or members is None:
         return None
-    ids = unpacked(members["id"])
-    rank = places(members["community"], communities["community"])
-    return Network(ids, rank, places(edges["src"], ids), places(edges["dst"], ids), to_numpy(edges["weight"]))
+    nodes, rank = Nodes.of(members), places(members["community"], communities["community"])
+    return Network(nodes, rank, *ends_among(edges, nodes), to_numpy(edges["weight"]), is_directed(result.summary))
 
 
-def community_graph(communities: pa.Table, links: pa.Table | None) -> Network:
+def is_directed(summary: dict[str, Any]) -> bool:
+    return summary.get("modularity_kind") == "directed"
+
+
+def ends_among(edges: pa.Table, nodes: Nodes) -> tuple[Array, Array]:
+    src, dst = (Nodes(unpacked(edges[end])).on_side(end).places_among(nodes) for end in ("src", "dst"))
+    if min(src.min(initial=0), dst.min(initial=0)) < 0:
+        raise InputError(_NOT_TOGETHER)
+    return src, dst
+
+
+def community_graph(communities: pa.Table, links: pa.Table | None, directed: bool) -> Network:
     """The given communities, and those of the links that join two of them."""
     ids, rank = unpacked(communities["community"]), np.arange(len(communities))
     if links is None:
-        return Network(ids, rank, rank[:0], rank[:0], np.empty(0))
+        return Network(Nodes(ids), rank, rank[:0], rank[:0], np.empty(0), directed)
     src, dst = (pc.index_in(links[end], ids) for end in ("src", "dst"))
     among = pc.and_(src.is_valid(), dst.is_valid())
-    return Network(ids, rank, *(to_numpy(column.filter(among)) for column in (src, dst, links["weight"])))
+    src, dst, weight = (to_numpy(column.filter(among)) for column in (src, dst, links["weight"]))
+    return Network(Nodes(ids), rank, src, dst, weight, directed)
 
 
 def places(values: pa.ChunkedArray, among: pa.Array | pa.ChunkedArray) -> Array:
     places = pc.index_in(unpacked(values), unpacked(among))
     if places.null_count:
-        raise InputError("The tables of this result do not belong together. Copy it again, or run detect again.")
+        raise InputError(_NOT_TOGETHER)
     return to_numpy(places)

@@ -14,14 +14,15 @@ import pyarrow as pa
 
 from commdet_spark import checks
 from commdet_spark.arrays import Array, to_numpy
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reporting import drawings
 from commdet_spark.reporting.charts import Axis, line_chart
 from commdet_spark.reporting.excerpt import excerpt_of
 from commdet_spark.reporting.explorer import explorer
 from commdet_spark.reporting.markup import bars, card, facts
 from commdet_spark.reporting.methods import method_cards
-from commdet_spark.reporting.networks import communities_of, whole_graph
-from commdet_spark.results.display import colour, counted, number, percent, spelled, text
+from commdet_spark.reporting.networks import communities_of, is_directed, whole_graph
+from commdet_spark.results.display import colour, counted, modularity_name, number, percent, text, top_members
 from commdet_spark.results.notebook import headline
 from commdet_spark.results.tracking import EVENTS
 from commdet_spark.storage import layout
@@ -33,6 +34,7 @@ TABLE_ROWS = 1000
 _STYLES = ("page.css", "explorer.css")
 _SCRIPTS = ("table.js", "elements.js", "excerpt.js", "drawings.js", "explorer.js")
 _HEADINGS = ("Community", "Nodes", "Best-connected members", "Inside", "Boundary", "Conductance")
+_MEMBERSHIPS = ("one", "two", "three", "four or more")
 _DROPPED = {
     "self_loops": "Self-loops dropped",
     "duplicate_rows": "Repeated rows",
@@ -48,13 +50,15 @@ def report_html(result: Result) -> str:
     cards = []
     if len(communities):
         links = result.arrow(layout.PREVIEW_LINKS)
-        cards.append(drawings.largest_communities(communities, links, summary["graph"]["nodes"]))
+        cards.append(drawings.largest_communities(communities, links, summary["graph"]["nodes"], is_directed(summary)))
         if network := whole_graph(result, communities, drawings.MOST_NODES):
             cards.append(drawings.graph_by_community(network, communities))
         cards.append(_size_distribution(to_numpy(communities["size"])))
         wide = [explorer(excerpt_of(result, communities), summary), _community_table(communities, summary)]
         cards[2:2] = wide  # below one row of two cards
     cards += method_cards(summary)
+    if "overlap" in summary and len(communities):
+        cards.append(_overlap(result))
     if "changes" in summary:
         cards.append(_changes(summary["changes"]))
     cards += [_time_by_phase(summary), _settings(summary)]
@@ -95,7 +99,11 @@ def _tiles(summary: Summary) -> str:
     what = "edge weight" if summary["parameters"].get("weight") else "edges"
     tiles = (
         (number(summary["communities"]), "Communities", f"among {counted(summary['graph']['nodes'], 'node')}"),
-        (f"{summary['modularity']:.3f}", "Modularity", "0 is what a random grouping scores, and 1 the limit"),
+        (
+            f"{summary['modularity']:.3f}",
+            text(modularity_name(summary).capitalize()),
+            "0 is what a random grouping scores, and 1 the limit",
+        ),
         (percent(summary["coverage"]), "Coverage", f"the share of the {what} that is inside communities"),
         (percent(summary["largest_share"]), "Largest", "the share of the nodes in the largest community"),
     )
@@ -119,7 +127,7 @@ def _size_distribution(sizes: Array) -> str:
 def _community_table(communities: pa.Table, summary: Summary) -> str:
     rows = []
     for rank, row in enumerate(communities.slice(0, TABLE_ROWS).to_pylist()):
-        members = " ".join(f"<bdi>{text(spelled(member))}</bdi>" for member in row["top_members"])
+        members = " ".join(f"<bdi>{text(member)}</bdi>" for member in top_members(row))
         size, inside, boundary = (
             f'<td data-value="{row[name]:.17g}">{number(row[name])}</td>'
             for name in ("size", "internal_weight", "boundary_weight")
@@ -143,6 +151,19 @@ def _community_table(communities: pa.Table, summary: Summary) -> str:
         f"<tbody>{''.join(rows)}</tbody></table></div>"
     )
     return card("Communities", caption, body, wide=True)
+
+
+def _overlap(result: Result) -> str:
+    table = result.arrow(layout.OVERLAP)
+    assert table is not None
+    nodes = Nodes.of(table)
+    counts = np.bincount(nodes.places_among(nodes))
+    tally = np.bincount(np.minimum(counts, len(_MEMBERSHIPS)), minlength=len(_MEMBERSHIPS) + 1)[1:]
+    caption = (
+        "Nodes by the number of communities to which they belong. The table <code>overlap/</code> lists them, and the "
+        "rest of this page shows each node in its own community alone."
+    )
+    return card("Overlap", caption, bars(dict(zip(_MEMBERSHIPS, tally.tolist(), strict=True)), "{:,}"))
 
 
 def _changes(changes: dict[str, int]) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import offsets_of, to_arrow, to_numpy
+from commdet_spark.arrays import offsets_of, to_numpy
 from commdet_spark.errors import missing_extra
+from commdet_spark.reading.nodes import Nodes
 
 
 def as_pandas(membership: pa.Table) -> Any:
@@ -24,10 +25,13 @@ def as_pandas(membership: pa.Table) -> Any:
 
 
 def as_sets(membership: pa.Table, communities: pa.Table | None) -> list[set[Any]]:
-    membership = membership.select(["id", "community"]).drop_null()
-    labels = to_numpy(membership["community"])
+    membership = membership.drop_null()
+    nodes, labels = Nodes.of(membership), to_numpy(membership["community"])
     names, sizes = np.unique(labels, return_counts=True)
-    ids = membership["id"].take(to_arrow(np.argsort(labels, kind="stable"))).to_pylist()
+    in_order = nodes.take(np.argsort(labels, kind="stable"))
+    ids = in_order.ids.to_pylist()
+    if nodes.shares_ids:
+        ids = list(zip(in_order.side_names().to_pylist(), ids, strict=True))
     sets = [set(ids[start:stop]) for start, stop in pairwise(offsets_of(sizes).tolist())]
     if communities is None:
         return sets

@@ -24,6 +24,17 @@ def spelled(node: Any, longest: int = LONGEST_ID) -> str:
     return whole if len(whole) <= longest else whole[: longest - 1] + "…"
 
 
+def top_members(row: dict[str, Any]) -> list[str]:
+    """Of a row of the table of communities. In a bipartite graph each is followed by its side."""
+    sides = [f" ({side})" for side in row.get("top_sides", ())] or [""] * len(row["top_members"])
+    return [spelled(member) + side for member, side in zip(row["top_members"], sides, strict=True)]
+
+
+def modularity_name(summary: dict[str, Any]) -> str:
+    kind = summary.get("modularity_kind", "undirected")
+    return "modularity" if kind == "undirected" else f"{kind} modularity"
+
+
 def number(value: float) -> str:
     """Whole numbers in full, others to about four digits."""
     if abs(value) < 1e15 and (value == int(value) or abs(value) >= 1000):

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from commdet_spark.results import folder
-from commdet_spark.results.display import colour, counted, percent, spelled, text
+from commdet_spark.results.display import colour, counted, modularity_name, percent, text, top_members
 
 ROWS = 10
 _LONGEST_BAR = 120
@@ -17,9 +17,10 @@ _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 def headline(summary: dict[str, Any]) -> str:
     graph, reason = summary["graph"], summary.get("auto", {}).get("reason")
+    kind = text(modularity_name(summary).removesuffix("modularity"))
     return (
         f"<b>{text(summary['algorithm'])}</b> found {counted(summary['communities'], 'community')} "
-        f"in a graph of {counted(graph['nodes'], 'node')} and {counted(graph['edges'], 'edge')}."
+        f"in a {kind}graph of {counted(graph['nodes'], 'node')} and {counted(graph['edges'], 'edge')}."
         + (f" {text(reason)}" if reason else "")
     )
 
@@ -30,8 +31,8 @@ def short_form(summary: dict[str, Any], communities: pa.Table | None) -> str:
         parts = [f"<p>{counted(summary['assigned'], 'new node')} placed in a community.</p>"]
     else:
         parts = [
-            f"<p>{headline(summary)} Modularity is {summary['modularity']:.3f}, and the largest community holds "
-            f"{percent(summary['largest_share'])} of the nodes.</p>"
+            f"<p>{headline(summary)} {text(modularity_name(summary).capitalize())} is {summary['modularity']:.3f}, "
+            f"and the largest community holds {percent(summary['largest_share'])} of the nodes.</p>"
         ]
     parts += [f"<p><b>Warning.</b> {text(warning)}</p>" for warning in summary["warnings"]]
     if communities:
@@ -46,7 +47,7 @@ def _table(rows: list[dict[str, Any]]) -> str:
     lines = [f"<tr><th>community</th><th>nodes</th><th></th><th>conductance</th><th {left}>best-connected</th></tr>"]
     for rank, row in enumerate(rows):
         width = max(1, _LONGEST_BAR * row["size"] // rows[0]["size"])
-        members = ", ".join(f"<bdi>{text(spelled(member))}</bdi>" for member in row["top_members"])
+        members = ", ".join(f"<bdi>{text(member)}</bdi>" for member in top_members(row))
         lines.append(
             f"<tr><td>{row['community']:d}</td><td>{row['size']:,}</td>"
             f'<td><div style="width:{width}px;height:10px;background:{colour(rank)}"></div></td>'

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from commdet_spark.arrays import Array
 from commdet_spark.reading.labels import Labels
+from commdet_spark.reading.nodes import Nodes
 
 
 @dataclass
@@ -19,6 +19,6 @@ class Previous:
     next_id: int
 
     @classmethod
-    def over(cls, labels: Labels, ids: pa.Array) -> Previous:
+    def over(cls, labels: Labels, nodes: Nodes) -> Previous:
         next_id = max(int(labels.names.max(initial=-1)) + 1, labels.summary.get("next_community_id", 0))
-        return cls(labels.of(ids), labels.names, np.bincount(labels.codes, minlength=len(labels.names)), next_id)
+        return cls(labels.of(nodes), labels.names, np.bincount(labels.codes, minlength=len(labels.names)), next_id)

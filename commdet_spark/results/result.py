@@ -12,6 +12,7 @@ import pyarrow as pa
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.options.table import FORMAT, OVERWRITE
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import folder
 from commdet_spark.results.conversions import as_pandas, as_sets
 from commdet_spark.results.notebook import short_form
@@ -48,7 +49,8 @@ class Result:
 
     @property
     def membership(self) -> Any:
-        """A row for each node, with `id`, `community`, and with several resolutions `levels`."""
+        """A row for each node, with `id` and `community`, with several resolutions `levels`, and in a bipartite graph
+        `side`."""
         return self._open(layout.MEMBERSHIP)
 
     @property
@@ -69,6 +71,12 @@ class Result:
         return self._open(layout.HIERARCHY)
 
     @property
+    def overlap(self) -> Any:
+        """With `overlap`, a row for each node and each of its communities, with `id`, `community` and `share`. None
+        otherwise."""
+        return self._open(layout.OVERLAP)
+
+    @property
     def changes(self) -> Any:
         """What became of each community since `previous`; None without one."""
         return self._open(layout.CHANGES)
@@ -80,6 +88,11 @@ class Result:
 
         if self._graphframe is None:
             raise InputError("The input was not a GraphFrame. Pass one to detect, or join `membership` to your nodes.")
+        if Nodes.of(concatenated(self._parts(layout.MEMBERSHIP))).shares_ids:
+            raise InputError(
+                "Some id is on both sides, but a GraphFrame has one vertex for each id. "
+                "Use `membership`, which has `side`."
+            )
         return with_communities(self._graphframe, self._frame(layout.MEMBERSHIP))
 
     @property
@@ -99,6 +112,7 @@ class Result:
         """A set of ids for each community, in the order of `communities`, which has the largest first.
 
         For an assignment the sets are in the order of the communities' ids, and nodes without one are left out.
+        If the two sides of a bipartite graph have an id in common, every node is a pair of its side and its id.
         """
         return as_sets(concatenated(self._parts(layout.MEMBERSHIP)), self.arrow(layout.COMMUNITIES))
 

@@ -79,23 +79,25 @@ class ParquetPart:
 
 @dataclass
 class BlockEdges:
-    """The edges of one block, each once, with the smaller name first."""
+    """The edges of one block of a collapsed graph, each once, with the smaller name first unless `directed`."""
 
     block: Stored[Block]
     names: Array  # of the nodes
     weight_unit: float
+    directed: bool
 
     def table(self) -> pa.Table:
         block = self.block.load()
         src, dst = np.repeat(self.names[block.first : block.stop], block.degrees), self.names.take(block.neighbors)
-        kept = np.flatnonzero(src < dst)
-        weights = np.ones(len(kept)) if block.weights is None else block.weights.take(kept) * self.weight_unit
-        return arrays.table(src=src.take(kept), dst=dst.take(kept), weight=weights)
+        weights = block.outgoing() if self.directed else block.weights
+        assert weights is not None
+        kept = np.flatnonzero(weights > 0 if self.directed else src < dst)
+        return arrays.table(src=src.take(kept), dst=dst.take(kept), weight=weights.take(kept) * self.weight_unit)
 
 
 @dataclass
 class NamedEdges:
-    """The edges of one block of the input graph, each once, under the users' ids."""
+    """The edges of one block of the input graph, each once, under the users' ids and in any direction that it has."""
 
     block: Stored[Block]
     ids: Stored[pa.Array]
@@ -104,7 +106,7 @@ class NamedEdges:
     def table(self) -> pa.Table:
         block, ids = self.block.load(), self.ids.load()
         owners = block.owners()
-        once = np.flatnonzero(owners < block.neighbors)
+        once = np.flatnonzero(owners < block.neighbors if block.extras is None else block.extras)
         columns = {"src": arrays.take(ids, owners[once]), "dst": arrays.take(ids, block.neighbors[once])}
         if block.weights is not None:
             columns["weight"] = arrays.to_arrow(block.weights[once] * self.weight_unit)

@@ -17,7 +17,7 @@ from reproduction.graphs import Sample
 
 Row = dict[str, Any]
 
-NOT_QUICK = ("com_dblp", "ca_hepph", "facebook_combined", "reactome")
+NOT_QUICK = ("com_dblp", "ca_hepph", "facebook_combined", "reactome", "senate_bills", "walmart")
 MARKERS = "os^Dv<>PX"
 
 

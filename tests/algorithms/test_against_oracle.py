@@ -38,7 +38,7 @@ def added_up(edges):
 
 def assert_similarity(edges, block_edges, measure):
     graph, loaded = oracle.adjacency(edges), built(edges, block_edges)
-    ids = loaded.ids.to_pylist()
+    ids = loaded.nodes.ids.to_pylist()
     found = by_entry(loaded.graph, [part.load() for part in edge_similarity(loaded.graph, measure, np.float64)])
     expected = {(u, v): oracle.similarity(graph, measure, u, v) for u in graph for v in graph[u]}
     assert {(ids[u], ids[v]): value for (u, v), value in found.items()} == pytest.approx(expected, rel=1e-12)
@@ -75,7 +75,7 @@ def test_sorted_keys(least, span):
 def test_weighted_cosine(seed):
     edges = with_weights(messy(seed), seed)
     weights, loaded = added_up(edges), built(edges, block_edges=4, weight="weight")
-    ids = loaded.ids.to_pylist()
+    ids = loaded.nodes.ids.to_pylist()
     found = by_entry(loaded.graph, [part.load() for part in edge_similarity(loaded.graph, "cosine", np.float64)])
     expected = {(u, v): oracle.weighted_cosine(weights, u, v) for u in weights for v in weights[u]}
     assert {(ids[u], ids[v]): value for (u, v), value in found.items()} == pytest.approx(expected, rel=1e-12)
@@ -244,7 +244,7 @@ def test_nodes_are_numbered_in_the_order_of_their_ids(kind, monkeypatch):
     columns = [[pa.array(ends, arrow) for ends in zip(*edges[at::7], strict=True)] for at in range(7)]
     source = EdgeSource("edges", [Chunk(*ends, None, None) for ends in columns], False, len(edges), None)
     loaded, expected = build_graph(LocalEngine(2), source, 50), oracle.adjacency(edges)
-    ids = loaded.ids.to_pylist()
+    ids = loaded.nodes.ids.to_pylist()
     assert ids == list(expected)
     entries = by_entry(loaded.graph, [block.load().neighbors for block in loaded.graph.blocks])
     assert {(ids[u], ids[v]) for u, v in entries} == {(u, v) for u in expected for v in expected[u]}

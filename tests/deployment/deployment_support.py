@@ -17,6 +17,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 from conftest import need
+from graphs import nodes_of
 
 from commdet_spark.options import methods
 
@@ -47,7 +48,7 @@ def write_parts(table, folder, parts=3):
 
 
 def as_labels(membership):
-    labels = dict(zip(membership["id"].to_pylist(), membership["community"].to_pylist(), strict=True))
+    labels = dict(zip(nodes_of(membership), membership["community"].to_pylist(), strict=True))
     assert len(labels) == len(membership), "a node came back twice"
     return labels
 
@@ -202,7 +203,7 @@ def facts_in(results):
 def assert_labels(results, edges, methods, from_a_frame, block_edges, least_blocks):
     """Hold what programs/every_method.py wrote against the local engine."""
     for method, options in methods.items():
-        expected = local_labels(edges, method, block_edges=block_edges, **options)
+        expected = local_labels(edges, **{"algorithm": method, "block_edges": block_edges, **options})
         summary = summary_in(results / method)
         assert summary["engine"] == "spark"
         assert summary["blocks"] >= least_blocks

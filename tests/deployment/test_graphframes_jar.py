@@ -54,6 +54,15 @@ def test_the_graph_of_communities(found, labels):
     assert {(row["src"], row["dst"]): row["weight"] for row in found["links"]} == between
 
 
+def test_direction_and_sides(found):
+    labels = local_labels(EDGES, "leiden", nodes=IDS, directed=True, block_edges=None)
+    links = Counter((labels[src], labels[dst]) for src, dst in set(PAIRS) if labels[src] != labels[dst])
+    assert {(row["src"], row["dst"]): row["weight"] for row in found["directed_links"]} == links
+    sides = {row["id"]: (row["community"], row["side"]) for row in found["sides"]}
+    assert sides == {"ann": (0, "src"), "tea": (0, "dst"), "bo": (1, "src"), "jam": (1, "dst"), "cy": (2, "src")}
+    assert "one vertex for each id" in found["refusal"]
+
+
 def test_what_is_missing_is_named(spark):
     result = commdet_spark.detect(EDGES)
     with pytest.raises(commdet_spark.InputError, match="was not a GraphFrame"):

@@ -1,3 +1,4 @@
+import inspect
 import itertools
 import random
 import subprocess
@@ -7,13 +8,17 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from commdet_spark.networkx_backend import interface
+
 pytestmark = [
     pytest.mark.skipif(not hasattr(nx.community, "leiden_communities"), reason="networkx has it from 3.5 on"),
     pytest.mark.filterwarnings("ignore:.*conversions to backend graphs"),
 ]
+HAS_METRIC = "metric" in inspect.signature(getattr(nx.community, "leiden_communities", len)).parameters
 
 
 def leiden(graph, *arguments, **keywords):
+    keywords |= {"metric": "modularity"} if HAS_METRIC else {}  # its default is CPM
     found = nx.community.leiden_communities(graph, *arguments, backend="commdet", **keywords)
     assert nx.community.is_partition(graph, found) and all(type(members) is set for members in found)
     assert list(map(len, found)) == sorted(map(len, found), reverse=True)
@@ -76,11 +81,28 @@ def test_what_it_cannot_do_is_declined(weight, keywords):
         leiden(nx.Graph([(0, 1, {"weight": weight})]), **keywords)
 
 
-def test_other_functions_and_directed_graphs_are_declined():
+def test_other_functions_are_declined():
     with pytest.raises(NotImplementedError):
         nx.community.leiden_partitions(nx.path_graph(3), backend="commdet")
-    with pytest.raises(nx.NetworkXNotImplemented):
-        leiden(nx.DiGraph([(0, 1)]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_directed_graph_gets_its_best_modularity(seed):
+    rng = random.Random(seed)
+    graph = nx.MultiDiGraph([(rng.randrange(6), rng.randrange(6), {"weight": rng.randint(1, 4)}) for _ in range(14)])
+    # Before release 3.7, networkx refuses such a graph itself.
+    found = leiden(graph, seed=1) if HAS_METRIC else interface.leiden_communities(interface.BackendGraph(graph))
+    labellings = itertools.product(*(range(at + 1) for at in range(len(graph))))
+    partitions = (nx.utils.groups(dict(zip(graph, labels, strict=True))).values() for labels in labellings)
+    best = max(nx.community.modularity(graph, partition) for partition in partitions)
+    assert nx.community.modularity(graph, found) == pytest.approx(best)
+
+
+@pytest.mark.parametrize(("resolution", "sizes"), [(0.4, [4, 4]), (0.6, [1] * 8)])
+def test_cpm_counts_the_arcs_that_could_be(resolution, sizes):
+    graph = nx.DiGraph([*itertools.combinations(range(4), 2), *itertools.combinations(range(4, 8), 2), (0, 4)])
+    found = interface.leiden_communities(interface.BackendGraph(graph), resolution=resolution, metric="cpm")
+    assert list(map(len, found)) == sizes
 
 
 def test_it_can_be_the_preferred_backend():

@@ -141,9 +141,22 @@ def test_assign_matches_numbers_with_text():
     assert labels_of(placed) == {"new": labels_of(result)[11], "other": None, "011": None}
 
 
-def test_assign_needs_a_model():
-    with pytest.raises(InputError, match="--algorithm iscd"):
-        commdet_spark.assign(detect(clique(range(4))), table([(9, 1)]))
+@pytest.mark.parametrize("algorithm", [name for name in METHODS if name != "iscd"])
+def test_without_a_model_a_new_node_goes_where_it_has_most_weight(algorithm, tmp_path):
+    earlier = detect([*clique(range(5)), *clique(range(5, 9)), (0, 5)], algorithm, output=tmp_path / "earlier")
+    assert labels_of(earlier) == {node: node // 5 for node in range(9)}
+    new = table([(20, 0, 1), (20, 1, 1), (20, 5, 3), (21, 6, 2), (21, 2, 2), (22, 20, 9), (7, 23, 1), (0, 8, 50)])
+    counted = commdet_spark.assign(tmp_path / "earlier", new, block_edges=4)
+    assert labels_of(counted) == {20: 0, 21: 0, 22: None, 23: 1}
+    assert labels_of(commdet_spark.assign(earlier, new, weight="weight")) == {20: 1, 21: 0, 22: None, 23: 1}
+    assert [counted.summary[key] for key in ("algorithm", "assigned", "unassigned")] == [algorithm, 3, 1]
+    with pytest.raises(InputError, match="an assignment has no communities"):
+        commdet_spark.assign(counted, new)
+
+
+def test_the_model_of_iscd_takes_no_weights():
+    with pytest.raises(InputError, match="no weighted form"):
+        commdet_spark.assign(detect(clique(range(4)), "iscd", k=1), table([(9, 1, 2)]), weight="weight")
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,6 @@ def test_ordinary_tables_need_no_flag(tmp_path, extras):
         ("(1, 2)\n(2, 3)\n", "brackets"),
         ("Ann Lee Bo Ray {}\nBo Ray Cy Orr {'weight': 2}\n", "blanks in its names"),
         ("date,amount\n2026-01-01,5\n2026-01-02,7\n", "times"),
-        ("% bip unweighted\n1 1\n2 1\n", "bipartite"),
         ("1,2\n2,3\na\nb;c\nd e\n" * 2, "not seem to be one table"),
     ],
 )
@@ -245,9 +244,10 @@ def test_files_that_were_once_misread(data, tmp_path):
         "time-first.txt": {"src": 2, "dst": 3},
         "r-exponent-late.csv": {"numeric_ids": True},
         "thousands.tsv": {"numeric_ids": True},
+        "user-item.csv": {"bipartite": True},
         "relationships.csv": {"nodes_id": "title"},
     }
-    refused = {"small.dot": "DOT", "names-with-blanks.edgelist": "blanks", "konect-bipartite.tsv": "bipartite"}
+    refused = {"small.dot": "DOT", "names-with-blanks.edgelist": "blanks"}
     with open(folder / "EXPECTED.tsv", encoding="utf-8") as file:
         expected = list(csv.DictReader(file, delimiter="\t"))
     assert len(expected) > 30
@@ -261,8 +261,6 @@ def test_files_that_were_once_misread(data, tmp_path):
             summary, said = None, str(error)
         if name in refused:
             assert summary is None and refused[name] in said
-        elif name == "user-item.csv":
-            assert "two kinds of node" in said
         elif flag == "--truth":
             scores = evaluate(detect(folder / name), folder / value)
             assert scores["matched"] >= 6 and (value != "equal.cmty.txt" or round(scores["nmi"], 2) == 0.08)

@@ -114,7 +114,7 @@ def test_bad_edges_can_be_skipped(tmp_path):
         ("g", MTX + "2 2 1\n1 2 1,5\n", "line 4"),
         ("g", MTX + "2 2 1\n1 3 1\n", "line 4"),
         ("g", MTX + "2 2 2\n1 2 1\n", "declares 2 entries but has 1"),
-        ("g", MTX + "2 3 1\n1 2 1\n", "square"),
+        ("g", MTX.replace("general", "symmetric") + "2 3 1\n1 2 1\n", "square"),
         ("g", MTX + "9999999999 9999999999 0\n", "limit"),
         ("g", "*Vertices 9999999999\n", "limit"),
         ("g.graph", "1 2\n2 3\n3 1\n", "--input-format text"),
@@ -139,7 +139,7 @@ def test_objects_that_cannot_be_read(graph):
         (nx.grid_2d_graph(2, 2), {}, "whole numbers or text"),
         (graph, {"weight": "cost"}, "no attribute 'cost'.*'weight'"),
         (graph, {"src": "a"}, "no columns"),
-        (scipy.sparse.eye(2, 3), {}, "square"),
+        (scipy.sparse.eye(2, 3), {"bipartite": False}, "square"),
         (7, {}, "from int"),
     ]:
         with pytest.raises(InputError, match=cause):

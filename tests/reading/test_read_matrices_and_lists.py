@@ -96,11 +96,10 @@ def test_a_matrix_as_a_pandas_frame():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("1 0 1 0 0\n1 1 0 0 1\n0 1 1 1 0\n", "incidence matrix"),
-        (",e1,e2,e3\nann,1,0,1\nbo,0,1,1\ncy,1,1,0\n", "incidence matrix"),
-        (",0,1,2\n0,1,0,1\n1,0,1,1\n2,1,1,0\n3,0,0,1\n4,1,0,0\n", "incidence matrix"),
         ("-1 0 0\n1 -1 0\n0 1 -1\n0 0 1\n", "incidence matrix"),
-        (delimited(np.random.default_rng(0).choice([0, 0, 0, 3, 5], (40, 12))), "incidence matrix"),
+        (delimited(MATRIX[:-1]), "stray rows"),
+        (delimited(MATRIX[1:]), "stray rows"),
+        (delimited(MATRIX[:, 1:]), "stray rows"),
         ("a b c d\na 1 0 1\nb 1 1 0\nc 0 1 1\nd 1 0 1\n", "cells left out"),
         ("0\n1 0\n1 1 0\n0 0 1 0\n", "cells left out"),
         ("```\n" + delimited(MATRIX) + "```\n", "stray rows"),

@@ -1,6 +1,7 @@
 import os
 import shutil
 from collections import Counter
+from itertools import permutations
 
 import pyarrow as pa
 import pytest
@@ -207,6 +208,28 @@ def test_every_method_s_page_fits_a_phone(show, method):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator(".scroll").evaluate("table => table.scrollWidth <= table.clientWidth")
     assert page.locator(".card").evaluate_all("cards => cards.every(card => card.scrollWidth <= card.clientWidth)")
+
+
+def test_a_directed_result_shows_which_way_its_links_go(show):
+    rows = [*permutations(range(5), 2), *permutations(range(5, 9), 2), (0, 5), (1, 6), (7, 2)]
+    page = show(commdet_spark.detect(rows, "leiden", directed=True, overlap=True))
+    assert "in a directed graph" in page.locator("header").inner_text()
+    assert page.get_by_role("heading", name="Directed modularity").count() == 1
+    assert [page.locator(f"#{way} small").all_inner_texts() for way in ("outward", "inward")] == [
+        ["2 edges"],
+        ["1 edge"],
+    ]
+    assert page.locator("path.link title").all_text_contents() == ["0 to 1: 2, 1 to 0: 1"]
+    assert page.get_by_role("heading", name="Overlap").count() == 1
+
+
+def test_an_id_on_both_sides_is_found_twice(show):
+    rows = [(user, item) for user in range(1, 30) for item in ((13, 14) if user < 13 else (1, 2))]
+    page = show(commdet_spark.detect(rows, "leiden", bipartite=True))
+    page.fill("#find", "1")
+    assert page.locator("#found button").all_text_contents()[:2] == ["1 (src)in 1", "1 (dst)in 0"]
+    assert page.locator("#listed .marked").inner_text() == "1 (src)"
+    assert "1 (dst)" in column(page, 3)[0]
 
 
 def test_an_empty_result_opens(show):

@@ -39,8 +39,9 @@ def test_levels_and_changes_open(stored):
     assert result.changes["event"].to_pylist() == ["continued"] * 2
 
 
-def test_a_model_places_new_nodes(stored):
-    assert labels_of(commdet_spark.assign(stored / "iscd", table([("new", "w")]))) == {"new": 1}
+@pytest.mark.parametrize("name", ["iscd", "mrlp"])
+def test_a_result_places_new_nodes(stored, name):
+    assert labels_of(commdet_spark.assign(stored / name, table([("new", "w")]))) == {"new": 1}
 
 
 def test_a_converted_graph_opens(stored):

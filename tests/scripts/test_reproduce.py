@@ -40,6 +40,13 @@ def test_tables_put_our_figures_beside_the_papers(reproduce, data, capsys):
     assert "--quick" in skipped["com_dblp"] and "not in COMMDET_DATA" in skipped["risk_map"]
 
 
+def test_other_kinds_of_graph_are_put_beside_their_peer_and_truths(reproduce, data):
+    tables, _ = reproduce("kinds", "overlap", data=data)
+    assert tables["kinds"]["eurosis"]["leidenalg"] == pytest.approx(0.74, abs=0.005)
+    assert tables["kinds"]["southern_women"]["ratio"] == pytest.approx(1, abs=0.02)
+    assert [round(tables["overlap"]["amazon_sub"][name], 3) for name in ("mrlp", "mrlp --overlap")] == [0.871, 0.879]
+
+
 def test_generated_graphs_need_no_data(reproduce, tmp_path):
     plotted = ["girvan-newman", "lfr", "cliques", "random", "lambda", "delta", "similarity"]
     tables, skipped = reproduce("nsa", *plotted)

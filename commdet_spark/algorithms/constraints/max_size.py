@@ -72,7 +72,7 @@ def _divided(
     # With sizes scaled like this, one null model gives each community the modularity of its own subgraph.
     resolutions = np.maximum(np.bincount(parents) / (FAR_ABOVE * most), 1)
     volumes = np.bincount(parents, graph.strengths)
-    sizes = graph.strengths * np.sqrt(resolutions / np.where(volumes > 0, volumes, 1)).take(parents)
+    sizes = graph.null_sizes * np.sqrt(resolutions / np.where(volumes > 0, volumes, 1)).take(parents)
     parts = optimise(graph, NullModel(sizes, 1.0), start, name)
     labels = parts.of_node
     if (alone := parts.sizes() == 1).any():

@@ -10,7 +10,7 @@ from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
 from commdet_spark.errors import InputError
 from commdet_spark.options.table import ENGINE
-from commdet_spark.results.display import counted
+from commdet_spark.results.display import counted, modularity_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +25,8 @@ def run(args: argparse.Namespace) -> None:
     ]
     if not written:
         raise InputError("--output is required, or --output-table. See `commdet detect --help`.")
+    if options.get("overlap") and "output" not in options:
+        raise InputError("--output-table holds the membership alone. Give --output too, for the table of --overlap.")
     from commdet_spark.api.detect import detect
 
     if "output_table" in options:
@@ -43,7 +45,7 @@ def _lines(summary: dict[str, Any], output: str) -> Iterator[str]:
     yield from graph_lines(summary)
     chosen = "".join(f", {name} = {details[name]:g}" for name in ("k", "delta") if name in details)
     yield (
-        f"Found {counted(summary['communities'], 'community')} with {method}{chosen}: modularity "
+        f"Found {counted(summary['communities'], 'community')} with {method}{chosen}: {modularity_name(summary)} "
         f"{summary['modularity']:.4f}, the largest holds {summary['largest_share']:.1%} of the nodes"
     )
     if "reason" in details:
@@ -52,6 +54,8 @@ def _lines(summary: dict[str, Any], output: str) -> Iterator[str]:
         for level in details["levels"]:
             found = counted(level["communities"], "community")
             yield f"  resolution {level['resolution']:g}: {found}, modularity {level['modularity']:.4f}"
+    if overlap := summary.get("overlap"):
+        yield f"Overlap: {counted(overlap['nodes'], 'node is', 'nodes are')} in more than one community"
     if changes := summary.get("changes"):
         events = ", ".join(f"{changes[event]:,} {event}" for event in ("continued", "born", "split", "merged", "died"))
         yield f"Since the previous result: {events}; {counted(changes['nodes_moved'], 'node')} changed community"

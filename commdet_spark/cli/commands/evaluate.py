@@ -8,7 +8,7 @@ from typing import Any
 
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, note_lines, show
-from commdet_spark.results.display import counted
+from commdet_spark.results.display import counted, modularity_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +28,8 @@ def _lines(scores: dict[str, Any]) -> Iterator[str]:
     if "nmi" in scores:
         labels = counted(scores["truth_communities"], "label")
         yield f"NMI {scores['nmi']:.4f}, AMI {scores['ami']:.4f}, ARI {scores['ari']:.4f} against {labels}"
+    if "f1" in scores:
+        yield f"F1 {scores['f1']:.4f}: the mean over the true communities, each with its best match in the result"
         yield (
             f"{counted(scores['matched'], 'id')} matched; {scores['only_in_result']:,} only in the result and "
             f"{scores['only_in_truth']:,} only in the truth were left out"
@@ -35,8 +37,8 @@ def _lines(scores: dict[str, Any]) -> Iterator[str]:
     yield from graph_lines(scores) if "graph" in scores else note_lines(scores)
     if "modularity" in scores:
         yield (
-            f"Modularity {scores['modularity']:.4f}, coverage {scores['coverage']:.4f}, conductance "
-            f"{scores['conductance']:.4f}, code length {scores['code_length']:.4f} bits, "
+            f"{modularity_name(scores).capitalize()} {scores['modularity']:.4f}, coverage {scores['coverage']:.4f}, "
+            f"conductance {scores['conductance']:.4f}, code length {scores['code_length']:.4f} bits, "
             f"{scores['disconnected_communities']:,} disconnected"
         )
         if scores["only_in_graph"] or scores["not_in_graph"]:

@@ -6,9 +6,12 @@ import math
 
 import numpy as np
 
-from commdet_spark.graph.blocks import Graph
+from commdet_spark.arrays import Array
+from commdet_spark.engines.base import Stored
+from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.quality.likelihood import PlantedPartition
+from commdet_spark.kernels.construction.csr import row_sums
 
 SIGNIFICANCE = 0.05
 
@@ -19,7 +22,14 @@ def beats_chance(graph: Graph, groups: Groups, collapsed: Graph) -> bool:
     if passes or not graph.weighted:
         return passes
     internal = groups.total(inner_degrees(graph, groups.of_node)) / 2
-    return _is_significant(PlantedPartition.of_degrees(groups, graph.degrees.astype(np.float64), internal))
+    out = None if graph.out_volumes is None else np.concatenate(graph.engine.map(_out_degrees, graph.blocks))
+    degrees = graph.degrees.astype(np.float64)
+    return _is_significant(PlantedPartition.of_degrees(groups, degrees, internal, out, graph.kind))
+
+
+def _out_degrees(stored: Stored[Block]) -> Array:
+    block = stored.load()
+    return row_sums(block.offsets, np.sign(block.outgoing()))
 
 
 def _is_significant(model: PlantedPartition) -> bool:

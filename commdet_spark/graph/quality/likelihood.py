@@ -1,7 +1,8 @@
 """How well a partition explains the edges, under a degree-corrected planted-partition model.
 
 The model has a rate of edges inside each community, and one between communities (Newman, 2016; Zhang and Peixoto,
-2020). All figures are in nats, and are 0 for a single community. Nodes without edges play no part.
+2020). All figures are in nats, and are 0 for a single community. Nodes without edges play no part. With direction,
+out-degree times in-degree takes the place of the product of two degrees.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.groups import Groups
+from commdet_spark.reading.options import GraphKind
 
 _TINY = 1e-300
 
@@ -28,21 +30,40 @@ class PlantedPartition:
     expected: Array  # how many of them the degrees alone would lead one to expect
     between: float
     expected_between: float
+    pairs: Array  # how many edges there is room for inside
+    all_pairs: float
 
     @classmethod
     def of(cls, graph: Graph, groups: Groups, collapsed: Graph) -> PlantedPartition:
         assert collapsed.loops is not None
         unit = _weight_of_an_edge(graph)
-        return cls.of_degrees(groups, graph.strengths / unit, collapsed.loops / unit)
+        out = None if graph.out_volumes is None else graph.out_volumes / unit
+        return cls.of_degrees(groups, graph.strengths / unit, collapsed.loops / unit, out, graph.kind)
 
     @classmethod
-    def of_degrees(cls, groups: Groups, degrees: Array, internal: Array) -> PlantedPartition:
+    def of_degrees(
+        cls, groups: Groups, degrees: Array, internal: Array, out_degrees: Array | None, kind: GraphKind
+    ) -> PlantedPartition:
         sizes, volumes, ends = groups.total(degrees > 0), groups.total(degrees), float(degrees.sum()) or 1.0
-        expected = (np.square(volumes) - groups.total(np.square(degrees))) / (2 * ends)
         between = float(np.maximum(volumes - 2 * internal, 0).sum()) / 2
-        expected_between = float((volumes * (volumes.sum() - volumes)).sum()) / (2 * ends)
+        if out_degrees is None:
+            expected = (np.square(volumes) - groups.total(np.square(degrees))) / (2 * ends)
+            expected_between = float((volumes * (volumes.sum() - volumes)).sum()) / (2 * ends)
+        else:
+            in_degrees = np.maximum(degrees - out_degrees, 0)
+            outs, ins = groups.total(out_degrees), groups.total(in_degrees)
+            expected = 2 * (outs * ins - groups.total(out_degrees * in_degrees)) / ends
+            expected_between = 2 * float((outs * (ins.sum() - ins)).sum()) / ends
+        # The last element stands for the whole graph.
+        nodes = np.append(sizes, sizes.sum())
+        pairs = nodes * (nodes - 1) / (2 if kind == "undirected" else 1)
+        if kind == "bipartite" and out_degrees is not None:
+            sources = np.append(sources := groups.total(out_degrees > 0), sources.sum())
+            pairs = sources * (nodes - sources)
         linked = sizes > 0
-        return cls(sizes[linked], internal[linked], expected[linked], between, expected_between)
+        return cls(
+            sizes[linked], internal[linked], expected[linked], between, expected_between, pairs[:-1][linked], pairs[-1]
+        )
 
     @property
     def nodes(self) -> int:
@@ -57,7 +78,7 @@ class PlantedPartition:
         """The log-likelihood ratio of the edges, with these communities and without."""
         if len(self.sizes) < 2:
             return 0.0
-        all_pairs, pairs = self.nodes * (self.nodes - 1) / 2, self.sizes * (self.sizes - 1) / 2
+        all_pairs, pairs = self.all_pairs, self.pairs
         edges, expected = np.append(self.internal, self.between), np.append(self.expected, self.expected_between)
         divided = _log_likelihood(edges, expected, np.append(pairs, all_pairs - pairs.sum()))
         return divided - _log_likelihood(edges.sum(keepdims=True), expected.sum(keepdims=True), np.array([all_pairs]))

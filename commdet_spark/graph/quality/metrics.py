@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from commdet_spark.arrays import Array
@@ -14,6 +16,16 @@ def modularity(internal: Array, volumes: Array) -> float:
     """From each community's internal weight, every edge counted once, and the sum of its nodes' strengths."""
     total = volumes.sum()
     return float(2 * internal.sum() / total - np.square(volumes / total).sum()) if total else 0.0
+
+
+def modularity_of(communities: Graph) -> float:
+    """Newman and Girvan's, or with direction Leicht and Newman's, which on two sides is Barber's."""
+    assert communities.loops is not None
+    if communities.out_volumes is None:
+        return modularity(communities.loops, communities.volumes)
+    arcs = float(communities.out_volumes.sum()) or 1.0
+    shares = communities.null_sizes / arcs
+    return float(communities.loops.sum() / arcs - (shares.real * shares.imag).sum())
 
 
 def conductances(communities: Graph) -> Array:
@@ -44,12 +56,13 @@ def code_length(graph: Graph, communities: Graph) -> float:
     return index + modules
 
 
-def quality(graph: Graph, groups: Groups, communities: Graph) -> dict[str, float]:
+def quality(graph: Graph, groups: Groups, communities: Graph) -> dict[str, Any]:
     assert communities.loops is not None
     sizes, volumes = groups.sizes(), communities.volumes
     total = float(volumes.sum()) or 1.0
     return {
-        "modularity": modularity(communities.loops, volumes),
+        "modularity": modularity_of(communities),
+        "modularity_kind": graph.kind,
         "largest_share": float(sizes.max(initial=0) / max(graph.nodes, 1)),
         "coverage": float(2 * communities.loops.sum() / total),
         "conductance": float((conductances(communities) * sizes).sum() / max(graph.nodes, 1)),

@@ -1,30 +1,65 @@
-"""Leiden's objective: modularity, or the constant Potts model (CPM)."""
+"""Leiden's objective: modularity, with or without direction, or the constant Potts model (CPM)."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from numba import types
+from numba.extending import overload
+
 from commdet_spark.kernels.support.jit import Array, inline
+from commdet_spark.kernels.support.primitives import CHOSEN
+from commdet_spark.kernels.support.simd import WIDTH, as_floats, first_lanes, gather, read, write
 
 
 class NullModel(NamedTuple):
     """The weight that is expected between two nodes is `resolution` times the product of their sizes.
 
     For modularity a size is a node's degree, and the resolution is gamma / 2m. For CPM they are 1 and gamma.
+
+    With direction a size is a pair, the out-degree and the in-degree, and the product is 2 (out * in' + in * out').
+    The pair is held as a complex number, so that sizes add up and move between communities as plain ones do.
     """
 
     sizes: Array  # (nodes,)
     resolution: float
 
 
-@inline
-def expected_weight(model: NullModel, size: float, total: Any) -> Any:
+def expected_weight(model: NullModel, size: Any, total: Any) -> Any:
     """The weight that is expected between a node of this `size` and a community whose sizes add up to `total`."""
-    return total * (model.resolution * size)
+    raise NotImplementedError("only kernels call this")
+
+
+@overload(expected_weight, jit_options=CHOSEN.HELPER_OPTIONS)
+def _expected_weight(model: Any, size: Any, total: Any) -> Callable[..., Any]:
+    def undirected(model: Any, size: Any, total: Any) -> Any:
+        return total * (model.resolution * size)
+
+    def directed(model: Any, size: Any, total: Any) -> Any:
+        return 2 * model.resolution * (size.real * total.imag + size.imag * total.real)
+
+    return directed if isinstance(size, types.Complex) else undirected
 
 
 @inline
-def gain(model: NullModel, weight: Any, size: float, total: Any) -> Any:
-    """Delta Q, in units of weight, when a node joins a community to which its edges have this `weight`.
-
-    `weight` and `total` are both numbers, or both SIMD vectors with a lane for each community.
-    """
+def gain(model: NullModel, weight: Any, size: Any, total: Any) -> Any:
+    """Delta Q, in units of weight, when a node joins a community to which its edges have this `weight`."""
     return weight - expected_weight(model, size, total)
+
+
+def to_gains(model: NullModel, scores: Array, size: Any, totals: Array, labels: Array, count: int) -> None:
+    """Turn the first `count` scores from a node's weight to each of these labels into its gain."""
+    raise NotImplementedError("only kernels call this")
+
+
+@overload(to_gains, jit_options=CHOSEN.HELPER_OPTIONS)
+def _to_gains(model: Any, scores: Any, size: Any, totals: Any, labels: Any, count: Any) -> Callable[..., None]:
+    def by_vectors(model: Any, scores: Any, size: Any, totals: Any, labels: Any, count: Any) -> None:
+        for start in range(0, count, WIDTH):
+            theirs = as_floats(gather(totals, read(labels, start), first_lanes(count - start)))
+            write(scores, start, gain(model, read(scores, start), size, theirs))
+
+    def one_by_one(model: Any, scores: Any, size: Any, totals: Any, labels: Any, count: Any) -> None:
+        for entry in range(count):
+            scores[entry] = gain(model, scores[entry], size, totals[labels[entry]])
+
+    return one_by_one if isinstance(size, types.Complex) else by_vectors  # a vector cannot hold pairs

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commdet_spark.arrays import Csr
-from commdet_spark.kernels.propagation.gain import NullModel, expected_weight, gain
+from commdet_spark.kernels.propagation.gain import NullModel, expected_weight, gain, to_gains
 from commdet_spark.kernels.propagation.label_weights import (
     LabelWeights,
     add_up_labels,
@@ -23,7 +23,6 @@ from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
 from commdet_spark.kernels.support.prefetch import AHEAD, ahead, prefetch
 from commdet_spark.kernels.support.simd import (
     WIDTH,
-    as_floats,
     broadcast,
     first_lanes,
     gather,
@@ -107,9 +106,7 @@ def _best_label(
         count += 1
     add_up_labels(scratch, count)
     if model is not None:
-        for start in range(0, count, WIDTH):
-            theirs = as_floats(gather(totals, read(labels, start), first_lanes(count - start)))
-            write(scores, start, gain(model, read(scores, start), size, theirs))
+        to_gains(model, scores, size, totals, labels, count)
     choice, weight = heaviest_label(scratch, count, current, staying, TOLERANCE * total, draw(seed, node))
     if model is not None:
         weight += expected_weight(model, size, totals[choice])

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import keep, to_mask, to_numpy
+from commdet_spark.arrays import keep, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.formats.graph import WholeGraph, as_plain_text
+from commdet_spark.reading.formats.graph import WholeGraph, as_plain_text, rows_by_columns
 from commdet_spark.reading.formats.grid import Grid, delimiters, first_lines
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text
@@ -60,7 +60,12 @@ def _graph(grid: Grid, name: str, options: ReadOptions, notes: list[str]) -> Who
     rows = rows[positions > 0]
     graph = WholeGraph(nodes, codes[grid.starts[rows]], codes[positions > 0], lines=grid.numbers[rows], notes=notes)
     graph.is_blank, graph.is_delimited = not len(grid), True
-    return graph
+    if not options.bipartite:
+        return graph
+    # Each line starts with a node of the first side, and its neighbours are of the second.
+    heads, others = np.unique(codes[grid.starts]), np.unique(graph.dst)
+    graph.src, graph.dst = np.searchsorted(heads, graph.src), np.searchsorted(others, graph.dst)
+    return rows_by_columns(nodes.take(to_arrow(heads)), nodes.take(to_arrow(others)), graph, options, name)
 
 
 def plain_lists(content: bytes, options: ReadOptions) -> Grid:

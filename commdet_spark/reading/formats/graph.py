@@ -20,10 +20,17 @@ from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import Choice
 from commdet_spark.reading.schema.ids import IdType, integers_or_text
 from commdet_spark.reading.schema.matching import match_ids
-from commdet_spark.reading.schema.weights import column_weights, describe_bad_weight, require_weight_type, usable
+from commdet_spark.reading.schema.weights import (
+    column_weights,
+    describe_bad_weight,
+    is_among,
+    require_weight_type,
+    usable,
+)
 from commdet_spark.reading.tables.in_memory import plan_columns
 
 MOST_NODES = 50_000_000  # that a file may declare by a mere count
+SIDE_ATTRIBUTES = ("bipartite", "type", "side")
 _PRINTABLE = b"\t\n" + bytes(range(32, 256))
 
 
@@ -39,12 +46,20 @@ class WholeGraph:
     decimal: str | None = None  # of the weights, if the reader has worked it out
     is_blank: bool = False  # these two are as in a Plan
     is_delimited: bool = False
+    sides: np.ndarray | None = None  # if the graph declares two: whether each node is of the second kind
+    undirected: np.ndarray | bool = False  # the edges, or all, that are declared to have no direction
 
 
 def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
     found = Findings(name, "edge" if graph.lines is None else "line", 0)
     good = (graph.src >= 0) & (graph.dst >= 0)
     found.add(~good, lambda _: "an end of the edge is missing, or is not among the nodes", graph.lines)
+    src, dst, sides = graph.src, graph.dst, _sides(graph, good, options, name)
+    if sides is not None and good.any():
+        within = good & (sides[src] == sides[dst])
+        found.add(within, lambda _: "the edge joins two nodes of one side; pass --no-bipartite to keep it", graph.lines)
+        good &= ~within
+        src, dst = np.where(sides[src], dst, src), np.where(sides[src], src, dst)
     columns, given = {}, graph.weights
     if options.weight is not None:
         if given is None and len(good) and options.missing_weight is None:
@@ -54,10 +69,15 @@ def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
         weights = column_weights(given, replace(options, decimal=options.decimal or graph.decimal))
         found.add(good & ~usable(weights), lambda row: describe_bad_weight(given[row].as_py()), graph.lines)
         good &= usable(weights)
-        columns["weight"] = to_arrow(weights[good])
     elif given is not None:
         graph.notes.append(f"the weights were left unused; to use them, pass --weight {graph.weight_name}")
-    columns |= {end: graph.nodes.take(to_arrow(nodes[good])) for end, nodes in (("src", graph.src), ("dst", graph.dst))}
+    turned = good & graph.undirected & (src != dst) & bool(options.directed)
+    if turned.any():
+        graph.notes.append("edges that are declared without a direction were read as an arc each way")
+    for role, (ends, others) in {"src": (src, dst), "dst": (dst, src)}.items():
+        columns[role] = graph.nodes.take(to_arrow(np.append(ends[good], others[turned])))
+    if options.weight is not None:
+        columns["weight"] = to_arrow(np.append(weights[good], weights[turned]))
     positions = {role: at for at, role in enumerate(("src", "dst", "weight")) if role in columns}
     plan = plan_columns(
         columns, Choice(positions, ["source", "target", graph.weight_name], graph.notes), ReadOptions(), name
@@ -65,7 +85,57 @@ def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
     plan.declared_nodes, plan.findings = graph.nodes, [found]
     plan.id_type = IdType(pa.string()) if graph.nodes.type == pa.large_string() else plan.id_type
     plan.is_blank, plan.is_delimited = graph.is_blank, graph.is_delimited
+    plan.declares_sides, plan.declared_sides = sides is not None, sides
     return plan
+
+
+def _sides(graph: WholeGraph, good: np.ndarray, options: ReadOptions, name: str) -> np.ndarray | None:
+    """Where the nodes are one set and do not say their sides, the order of each edge's ends has to."""
+    if graph.sides is not None or not options.bipartite:
+        return None if options.bipartite is False else graph.sides
+    sides = np.zeros(len(graph.nodes), bool)
+    sides[graph.dst[good]] = True
+    if len(both := graph.src[good][sides[graph.src[good]]]):
+        raise InputError(
+            f"{name}: the node {shown(graph.nodes[int(both[0])].as_py())} is at the start of one edge and at the end "
+            "of another, so its side is unknown. Give each node an attribute 'bipartite' of 0 or 1, or give a table of "
+            "edges with a column for each side."
+        )
+    return sides
+
+
+def sides_by_attribute(
+    attributes: Collection[str], values: Callable[[str], pa.Array], options: ReadOptions
+) -> np.ndarray | None:
+    """As networkx and igraph mark them. An attribute declares nothing, so it is looked at only under --bipartite."""
+    for key in (key for key in SIDE_ATTRIBUTES if options.bipartite and key in attributes):
+        marks = values(key)
+        first, second = is_among(marks, ["0", "0.0", "false", "src"]), is_among(marks, ["1", "1.0", "true", "dst"])
+        if (first | second).all():
+            return second
+    return None
+
+
+def rows_by_columns(
+    rows: pa.Array, columns: pa.Array, graph: WholeGraph, options: ReadOptions, name: str
+) -> WholeGraph:
+    """Make the rows and the columns of a matrix the two sides. The ends of `graph` count from 0 on each."""
+    if options.bipartite is False:
+        raise InputError(
+            f"{name}: the {len(rows):,} rows and {len(columns):,} columns of this matrix are two kinds of node. Leave "
+            "out --no-bipartite, or give a square adjacency matrix."
+        )
+    kind = rows.type if rows.type == columns.type else pa.large_string()
+    nodes = pa.concat_arrays([rows.cast(kind), columns.cast(kind)])
+    dst = np.where(graph.dst < 0, -1, graph.dst.astype(np.int64) + len(rows))
+    return replace(graph, nodes=nodes, dst=dst, sides=np.arange(len(nodes)) >= len(rows))
+
+
+def refuse_symmetric(name: str) -> InputError:
+    return InputError(
+        f"{name}: this is a symmetric adjacency matrix, so its rows and columns are the same nodes. Leave out "
+        "--bipartite, or give the part of it that has the rows of one side and the columns of the other."
+    )
 
 
 def refuse_columns(options: ReadOptions, name: str) -> None:

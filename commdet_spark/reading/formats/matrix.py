@@ -13,7 +13,14 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import Array, keep, strings, to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
-from commdet_spark.reading.formats.graph import WholeGraph, as_plain_text, check_sole_weight, numbered_nodes
+from commdet_spark.reading.formats.graph import (
+    WholeGraph,
+    as_plain_text,
+    check_sole_weight,
+    numbered_nodes,
+    refuse_symmetric,
+    rows_by_columns,
+)
 from commdet_spark.reading.formats.grid import Grid, delimiters
 from commdet_spark.reading.formats.matrix_frame import (
     Evidence,
@@ -33,14 +40,14 @@ from commdet_spark.reading.schema.weights import find_decimal, is_among
 from commdet_spark.reading.tables.in_memory import python_values
 
 OPENING_BYTES = 4 << 20
-_TOTAL = re.compile(r"(grand )?totals?|sum|all", re.I)
+TOTAL = re.compile(r"(grand )?totals?|sum|all", re.I)
 
 
 def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     check_sole_weight(options, name)
     notes: list[str] = []
     content = as_plain_text(content, name, options, notes)
-    opening = content[: content.index(b"\n", min(OPENING_BYTES, len(content) - 1)) + 1]
+    opening = opening_of(content)
     grids = [Grid.of(opening, delimiter, options) for delimiter in delimiters(opening, options)]
     frame = best_frame(grids, len(opening) == len(content), options)
     if frame is None:
@@ -48,31 +55,31 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
             f"{name}: this is not an adjacency matrix, which has a number for each pair and as many rows as columns. "
             "Check its rows, or export it as a table of edges."
         )
-    blocks, height = [], 0
-    for grid in Grid.blocks(content, frame.delimiter, options):
-        grid = grid.only(grid.numbers >= frame.first_line)
-        blocks.append(_read_rows(grid, frame, height, name))
-        height += len(grid)
-    if height != frame.size:
+    rows, columns, values, lines, cells, heads = read_entries(content, frame, options, name)
+    if (height := len(heads)) != frame.size:
         raise InputError(
             f"{name}: the matrix has {height:,} rows and {frame.size:,} columns, but an adjacency matrix is square. "
-            "Check that it is whole; export an incidence matrix as a table of edges."
+            "Check that it is whole. If its rows and columns are two kinds of node, pass --input-format incidence."
         )
-    fields = list(zip(*blocks, strict=True))
-    (rows, columns, values, lines), (cells, heads) = map(np.concatenate, fields[:4]), map(pa.concat_arrays, fields[4:])
     nodes, order = _nodes(
         whole_names(heads.to_pylist()) if frame.has_row_names else None, frame.header, frame.size, name
     )
     columns = order[columns]
     _refuse_totals(nodes, columns, values, name)
-    graph = from_entries(nodes, rows, columns, values, _is_symmetric(rows, columns, values), options, cells, lines)
+    graph = from_entries(
+        nodes, rows, columns, values, is_symmetric_matrix(rows, columns, values), options, name, cells, lines
+    )
     top = next(grid for grid in grids if grid.delimiter == frame.delimiter)  # whose 0,000 may be the only proof
     graph.decimal = find_decimal([*top.row(len(top) - 1), *cells[:1000].to_pylist()], frame.delimiter)
     graph.notes += [_note(frame), *notes]
     return graph
 
 
-class _Entries(NamedTuple):
+def opening_of(content: bytes) -> bytes:
+    return content[: content.index(b"\n", min(OPENING_BYTES, len(content) - 1)) + 1]
+
+
+class Entries(NamedTuple):
     """Those of some rows that are not 0."""
 
     rows: Array
@@ -83,11 +90,21 @@ class _Entries(NamedTuple):
     heads: pa.Array  # the first cell of each row
 
 
-def _read_rows(grid: Grid, frame: Frame, above: int, name: str) -> _Entries:
+def read_entries(content: bytes, frame: Frame, options: ReadOptions, name: str) -> Entries:
+    blocks, height = [], 0
+    for grid in Grid.blocks(content, frame.delimiter, options):
+        grid = grid.only(grid.numbers >= frame.first_line)
+        blocks.append(_read_rows(grid, frame, height, name))
+        height += len(grid)
+    fields = list(zip(*blocks, strict=True))
+    return Entries._make([*map(np.concatenate, fields[:4]), *map(pa.concat_arrays, fields[4:])])
+
+
+def _read_rows(grid: Grid, frame: Frame, above: int, name: str) -> Entries:
     rows, columns = grid.places()
     columns -= frame.has_row_names
     values = np.where(columns < 0, 0, entries(grid.text))
-    values[np.isnan(values) & (rows + above == columns)] = 0  # a mark such as x
+    values[np.isnan(values) & (rows + above == columns) & frame.is_adjacency] = 0  # a mark such as x
     may_be_short = frame.has_row_names and frame.header is not None and frame.delimiter != " "
     width = frame.size + frame.has_row_names
     wrong = (grid.filled > width) | ((grid.counts < width) & (not may_be_short))
@@ -103,7 +120,7 @@ def _read_rows(grid: Grid, frame: Frame, above: int, name: str) -> _Entries:
     if is_among(cells, ["true"]).any():
         cells = pc.replace_substring_regex(cells, "(?i)^true$", "1")
     rows = rows[stored]
-    return _Entries(rows + above, columns[stored], values[stored], grid.numbers[rows], cells, grid.column(0))
+    return Entries(rows + above, columns[stored], values[stored], grid.numbers[rows], cells, grid.column(0))
 
 
 def _nodes(rows: Sequence[str] | None, columns: Sequence[str] | None, size: int, name: str) -> tuple[pa.Array, Array]:
@@ -114,7 +131,10 @@ def _nodes(rows: Sequence[str] | None, columns: Sequence[str] | None, size: int,
     elif rows and columns and are_generic(rows) and not are_generic(columns):
         rows = columns
     elif rows and columns and not are_generic(columns) and not are_the_same(rows, columns):
-        raise InputError(f"{name}: the rows and the columns of the matrix have different names. Export it as edges.")
+        raise InputError(
+            f"{name}: the rows and the columns of the matrix have different names. If they are two kinds of node, "
+            "pass --input-format incidence."
+        )
     names = rows or columns
     if names and (len(set(names)) < size or not all(names)):
         raise InputError(f"{name}: not every row of the matrix has a name of its own. Correct them.")
@@ -123,11 +143,11 @@ def _nodes(rows: Sequence[str] | None, columns: Sequence[str] | None, size: int,
 
 def _refuse_totals(nodes: pa.Array, columns: Array, values: Array, name: str) -> None:
     last = len(nodes) - 1
-    if _TOTAL.fullmatch(str(nodes[last].as_py())) and np.isclose(2 * values[columns == last].sum(), values.sum()):
+    if TOTAL.fullmatch(str(nodes[last].as_py())) and np.isclose(2 * values[columns == last].sum(), values.sum()):
         raise InputError(f"{name}: the last row and column of the matrix hold totals, not a node. Remove them.")
 
 
-def _is_symmetric(rows: Array, columns: Array, values: Array) -> bool:
+def is_symmetric_matrix(rows: Array, columns: Array, values: Array) -> bool:
     rows, columns = rows.astype(np.int64), columns.astype(np.int64)
     keys, mirrored = rows << 32 | columns, columns << 32 | rows
     one, other = np.argsort(keys, kind="stable"), np.argsort(mirrored)
@@ -147,14 +167,18 @@ def from_entries(
     values: Array,
     is_symmetric: bool,
     options: ReadOptions,
+    name: str,
     cells: pa.Array | None = None,
     lines: Array | None = None,
 ) -> WholeGraph:
     """From the entries that are not 0. A symmetric matrix gives each edge once, so its weight is not doubled."""
-    kept = (rows <= columns) | (not is_symmetric)
+    if options.bipartite and is_symmetric and len(rows) and (rows != columns).all():
+        raise refuse_symmetric(name)
+    kept = (rows <= columns) | (not is_symmetric) | bool(options.directed or options.bipartite)
     is_plain = options.weight is None and (values == 1).all()
     weights = None if is_plain else keep(to_arrow(values) if cells is None else cells, kept)
-    return WholeGraph(nodes, rows[kept], columns[kept], weights, lines=None if lines is None else lines[kept])
+    graph = WholeGraph(nodes, rows[kept], columns[kept], weights, lines=None if lines is None else lines[kept])
+    return rows_by_columns(nodes, nodes, graph, options, name) if options.bipartite else graph
 
 
 def from_pandas(frame: Any, options: ReadOptions, name: str) -> WholeGraph | None:
@@ -182,6 +206,6 @@ def from_pandas(frame: Any, options: ReadOptions, name: str) -> WholeGraph | Non
     require_id_type(nodes.type, "index", name)
     rows, columns = np.nonzero(block)
     values, columns = block[rows, columns], order[columns]
-    graph = from_entries(nodes, rows, columns, values, _is_symmetric(rows, columns, values), options)
+    graph = from_entries(nodes, rows, columns, values, is_symmetric_matrix(rows, columns, values), options, name)
     graph.notes.append(f"it was read as the adjacency matrix of {size:,} nodes")
     return graph

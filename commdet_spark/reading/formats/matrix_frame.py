@@ -37,6 +37,7 @@ class Frame:
     has_row_names: bool
     evidence: Evidence
     title_lines: int
+    is_adjacency: bool = True  # or else an incidence matrix, of which `size` counts the columns
 
 
 def entries(cells: pa.Array) -> Array:
@@ -143,6 +144,11 @@ def _frame(grid: Grid, values: Array, top: int, header: list[str] | None, named:
         return None  # only the names can show that short rows lack their last cells
     if header and grid.delimiter == " " and not named and grid.numbers[first] > grid.numbers[top] + 1:
         return None  # a title that happens to have as many words
+    is_under_a_row = top and grid.numbers[top] == grid.numbers[top - 1] + 1
+    if header is None and is_under_a_row and grid.filled[top - 1] in (size, size + 1):
+        return None  # no title, but the names of the columns
+    if header is None and not named and np.flatnonzero(grid.is_empty[inside]).tolist() == [0]:
+        return None  # the corner between two sets of names
     evidence = judge(block)
     if corner and labels and looks_numeric(labels[0]):
         # The first row of a symmetric matrix repeats its first column anyway.

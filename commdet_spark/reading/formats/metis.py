@@ -47,4 +47,4 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     if not np.array_equal(np.sort(src << 32 | dst), np.sort(dst << 32 | src)):
         raise InputError(f"{name}: METIS lists each edge at both its ends, but here some are at one. {_REMEDY}")
     weights = words.text.take(to_arrow(np.flatnonzero(is_neighbour)[once] + 1)) if has_weights else None
-    return WholeGraph(nodes, src[once], dst[once], weights, lines=lines.numbers[src[once]])
+    return WholeGraph(nodes, src[once], dst[once], weights, lines=lines.numbers[src[once]], undirected=True)

@@ -12,7 +12,15 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import to_arrow, to_mask
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, check_sole_weight, library, numbered_nodes
+from commdet_spark.reading.formats.graph import (
+    WholeGraph,
+    as_utf8,
+    check_sole_weight,
+    library,
+    numbered_nodes,
+    refuse_symmetric,
+    rows_by_columns,
+)
 from commdet_spark.reading.formats.words import Lines
 from commdet_spark.reading.options import ReadOptions
 
@@ -38,7 +46,7 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     lines = Lines.of(content)
     lines = lines.only(~lines.blank)
     sparse, pattern = storage == "coordinate", values == "pattern"
-    nodes = _check_lines(lines, name, sparse, pattern, symmetry)
+    height, width = _check_lines(lines, name, sparse, pattern, symmetry)
 
     # Calling a list of entries "general" keeps scipy from adding the mirror image of each.
     plain = f"%%MatrixMarket matrix {storage} {'pattern' if pattern else 'real'} {'general' if sparse else symmetry}\n"
@@ -56,28 +64,31 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
         src, dst = np.nonzero(matrix if symmetry == "general" else np.tril(matrix))
         weights, numbers = matrix[src, dst], None
     stored = weights != 0
-    return WholeGraph(
-        numbered_nodes(nodes, name),
+    graph = WholeGraph(
+        numbered_nodes(height, name),
         src[stored],
         dst[stored],
         None if pattern else to_arrow(weights[stored]),
         lines=None if numbers is None else numbers[stored],
+        undirected=symmetry != "general",
     )
+    if options.bipartite and symmetry != "general":
+        raise refuse_symmetric(name)
+    if options.bipartite or height != width:
+        return rows_by_columns(graph.nodes, numbered_nodes(width, name), graph, options, name)
+    return graph
 
 
-def _check_lines(lines: Lines, name: str, sparse: bool, pattern: bool, symmetry: str) -> int:
-    """Return the number of nodes. scipy trusts the counts, and reads "1,5" as 1, so both are checked first."""
+def _check_lines(lines: Lines, name: str, sparse: bool, pattern: bool, symmetry: str) -> tuple[int, int]:
+    """Return the matrix's shape. scipy trusts the counts, and reads "1,5" as 1, so both are checked first."""
     sizes = lines.text[0].as_py().split() if len(lines) else []
     if len(sizes) != 2 + sparse or not all(re.fullmatch(r"[0-9]{1,18}", size) for size in sizes):
         raise InputError(f"{name}: the line with the matrix's size is missing or broken. Check that it is whole.")
     rows, columns = int(sizes[0]), int(sizes[1])
-    if rows != columns:
-        raise InputError(
-            f"{name}: the matrix is {rows:,} by {columns:,}, but an adjacency matrix is square. "
-            "Export it as an edge table in which rows and columns have different ids."
-        )
+    if rows != columns and symmetry != "general":
+        raise InputError(f"{name}: the matrix is {rows:,} by {columns:,}, but a {symmetry} one is square. Correct it.")
     triangle = rows * (rows + (1 if symmetry != "skew-symmetric" else -1)) // 2
-    declared = int(sizes[2]) if sparse else rows * rows if symmetry == "general" else triangle
+    declared = int(sizes[2]) if sparse else rows * columns if symmetry == "general" else triangle
     if declared != len(lines) - 1:
         raise InputError(
             f"{name}: it declares {declared:,} entries but has {len(lines) - 1:,}. Check that it is whole."
@@ -94,4 +105,4 @@ def _check_lines(lines: Lines, name: str, sparse: bool, pattern: bool, symmetry:
             f"{name}, line {found.first + 1}: {found.cause} is not an entry of the kind that the first line declares "
             f"(such lines: {found.bad:,}). Correct it."
         )
-    return rows
+    return rows, columns

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from operator import itemgetter, methodcaller
 from typing import Any
 
@@ -19,6 +19,8 @@ from commdet_spark.reading.formats.graph import (
     numbered_nodes,
     plan_graph,
     refuse_columns,
+    rows_by_columns,
+    sides_by_attribute,
     weight_attribute,
 )
 from commdet_spark.reading.formats.matrix import from_entries
@@ -67,7 +69,8 @@ def from_networkx(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     src, dst = numbered_ends(graph, edges)
     if nodes.null_count:
         raise InputError(f"{name}: a node is NaN. Remove it, or give it an id.")
-    whole = WholeGraph(nodes if len(nodes) else nodes.cast(pa.int64()), src, dst)
+    whole = WholeGraph(nodes if len(nodes) else nodes.cast(pa.int64()), src, dst, undirected=not graph.is_directed())
+    whole.sides = sides_by_attribute(*_node_attributes(graph), options) if options.bipartite else None
     present = {key for key in set().union(*map(itemgetter(2), edges)) if isinstance(key, str)}
     if edges and (weight := weight_attribute(present, options, name)):
         wanted = [] if options.weight is None else [attributes.get(weight) for _, _, attributes in edges]
@@ -75,14 +78,15 @@ def from_networkx(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     return whole
 
 
-def name_by_attribute(whole: WholeGraph, graph: Any, options: ReadOptions, name: str, by_label: bool) -> None:
+def _node_attributes(graph: Any) -> tuple[set[str], Callable[[str], pa.Array]]:
+    """Their names, and what gives the values of one as text."""
     attributes = list(map(itemgetter(1), graph.nodes(data=True)))
     present = {key for key in set().union(*attributes) if isinstance(key, str)}
+    return present, lambda key: text_column(list(map(methodcaller("get", key), attributes)))
 
-    def values(key: str) -> pa.Array:
-        return text_column(list(map(methodcaller("get", key), attributes)))
 
-    whole.nodes = name_nodes(whole.nodes, present, values, options, name, whole.notes, by_label)
+def name_by_attribute(whole: WholeGraph, graph: Any, options: ReadOptions, name: str, by_label: bool) -> None:
+    whole.nodes = name_nodes(whole.nodes, *_node_attributes(graph), options, name, whole.notes, by_label)
 
 
 def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
@@ -102,7 +106,8 @@ def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
             )
         nodes = names
     src, dst = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
-    whole = WholeGraph(nodes, src, dst)
+    whole = WholeGraph(nodes, src, dst, undirected=not graph.is_directed())
+    whole.sides = sides_by_attribute(graph.vertex_attributes(), lambda key: text_column(graph.vs[key]), options)
     if len(src) and (weight := weight_attribute(graph.edge_attributes(), options, name)):
         whole.weights = python_values([] if options.weight is None else graph.es[weight], name)
         whole.weight_name = weight
@@ -110,12 +115,16 @@ def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
 
 
 def _from_matrix(matrix: Any, options: ReadOptions, name: str) -> WholeGraph:
-    """Nodes are the row numbers from 0."""
+    """Nodes are the row numbers from 0. The columns of a matrix that is not square are a second side."""
     check_sole_weight(options, name)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":
-        raise InputError(f"{name}: an adjacency matrix is square and real, not {matrix.shape} of {matrix.dtype}.")
+    if matrix.ndim != 2 or matrix.dtype.kind == "c":
+        raise InputError(f"{name}: a graph's matrix is real and has two axes, not {matrix.shape} of {matrix.dtype}.")
     nodes = numbered_nodes(matrix.shape[0], name, first=0)
     rows = matrix.astype(np.float64).tocsr()
     entries = rows.tocoo()
-    kept, is_symmetric = entries.data != 0, (rows != rows.T).nnz == 0
-    return from_entries(nodes, entries.row[kept], entries.col[kept], entries.data[kept], is_symmetric, options)
+    kept = entries.data != 0
+    src, dst, values = entries.row[kept], entries.col[kept], entries.data[kept]
+    if matrix.shape[0] == matrix.shape[1]:
+        return from_entries(nodes, src, dst, values, (rows != rows.T).nnz == 0, options, name)
+    graph = WholeGraph(nodes, src, dst, None if options.weight is None and (values == 1).all() else to_arrow(values))
+    return rows_by_columns(nodes, numbered_nodes(matrix.shape[1], name, first=0), graph, options, name)

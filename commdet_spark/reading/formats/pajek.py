@@ -33,6 +33,7 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     vertices: _Vertices | None = None
     skipping, no_ends = False, np.empty(0, np.int64)
     sections: list[_Edges] = [(no_ends, no_ends, strings([]), no_ends)]
+    undirected, second_side = [np.empty(0, bool)], 0  # the number of its first node, if there are two sides
     for start, stop in zip(heads, [*heads[1:], len(lines)], strict=False):
         head, body = lines.text[start].as_py(), lines.between(start + 1, stop)
         kind, where = re.split(r"[\s:,;]", head[1:].lower())[0], f"{name}, line {lines.numbers[start] + 1}"
@@ -42,14 +43,19 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
             skipping = kind != "network"
         elif kind == "vertices" and vertices is None and (counts := _COUNTS.match(head)):
             vertices = _Vertices.of(body, counts, name)
+            second_side = vertices.first_mode + 1 if 0 < vertices.first_mode < (vertices.count or 0) else 0
         elif kind in ("edges", "arcs", "links", "bipartite"):  # the last two are Infomap's
             sections.append(_pairs(body))
+            if kind == "bipartite" and (counts := _COUNTS.match(head)):
+                second_side = int(counts[1] or 0)
         elif kind in ("edgeslist", "arcslist"):
             sections.append(_lists(body))
         elif kind == "matrix" and vertices is not None and vertices.count is not None:
             sections.append(_matrix(body, vertices.count, vertices.first_mode, where))
         else:
             raise InputError(f"{where}: {shown(head)} is out of place. Pajek has *Vertices N, then *Edges or *Arcs.")
+        if len(undirected) < len(sections):
+            undirected.append(np.full(len(sections[-1][0]), kind.startswith("edges")))
     if vertices is None and len(sections) == 1:
         raise InputError(
             f"{name}: a Pajek file starts with *Vertices N. For a list of edges, pass --input-format text."
@@ -59,7 +65,9 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     weights = None if weights.null_count == len(weights) else pc.coalesce(weights, strings(["1"])[0])
     ids, labels = (vertices or _Vertices(None, 0, no_ends, strings([]))).nodes(np.append(src, dst), name)
     nodes = name_nodes(ids, ["label"], lambda _: labels, options, name, notes, by_label=True)
-    return WholeGraph(nodes, _indices(src, ids), _indices(dst, ids), weights, lines=numbers, notes=notes)
+    graph = WholeGraph(nodes, _indices(src, ids), _indices(dst, ids), weights, lines=numbers, notes=notes)
+    graph.sides, graph.undirected = to_numpy(ids) >= second_side if second_side else None, np.concatenate(undirected)
+    return graph
 
 
 @dataclass

@@ -134,10 +134,11 @@ _BY_SHAPE = (
         shapes.is_partial_matrix,
         "Give it one row for each column, and fill the gaps with 0.",
     ),
+    Format("incidence", "an incidence matrix", shapes.is_incidence_matrix, "incidence:read", 256),
     _refused(
-        "an incidence matrix, or an adjacency matrix with stray rows, columns or cells",
+        "perhaps an incidence matrix, or an adjacency matrix with stray rows, columns or cells",
         shapes.is_other_matrix,
-        f"{_AS_EDGES} {_OR_ENDS}",
+        f"If its rows and columns are two kinds of node, pass --input-format incidence. {_OR_ENDS}",
     ),
     _refused(
         "a list of edges with blanks in its names, so blanks cannot tell where a name ends",
@@ -173,7 +174,7 @@ def find_format(file: InputFile, options: ReadOptions, by_shape: bool) -> Format
 def find_formats(files: Sequence[InputFile], options: ReadOptions, for_edges: bool) -> list[Format]:
     """The format of each part of a table."""
     if options.input_format is not None:
-        is_sheet = options.input_format in ("text", "matrix", "adjacency", "sif") and is_workbook(files[0])
+        is_sheet = options.input_format in ("text", "matrix", "incidence", "adjacency", "sif") and is_workbook(files[0])
         return [format_named("workbook" if is_sheet else options.input_format)] * len(files)
     # One small part can have any shape, so the two largest must both be unlike a table.
     largest = sorted(files, key=lambda file: -file.size)[:2]

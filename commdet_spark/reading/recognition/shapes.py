@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, to_mask, to_numpy
+from commdet_spark.reading.formats import incidence
 from commdet_spark.reading.formats.adjacency import separators_of_cell, without_title
 from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.formats.matrix_frame import Evidence, are_the_same, entries
@@ -96,6 +97,11 @@ def is_other_matrix(opening: Opening) -> bool:
         if _is_like_matrix(block[is_body], has_corner, bool(not is_body[0])) and not opening.has_header_of_edges:
             return True
     return False
+
+
+def is_incidence_matrix(opening: Opening) -> bool:
+    found = is_other_matrix(opening) and incidence.find_frame(opening.grids, opening.options)
+    return bool(found and incidence.is_two_sided(*found))
 
 
 def _is_like_matrix(block: Array, has_corner: bool, has_header: bool) -> bool:

@@ -184,7 +184,7 @@ class EdgeRoles:
 
 @dataclass(frozen=True)
 class NodeRoles:
-    """A list of nodes, or with `labelled` a table of nodes and their labels."""
+    """A list of nodes, or with `labelled` a table of nodes and their labels. Either may have a column `side`."""
 
     labelled: bool = False
     id_column: str | int | None = None
@@ -238,12 +238,14 @@ class NodeRoles:
             node = rest[0] if len(rest) == (2 if self.labelled and label is None else 1) else None
         if node is None:
             raise self._unclear(names, "id", file)
-        if not self.labelled:
-            return Choice({"id": node}, list(names))
-        rest = [at for at in content if at != node]
-        if label is None and len(rest) != 1:
+        positions, rest = {"id": node}, [at for at in content if at != node]
+        if self.labelled and label is None and len(rest) != 1:
             raise self._unclear(names, "label", file)
-        return Choice({"id": node, "label": rest[0] if label is None else label}, list(names))
+        if self.labelled:
+            positions["label"] = rest[0] if label is None else label
+        if (side := _first_named(names, ["side"], list(positions.values()))) is not None:
+            positions["side"] = side
+        return Choice(positions, list(names))
 
     def by_position(self, width: int, file: str) -> Choice:
         if width < self.least_columns:

@@ -1,10 +1,19 @@
-"""Whether the names of the two ends speak of two kinds of node, such as users and items."""
+"""Two kinds of node, such as users and items: the column that tells them apart, and the names that speak of them."""
 
 from __future__ import annotations
 
 import re
 
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.arrays import Array
+from commdet_spark.reading.schema.ids import is_text, unpacked
 from commdet_spark.reading.schema.names import end_pairs, plain_name
+from commdet_spark.reading.schema.weights import is_among
+
+SIDES = ("src", "dst")
+UNKNOWN_SIDE = -1
 
 _ID_ENDING = re.compile(r"(id|idx|key|no|number)$")
 _THINGS = re.compile(
@@ -17,6 +26,14 @@ _ROLES = re.compile(
     "related|similar|linked|match|duplicate|next|prev|repl|cit|pay|buyer|seller|winner|loser|home|away|orig|dest|"
     "source|target|src|dst|send|receiv|recipient|call|trust|invit|depend|counterparty|beneficiary"
 )
+
+
+def side_codes(column: pa.Array | pa.ChunkedArray) -> Array:
+    """The place of each value in SIDES, or UNKNOWN_SIDE."""
+    values, codes = unpacked(column), np.full(len(column), UNKNOWN_SIDE, np.int8)
+    for code, side in enumerate(SIDES if is_text(values.type) else ()):
+        codes[is_among(values, [side])] = code
+    return codes
 
 
 def name_two_kinds(first: str, second: str) -> bool:

@@ -21,6 +21,7 @@ from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
 from commdet_spark.reading.schema.columns import Choice, Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
 from commdet_spark.reading.schema.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
+from commdet_spark.reading.schema.sides import side_codes
 from commdet_spark.reading.schema.weights import column_weights, describe_bad_weight, require_weight_type, usable
 
 _ID_VALUES = (str, int, float, np.integer, np.floating)
@@ -37,8 +38,8 @@ def typed_rows(columns: Columns, names: dict[str, str], id_type: IdType, options
             value = columns[role][row].as_py()
             return describe_bad_weight(value) if role == "weight" else describe_bad_id(names[role], value)
 
-        if role == "label":
-            clean[role] = unpacked(column)
+        if role in ("label", "side"):
+            clean[role] = unpacked(column) if role == "label" else to_arrow(side_codes(column))
             continue
         if role == "weight":
             weights = column_weights(column, options)
@@ -66,7 +67,7 @@ def require_types(kinds: dict[str, pa.DataType], names: dict[str, str], file: st
             require_id_type(kind, names[role], file)
         elif role == "weight":
             require_weight_type(kind, names[role], file)
-        elif types.is_nested(kind):
+        elif role == "label" and types.is_nested(kind):
             raise InputError(f"{file}: the column {names[role]!r} holds {kind}, but a node has one label. Choose one.")
 
 

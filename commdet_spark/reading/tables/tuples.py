@@ -33,6 +33,8 @@ def plan_array(array: Array, options: ReadOptions, name: str) -> Plan:
             remedy += " For an adjacency matrix, give scipy.sparse.csr_array(matrix)."
         elif array.ndim == 2 and array.shape[0] in (2, 3):
             remedy += " If each column is an edge, give array.T."
+        elif array.ndim == 2:
+            remedy += " For an incidence matrix, give scipy.sparse.csr_array(matrix)."
         raise InputError(f"{name}: its shape is {array.shape}. {remedy}")
     if array.shape == (3, 3) and array.dtype.kind in "iuf" and _may_be_adjacency(array):
         raise InputError(

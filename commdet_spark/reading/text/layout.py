@@ -80,7 +80,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
         choice = checked(roles.by_position(width if judged else 1 << 6, file), file, peek)
         choice.notes = choice.notes + _note_first_row(choice, plain, options) if judged else []
         width = width if judged else max(choice.positions.values()) + 1
-    needed = max(at for role, at in choice.positions.items() if role not in ("label", "weight")) + 1
+    needed = max(at for role, at in choice.positions.items() if role not in ("label", "weight", "side")) + 1
     if sample.encoding == GUESSED and options.encoding is None:
         choice.notes.append(GUESS_NOTE)
     if above and not header:

@@ -15,6 +15,7 @@ from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.rows import ID_ROLES, Rows
 from commdet_spark.reading.schema.ids import plain_integers
 from commdet_spark.reading.schema.numerals import as_integers
+from commdet_spark.reading.schema.sides import side_codes
 from commdet_spark.reading.schema.weights import (
     describe_bad_weight,
     fill_missing,
@@ -44,6 +45,8 @@ def parse(found: Cut, layout: Layout, file: str, file_ends: bool) -> Rows:
         found, columns["weight"] = found.only(good), to_arrow(weights[good])
     elif "label" in slots:
         found = found.only(np.not_equal(*found.spans(slots["label"])))
+    if "side" in slots:
+        columns["side"] = to_arrow(side_codes(found.strings(slots["side"])))
     ids = {role: slot for role, slot in slots.items() if role in ID_ROLES or role == "label"}
     integers = _integers(found, ids)
     if integers is None:

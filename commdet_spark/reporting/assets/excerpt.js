@@ -1,7 +1,7 @@
 // What excerpt.py put in the page, as a tree. The first `leaves` rows are the communities of the membership.
 const ALL = -1; // the root
 const opened = document.getElementById("opened");
-const { rows, leaves, members, links, links_each, top, edges, nodes, weighted, colours } = JSON.parse(
+const { rows, leaves, members, links, links_each, top, edges, nodes, weighted, kind, colours } = JSON.parse(
   opened.dataset.excerpt,
 );
 
@@ -30,13 +30,14 @@ const membersOf = (row) =>
     .sort((a, b) => degrees[b] - degrees[a]);
 
 // Pairs of a row and a weight, the heaviest first. Above the leaves, the neighbours are of the row's own level.
-function neighborsOf(row) {
+// With `end` 0 only the links out of the row count, and with 1 only those into it.
+function neighborsOf(row, end) {
   const own = new Set(leavesOf(row)),
     depth = pathTo(row).length,
     weights = new Map();
   links[2].forEach((weight, link) => {
     const [one, other] = [links[0][link], links[1][link]];
-    if (own.has(one) === own.has(other)) return;
+    if (own.has(one) === own.has(other) || (end !== undefined && !own.has(links[end][link]))) return;
     const leaf = own.has(one) ? other : one;
     const neighbor = row < leaves ? leaf : (pathTo(leaf)[depth - 1] ?? leaf);
     weights.set(neighbor, (weights.get(neighbor) ?? 0) + weight);

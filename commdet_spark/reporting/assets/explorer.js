@@ -50,17 +50,14 @@ function open(row, marked) {
     facts += `; ${weight(rows.inside[row])} inside and ${weight(rows.boundary[row])} on the boundary; conductance ${rows.conductance[row].toFixed(3)}`;
   const lists = html("div", {}, ...(isLeaf ? [] : parts("Parts", rows.parts[row])));
   lists.append(...listing("listed", "Members", all, rows.size[row], (member) => chip(member, marked)));
-  if (neighbors) {
-    lists.append(
-      ...listing(
-        "neighbors",
-        links_each ? "Closest neighbours" : "Neighbours",
-        neighbors,
-        neighbors.length,
-        ([other, value]) => button(other, weight(value)),
-      ),
-    );
-  } else lists.append(html("p", { class: "caption" }, "Open one of its parts to see neighbours."));
+  const linked = (id, title, others) =>
+    lists.append(...listing(id, title, others, others.length, ([other, value]) => button(other, weight(value))));
+  if (!neighbors) lists.append(html("p", { class: "caption" }, "Open one of its parts to see neighbours."));
+  else if (kind !== "directed") linked("neighbors", links_each ? "Closest neighbours" : "Neighbours", neighbors);
+  else {
+    linked("outward", links_each ? "Heaviest links to" : "Links to", neighborsOf(row, 0));
+    linked("inward", links_each ? "Heaviest links from" : "Links from", neighborsOf(row, 1));
+  }
   const drawing = edges
     ? drawingOfMembers(row, all, marked)
     : neighbors
@@ -97,13 +94,15 @@ let lowered;
 document.getElementById("find").addEventListener("input", ({ target: { value } }) => {
   const wanted = value.trim().toLowerCase(),
     found = document.getElementById("found");
-  const exact = members.includes(value) ? members.indexOf(value) : members.indexOf(value.trim());
+  const sided = kind === "bipartite" ? ["src", "dst"].map((side) => `${value.trim()} (${side})`) : [];
+  const whole = [...new Set([value, value.trim(), ...sided])].map((id) => members.indexOf(id)).filter((at) => at >= 0),
+    exact = whole[0] ?? -1;
   if (!value || (!wanted && exact < 0)) return found.replaceChildren();
   lowered ??= members.map((id) => id.toLowerCase());
   const matches = range(members.length).filter(
-    (member) => member !== exact && wanted && lowered[member].includes(wanted),
+    (member) => !whole.includes(member) && wanted && lowered[member].includes(wanted),
   );
-  const offered = [...(exact < 0 ? [] : [exact]), ...matches.slice(0, MOST_FOUND)].map((member) =>
+  const offered = [...whole, ...matches.slice(0, MOST_FOUND)].map((member) =>
     html(
       "button",
       { "data-community": rows.id[leafOf[member]], "data-member": member },

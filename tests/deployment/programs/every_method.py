@@ -7,7 +7,7 @@ The argument is the plan, as JSON in hexadecimal, since YARN takes double braces
   submitted     a path of the submitter's
   settings      the Spark settings that must be in force, if any
   edges         Parquet, in the same kind of place as `results`
-  methods       the options of each method to run from that path, with `block_edges`
+  methods       the options of each method to run from that path, with `block_edges`; `algorithm` overrides its name
   from_a_frame  those to run from a DataFrame too, with no output and no work folder
 """
 
@@ -93,9 +93,9 @@ for name, value in plan.get("settings", {}).items():
 files.write_text(json.dumps(facts), f"{results}/facts")
 
 for method, options in plan["methods"].items():
-    options["block_edges"] = plan["block_edges"]
-    commdet_spark.detect(plan["edges"], method, output=f"{results}/{method}", engine="spark", **options)
+    options = {"algorithm": method, "block_edges": plan["block_edges"], **options}
+    commdet_spark.detect(plan["edges"], output=f"{results}/{method}", engine="spark", **options)
     if method in plan["from_a_frame"]:
-        result = commdet_spark.detect(files.read(plan["edges"]), method, **options)
+        result = commdet_spark.detect(files.read(plan["edges"]), **options)
         files.write(result.membership, f"{results}/{method}-from-a-frame/membership")
         result.close()

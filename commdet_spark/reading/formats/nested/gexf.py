@@ -14,17 +14,24 @@ class _Gexf(Collector):
         super().__init__(name, options)
         self._titles: dict[tuple[str, str], str] = {}  # of each attribute, by its element and its id
         self._element = self._attribute = ""  # whose attributes are being declared or given
+        self._edge_type = ""
 
     def start(self, tag: str, attributes: dict[str, str], parent: str, parent_index: int) -> int:
         if (tag, parent) in (("node", "nodes"), ("edge", "edges")):
-            self._element, index = tag, self.add_node(attributes) if tag == "node" else self.add_edge(attributes)
+            undirected = attributes.get("type", self._edge_type).lower() in ("undirected", "mutual")
+            self._element, index = (
+                tag,
+                self.add_node(attributes) if tag == "node" else self.add_edge(attributes, undirected),
+            )
             own = "label" if tag == "node" else "weight"
             if own in attributes:
                 self.keep(tag, own, index, attributes[own])
             if tag == "edge" and (own in attributes or str(self.options.weight).casefold() == own):
                 self.keep(tag, own, DEFAULT, "1")  # Gephi leaves out a weight of 1
             return index
-        if tag == "attributes":
+        if tag == "graph":
+            self._edge_type = attributes.get("defaultedgetype", "")
+        elif tag == "attributes":
             self._element = attributes.get("class", "node")
         elif tag == "attribute":
             key = attributes.get("id", "")

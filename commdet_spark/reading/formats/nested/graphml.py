@@ -13,14 +13,16 @@ class _GraphML(Collector):
     def __init__(self, name: str, options: ReadOptions) -> None:
         super().__init__(name, options)
         self._keys: dict[str, dict[str, str]] = {"node": {}, "edge": {}}  # each attribute's name by its key
-        self._key = ""
+        self._key, self._directed = "", "true"
 
     def start(self, tag: str, attributes: dict[str, str], parent: str, parent_index: int) -> int:
         if tag == "node" and parent == "graph":
             return self.add_node(attributes)
         if tag == "edge" and parent == "graph":
-            return self.add_edge(attributes)
-        if tag == "data":
+            return self.add_edge(attributes, attributes.get("directed", self._directed) in ("false", "0"))
+        if tag == "graph":
+            self._directed = "false" if attributes.get("edgedefault") == "undirected" else "true"
+        elif tag == "data":
             self._key = attributes.get("key", "")
         elif tag == "key":
             self._key = attributes.get("id", "")

@@ -12,7 +12,14 @@ import pyarrow as pa
 
 from commdet_spark.arrays import to_arrow
 from commdet_spark.errors import InputError
-from commdet_spark.reading.formats.graph import WholeGraph, are_distinct, as_utf8, name_nodes, weight_attribute
+from commdet_spark.reading.formats.graph import (
+    WholeGraph,
+    are_distinct,
+    as_utf8,
+    name_nodes,
+    sides_by_attribute,
+    weight_attribute,
+)
 from commdet_spark.reading.formats.matrix_frame import Evidence, entries, judge
 from commdet_spark.reading.nesting import JSON_TEXT, TOO_DEEP, is_too_deep
 from commdet_spark.reading.options import ReadOptions
@@ -44,8 +51,14 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     )
     ends = id_column([value for role in ("src", "dst") for value in _values(edges, choice.columns[role])])
     ids, indices = _find_ends(nodes, ends, name)
-    ids = name_nodes(ids, _keys(nodes), lambda key: text_column(_values(nodes, key)), options, name, notes, False)
+
+    def attribute(key: str) -> pa.Array:
+        return text_column(_values(nodes, key))
+
+    ids = name_nodes(ids, _keys(nodes), attribute, options, name, notes, False)
     graph = WholeGraph(ids, indices[: len(edges)], indices[len(edges) :], notes=notes, is_blank=document == [])
+    graph.sides = sides_by_attribute(_keys(nodes), attribute, options)
+    graph.undirected = isinstance(document, dict) and document.get("directed") is False
     if edges and (weight := weight_attribute(set(keys) - set(choice.columns.values()), options, name)):
         graph.weights, graph.weight_name = weight_column(_values(edges, weight)), weight
     return graph

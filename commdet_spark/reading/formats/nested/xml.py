@@ -14,7 +14,14 @@ import pyarrow as pa
 from commdet_spark.arrays import blank_out, strings
 from commdet_spark.checks import is_text_encoding
 from commdet_spark.errors import InputError
-from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, name_nodes, weight_attribute
+from commdet_spark.reading.formats.graph import (
+    SIDE_ATTRIBUTES,
+    WholeGraph,
+    as_utf8,
+    name_nodes,
+    sides_by_attribute,
+    weight_attribute,
+)
 from commdet_spark.reading.nesting import MOST_DEPTH, TOO_DEEP
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text
@@ -40,12 +47,14 @@ class Collector(abc.ABC):
         self._sources: list[str] = []
         self._targets: list[str] = []
         self._lines: list[int] = []
+        self._undirected: list[bool] = []
         self._values: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
         self._needed = {
             "label",
             "name",
             "weight",
             "value",
+            *(SIDE_ATTRIBUTES if options.bipartite else ()),
             str(options.weight).casefold(),
             str(options.node_names).casefold(),
         }
@@ -72,7 +81,8 @@ class Collector(abc.ABC):
         self._nodes.append(attributes["id"])
         return len(self._nodes) - 1
 
-    def add_edge(self, attributes: dict[str, str]) -> int:
+    def add_edge(self, attributes: dict[str, str], undirected: bool) -> int:
+        self._undirected.append(undirected)
         self._sources.append(attributes.get("source", ""))
         self._targets.append(attributes.get("target", ""))
         self._lines.append(self._parser.CurrentLineNumber - 1)
@@ -118,7 +128,8 @@ class Collector(abc.ABC):
 
         nodes = name_nodes(integers_or_text(ids), self.attributes["node"], values, options, name, notes, self.by_label)
         src, dst, lines = match_ids(sources, ids), match_ids(targets, ids), np.array(self._lines, np.int64)
-        graph = WholeGraph(nodes, src, dst, lines=lines, notes=notes)
+        graph = WholeGraph(nodes, src, dst, lines=lines, notes=notes, undirected=np.array(self._undirected, bool))
+        graph.sides = sides_by_attribute(self.attributes["node"], values, options)
         if self._lines and (weight := weight_attribute(self.attributes["edge"], options, name)):
             graph.weights, graph.weight_name = self._column("edge", weight, list(range(len(src)))), weight
         return graph

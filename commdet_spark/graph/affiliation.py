@@ -1,0 +1,32 @@
+"""The communities to which a node's edges lead: the strongest one, or all that count."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from commdet_spark.arrays import Array
+from commdet_spark.engines.base import Stored
+from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.groups import Groups
+from commdet_spark.kernels import affiliation as kernels
+
+
+def strongest_communities(graph: Graph, labels: Array, count: int) -> Array:
+    """For each node the label to which it has most weight, or -1. Neighbours with the label -1 do not count."""
+    return np.concatenate(graph.engine.map(_strongest_in_block, graph.blocks, labels, count))
+
+
+def _strongest_in_block(stored: Stored[Block], labels: Array, count: int) -> Array:
+    block = stored.load()
+    return kernels.strongest_communities(block.csr, block.weights, labels, count)
+
+
+def memberships(graph: Graph, groups: Groups, ratio: float) -> kernels.Memberships:
+    with graph.engine.progress.phase("overlap"):
+        found = graph.engine.map(_memberships_in_block, graph.blocks, groups, ratio)
+        return kernels.Memberships(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _memberships_in_block(stored: Stored[Block], groups: Groups, ratio: float) -> kernels.Memberships:
+    block = stored.load()
+    return kernels.memberships(block.csr, block.weights, groups.of_node, groups.count, ratio)
