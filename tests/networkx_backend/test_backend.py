@@ -27,7 +27,7 @@ def leiden(graph, *arguments, **keywords):
 
 def test_it_finds_karates_best_partition():
     graph = nx.karate_club_graph()
-    assert nx.community.modularity(graph, leiden(graph, None), None) == pytest.approx(0.4198, abs=1e-4)
+    assert nx.community.modularity(graph, leiden(graph, weight=None), None) == pytest.approx(0.4198, abs=1e-4)
     assert nx.community.modularity(graph, leiden(graph)) == pytest.approx(0.4449, abs=1e-4)
     assert [len(leiden(graph, resolution=resolution)) for resolution in (0, 1, 100)] == [1, 4, 34]
 
@@ -107,7 +107,7 @@ def test_cpm_counts_the_arcs_that_could_be(resolution, sizes):
 
 def test_it_can_be_the_preferred_backend():
     with nx.config.backend_priority(algos=["commdet"]):
-        assert nx.community.leiden_communities(nx.path_graph(2)) == [{0, 1}]
+        assert nx.community.leiden_communities(nx.path_graph(2), resolution=0.5) == [{0, 1}]
         assert nx.shortest_path_length(nx.path_graph(3), 0, 2) == 2
 
 
