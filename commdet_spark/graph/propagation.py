@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -152,13 +153,15 @@ def stars(graph: Graph) -> Array | None:
     """Labels to start from, if this is a bipartite graph that has not been collapsed.
 
     It has no triangles, so from single nodes every neighbour looks alike, and communities take many passes to form.
-    Here each node of the more numerous side has the label of its best-connected neighbour.
+    Here each node of the more numerous side has the label of its best-connected neighbour. Neighbours with more than
+    √m edges come last: such a node may span many communities, and its star would be a local optimum.
     """
     if graph.kind != "bipartite" or (graph.loops is not None and graph.loops.any()):
         return None
     assert graph.out_volumes is not None
+    degrees = np.where(graph.degrees > math.sqrt(graph.entries / 2), 0, graph.degrees)
     with graph.engine.progress.phase("propagation"):
-        hubs = np.concatenate(graph.engine.map(_hubs_in_block, graph.blocks, graph.degrees))
+        hubs = np.concatenate(graph.engine.map(_hubs_in_block, graph.blocks, degrees))
     first = graph.out_volumes > 0
     second = (graph.degrees > 0) & ~first
     joining = first if np.count_nonzero(first) >= np.count_nonzero(second) else second

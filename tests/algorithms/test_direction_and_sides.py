@@ -131,11 +131,13 @@ def test_the_likelihood_counts_the_arcs_that_could_be(kind):
     assert (model.expected.sum(), model.expected.sum() + model.expected_between) == pytest.approx(expected)
 
 
-def test_popular_items_do_not_hide_the_communities():
-    edges = purchases(6000, 1200, 60)
-    popular = pa.table({"src": np.tile(np.arange(6000), 2), "dst": np.repeat([9000, 9001], 6000)})
-    members = detect(pa.concat_tables([edges, popular]), "auto", bipartite=True, rounds=1).membership
-    assert nmi(members["community"].to_numpy(), members["id"].to_numpy() % 60) > 0.9
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_popular_items_do_not_hide_the_communities(count):
+    popular = {"src": np.arange(10_000), "dst": 20_000 + np.random.default_rng(1).integers(count, size=10_000)}
+    edges = pa.concat_tables([purchases(10_000, 2000, 50), pa.table(popular)])
+    result = detect(edges, "leiden", bipartite=True, rounds=1)
+    truth = result.membership.set_column(1, "community", pa.array(result.membership["id"].to_numpy() % 50))
+    assert result.summary["modularity"] > 0.998 * commdet_spark.evaluate(truth, graph=edges)["modularity"]
 
 
 def test_an_item_with_many_users_is_no_projection():
