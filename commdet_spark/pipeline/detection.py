@@ -200,7 +200,7 @@ def _warnings(graph: Graph, partition: Partition, request: Request, previous: Pr
     if graph.kind == "bipartite" and "directed" not in METHODS[request.algorithm]:
         warnings.append(
             f"{request.algorithm} relies on triangles, which a bipartite graph lacks, so its communities may be poor. "
-            f"Barber's modularity is optimised by --algorithm {methods_with('directed')}."
+            f"Use a method that optimises Barber's modularity: {methods_with('directed')}."
         )
     if not partition.converged:
         warnings.append("The run stopped at --max-iterations before it converged. Raise it to go on.")

@@ -107,6 +107,8 @@ def against_truth(found: Labels, truth: Labels, name: Any) -> dict[str, Any]:
     if found.is_partition and truth.is_partition:
         labels = found.codes[both], truth.codes[places[both]]
         scores = {"nmi": nmi(*labels), "ami": ami(*labels), "ari": ari(*labels)}
+    else:
+        notes.append("some nodes have several labels, so NMI, AMI and ARI are left out")
     true_nodes, true_codes = truth.cover
     in_result = np.full(len(truth.nodes), len(found.nodes))  # a place of no node, for those that it lacks
     in_result[places[both]] = np.flatnonzero(both)

@@ -76,9 +76,7 @@ def edge_source(plan: Plan, name: str, options: ReadOptions, nodes: Any, spool: 
     )
     sides = _declare_sides(plan, listed) if kind == "bipartite" and declared is not None else None
     if kind == "bipartite" and options.bipartite is None:
-        plan.choice.notes.append(
-            "it was read as a bipartite graph, as it declares two sides; --no-bipartite joins them"
-        )
+        plan.choice.notes.append("it was read as a bipartite graph, since it declares two sides")
     compares_sides = (
         kind != "bipartite" and options.bipartite is None and name_two_kinds(columns["src"], columns["dst"])
     )
@@ -110,8 +108,7 @@ def _kind(options: ReadOptions, declares_sides: bool, name: str) -> GraphKind:
         return "directed" if options.directed else "undirected"
     if options.directed:
         raise InputError(
-            f"{name}: it declares two sides, and a bipartite graph has no direction besides. Leave out --directed, or "
-            "pass --no-bipartite if the sides are one kind of node."
+            f"{name}: it declares two sides, and a bipartite graph has no direction besides. Leave out --directed."
         )
     return "bipartite"
 

@@ -88,7 +88,7 @@ class Result:
 
         if self._graphframe is None:
             raise InputError("The input was not a GraphFrame. Pass one to detect, or join `membership` to your nodes.")
-        if Nodes.of(concatenated(self._parts(layout.MEMBERSHIP))).shares_ids:
+        if "src_nodes" in self.summary["graph"] and Nodes.of(concatenated(self._parts(layout.MEMBERSHIP))).shares_ids:
             raise InputError(
                 "Some id is on both sides, but a GraphFrame has one vertex for each id. "
                 "Use `membership`, which has `side`."

@@ -20,7 +20,7 @@ from commdet_spark.options.commands import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-FOLLOWED = ("README.md", "docs/quickstart.md", "docs/usage.md", "docs/python.md")
+FOLLOWED = ("README.md", "docs/quickstart.md", "docs/usage.md", "docs/python.md", "docs/kinds.md")
 
 
 @pytest.fixture(autouse=True)

@@ -64,7 +64,7 @@ CASES = [
     ("src,dst\nЮлия,Пётр\n".encode("cp1251"), "", "--encoding", "--encoding cp1251", [("Пётр", "Юлия")]),
     ("userId,movieId\n1,1\n2,1\n", "", "--bipartite", None, [(1, 1), (2, 1)]),
     ("userId,movieId\n1,1\n2,1\n", "", "--no-bipartite", None, [(1, 2)]),
-    ("% bip\n1 1\n2 1\n", "--directed", "--directed, or pass --no-bipartite", "--no-bipartite", [(2, 1)]),
+    ("% bip\n1 1\n2 1\n", "--directed", "Leave out --directed", "--no-directed", [(1, 1), (2, 1)]),
     ("*Vertices 3 2\n*Edges\n1 2\n2 3\n", "", "--no-bipartite", None, PATH),
     ("0 1 0 0\n1 0 1 0\n0 1 0 1\n", "", "--input-format incidence", None, [(0, 1), (1, 0), (1, 2), (2, 1), (2, 3)]),
     ("src,dst\na,b\n", "--nodes nodes.csv", "--nodes-id", "--nodes-id title", [("a", "b")]),

@@ -78,6 +78,14 @@ def test_incidence_matrices_in_other_forms(tmp_path):
     ]
 
 
+def test_a_pivoted_frame_is_not_always_two_sided():
+    rows = pd.DataFrame({"edge": [1, 1, 2, 2], "end": list("uvuv"), "node": [5, 6, 6, 7]})
+    assert read_back(rows.pivot(index="edge", columns="end", values="node")).rows == [(5, 6), (6, 7)]
+    arcs = pd.DataFrame({"src": list("abcd"), "dst": list("bcda")})
+    found = read_back(pd.crosstab(arcs.src, arcs.dst), directed=True)
+    assert (found.source.kind, found.rows) == ("directed", list(zip("abcd", "bcda", strict=True)))
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -101,7 +109,11 @@ def test_sparse_matrices(tmp_path):
             assert two_sides(tmp_path / "m.mtx", weight="weight", **options) == entries(matrix, from_one, from_one)
     assert len(labels_of(detect(scipy.sparse.csr_array(MATRIX), "leiden"))) == 11
     with pytest.raises(InputError, match="symmetric adjacency matrix"):
-        read_back(nx.to_scipy_sparse_array(nx.path_graph(4)), bipartite=True)
+        read_back(adjacency := nx.to_scipy_sparse_array(nx.path_graph(4)), bipartite=True)
+    for symmetry in ("general", "symmetric"):
+        scipy.io.mmwrite(tmp_path / "m.mtx", adjacency, symmetry=symmetry)
+        with pytest.raises(InputError, match="symmetric adjacency matrix"):
+            read_back(tmp_path / "m.mtx", bipartite=True)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +121,7 @@ def test_sparse_matrices(tmp_path):
     [
         ("% bip unweighted\n% 2 2 1\n1 1\n2 1\n", {}, [(1, 1), (2, 1)]),
         ("% bip positive\n1 1 5 1100000000\n2 1 3 1100000007\n", {"weight": 3}, [(1, 1, 5), (2, 1, 3)]),
+        ("rating,userId,movie,timestamp\n5,1,1,9\n3,2,1,7\n", {"bipartite": True}, [(1, 1), (2, 1)]),
         ("*Vertices 4 2\n*Edges\n1 3\n4 2\n", {}, [(1, 3), (2, 4)]),
         ("*Vertices 5 2\n*Matrix\n1 0 1\n0 1 0\n", {}, [(1, 3), (1, 5), (2, 4)]),
         ("*Vertices 3\n*Bipartite 3\n1 3\n3 2\n", {}, [(1, 3), (2, 3)]),

@@ -24,6 +24,7 @@ from commdet_spark.reading.formats.matrix_frame import Evidence, Frame, are_gene
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text, require_id_type, unpacked
 from commdet_spark.reading.schema.names import plain_name, surely_name_ends
+from commdet_spark.reading.schema.sides import name_two_kinds
 from commdet_spark.reading.schema.weights import find_decimal
 from commdet_spark.reading.tables.in_memory import python_values
 
@@ -148,21 +149,29 @@ def _holds_adjacency(block: Array) -> bool:
     return False
 
 
-def from_pandas(frame: Any, options: ReadOptions, name: str) -> WholeGraph | None:
-    """None unless the frame is an incidence matrix, as `crosstab` and `pivot` make them."""
-    is_numeric = all(kind.kind in "biuf" for kind in frame.dtypes) and frame.index.nlevels == frame.columns.nlevels == 1
+def _is_incidence_frame(frame: Any, options: ReadOptions) -> bool:
+    """`crosstab` and `pivot` name both axes. Under the same names, rows and columns are one kind of node."""
     labels, index = list(map(str, frame.columns)), list(map(str, frame.index[: len(frame.columns) + 1]))
-    if options.input_format != "incidence":
-        if not is_numeric or options.names_ends or options.input_format or surely_name_ends(labels):
-            return None
-        is_crossed = frame.index.name is not None and frame.columns.name not in (None, frame.index.name)
-        has_words = frame.index.dtype.kind == "O" and not all(map(str.isdigit, index))
-        if not (is_crossed or (has_words and len(labels) > 2 and frame.fillna(0).isin([0, 1]).all(axis=None))):
-            return None
-        is_one_kind = len(set(index) & set(labels)) > min(len(index), len(labels)) / 2
-        if is_one_kind and (has_words or len(frame) == len(labels)) and not options.bipartite:
-            return None
-    elif not is_numeric:
+    if options.names_ends or options.input_format or surely_name_ends(labels):
+        return False
+    axes = [str(axis.name) for axis in (frame.index, frame.columns) if axis.name is not None]
+    is_crossed = len(set(axes)) == 2 and (options.bipartite or not surely_name_ends(axes))
+    has_words = frame.index.dtype.kind == "O" and not all(map(str.isdigit, index))
+    if not (is_crossed or has_words):
+        return False
+    is_binary, is_wide = frame.fillna(0).isin([0, 1]).all(axis=None), len(labels) > 2
+    if not ((is_binary or is_wide) if is_crossed else (is_binary and is_wide)):
+        return False
+    is_shared = len(set(index) & set(labels)) > min(len(index), len(labels)) / 2
+    return not is_shared or (is_crossed and bool(options.bipartite or name_two_kinds(*axes)))
+
+
+def from_pandas(frame: Any, options: ReadOptions, name: str) -> WholeGraph | None:
+    """None unless the frame is an incidence matrix."""
+    is_numeric = all(kind.kind in "biuf" for kind in frame.dtypes) and frame.index.nlevels == frame.columns.nlevels == 1
+    if options.input_format != "incidence" and not (is_numeric and _is_incidence_frame(frame, options)):
+        return None
+    if not is_numeric:
         raise InputError(f"{name}: an incidence matrix holds only numbers. Make the names of its rows the index.")
     check_sole_weight(options, name)
     rows, columns = (unpacked(python_values(list(axis), name)) for axis in (frame.index, frame.columns))

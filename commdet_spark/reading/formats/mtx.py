@@ -21,6 +21,7 @@ from commdet_spark.reading.formats.graph import (
     refuse_symmetric,
     rows_by_columns,
 )
+from commdet_spark.reading.formats.matrix import is_symmetric_matrix
 from commdet_spark.reading.formats.words import Lines
 from commdet_spark.reading.options import ReadOptions
 
@@ -72,7 +73,10 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
         lines=None if numbers is None else numbers[stored],
         undirected=symmetry != "general",
     )
-    if options.bipartite and symmetry != "general":
+    is_hollow = options.bipartite and height == width and stored.any() and (graph.src != graph.dst).all()
+    if (options.bipartite and graph.undirected) or (
+        is_hollow and is_symmetric_matrix(graph.src, graph.dst, weights[stored])
+    ):
         raise refuse_symmetric(name)
     if options.bipartite or height != width:
         return rows_by_columns(graph.nodes, numbered_nodes(width, name), graph, options, name)

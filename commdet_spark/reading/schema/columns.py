@@ -10,6 +10,7 @@ from typing import Literal, Protocol
 from commdet_spark.errors import InputError
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.names import are_plainly_ends, end_pairs, plain_name, surely_name_ends
+from commdet_spark.reading.schema.sides import names_nodes
 
 _WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "count", "strength", "score", "combinedscore")
 _IDS = ("id", "nodeid", "node", "vertexid", "vertex", "nodes", "ids", "nodename", "name", "member", "userid", "user")
@@ -137,6 +138,8 @@ class EdgeRoles:
         if not pairs:
             weight = given.get("weight", _first_named(names, _WEIGHTS))
             rest = [at for at in _content_columns(names) if at != weight]
+            if self.options.bipartite and len(rest) > 2:  # as in user, item, rating
+                rest = [at for at in rest if names_nodes(names[at])]
             pairs = [(rest[0], rest[1])] if len(rest) == 2 else []
         for role, other in (("src", "dst"), ("dst", "src")):
             if role in given:

@@ -20,6 +20,7 @@ _THINGS = re.compile(
     r"(item|movie|film|product|sku|song|track|artist|album|book|article|paper|doc|document|video|game|app|ad|post|"
     r"tag|term|group|event|store|shop|merchant|business|course|project|repo|order|category|drug|disease)s?"
 )
+_PEOPLE = re.compile(r"(user|customer|client|member|person|author|actor|student|patient|reader|viewer)s?")
 # A node's role towards another of its own kind.
 _ROLES = re.compile(
     "friend|follow|parent|child|manager|boss|supervisor|report|refer|mentor|neighbo|partner|contact|spouse|peer|other|"
@@ -34,6 +35,11 @@ def side_codes(column: pa.Array | pa.ChunkedArray) -> Array:
     for code, side in enumerate(SIDES if is_text(values.type) else ()):
         codes[is_among(values, [side])] = code
     return codes
+
+
+def names_nodes(name: str) -> bool:
+    plain = plain_name(name)
+    return bool(_ID_ENDING.search(plain) or _THINGS.fullmatch(plain) or _PEOPLE.fullmatch(plain))
 
 
 def name_two_kinds(first: str, second: str) -> bool:
