@@ -226,9 +226,7 @@ def _round(
             return Found(nodes, level, model, passes, converged)
 
         # 3. Aggregate by the groups. Each starts the next level in the community that it was found in.
-        below, level = level, collapse(level, groups)
-        if below is not graph:
-            below.drop()
+        below, level = level, collapse(level, groups, use_up=level is not graph)
         nodes, labels = nodes.merged(groups), groups.common(communities.of_node)
         model = NullModel(groups.total(model.sizes), model.resolution)
         if hasty and below is not graph and level.nodes > HASTY_LAST_LEVEL * below.nodes:

@@ -37,8 +37,9 @@ def collapse(
     edge_values: Sequence[Stored[Array]] | None = None,
     node_values: Array | None = None,
     keep_direction: bool = False,
+    use_up: bool = False,
 ) -> Graph:
-    """Collapse each group to a node.
+    """Collapse each group to a node. With `use_up`, `graph` is dropped before the new blocks take their memory.
 
     The new blocks' `extras` are the sums of `edge_values`, which are used up, of the `node_values` at the edges' far
     ends, or with `keep_direction` of the outgoing weights. Every sum is taken in the order of the blocks and their
@@ -53,6 +54,8 @@ def collapse(
         work = list(zip(range(len(values)), graph.blocks, values, strict=True))
         shared = groups, node_values, keep_direction, cuts, dtype, engine.store
         sent = in_order(engine.fold(_send_fragments, work, *shared))
+        if use_up:
+            graph.drop()
         received = list(zip(range(len(cuts) - 1), cuts.tolist(), by_receiver(sent), strict=False))
         built = in_order(engine.fold(_add_fragments, received, groups.count, dtype, engine.store))
         engine.drop(every(sent))

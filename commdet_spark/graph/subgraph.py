@@ -41,9 +41,7 @@ def renumbered(graph: Graph, order: Array) -> Graph:
     """The same graph with its nodes in this order. `graph` is used up."""
     numbers = np.empty(graph.nodes, np.int32)
     numbers[order] = np.arange(graph.nodes)
-    shuffled = collapse(graph, Groups(numbers, graph.nodes), keep_direction=graph.out_volumes is not None)
-    graph.drop()
-    return shuffled
+    return collapse(graph, Groups(numbers, graph.nodes), keep_direction=graph.out_volumes is not None, use_up=True)
 
 
 def _inside_block(stored: Stored[Block], labels: Array, numbers: Array, store: Store) -> tuple[Stored[Block], RowSums]:
