@@ -74,16 +74,12 @@ def estimate(
     """
     arguments = dict(locals())
     run_options, cores = RunOptions.of(arguments), executor_cores
-    parameters_for(
-        algorithm, given_method_options(arguments)
-    )  # refuses weights and direction where the method has none
+    parameters_for(algorithm, given_method_options(arguments))  # refuses what the method has no form for
     if edges is not None and node_count is None and edge_count is None:
         shape, kind = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
-        if (
-            run_options.nodes is not None
-            or replace(run_options.read, weight=None, directed=None, bipartite=None) != ReadOptions()
-        ):
+        for_reading = replace(run_options.read, weight=None, directed=None, bipartite=None)
+        if run_options.nodes is not None or for_reading != ReadOptions():
             raise InputError("With counts there is no file to read. Leave out the flags for reading, or give INPUT.")
         shape = Shape(node_count, edge_count, run_options.read.weight is not None, block_edges=run_options.block_edges)
         kind = "directed" if directed else "bipartite" if bipartite else "undirected"
@@ -127,9 +123,8 @@ def _survey(edges: Any, options: RunOptions) -> tuple[Shape, GraphKind]:
         source.check([report for *_, report in found])
     registers = _no_registers()
     if source.declared_nodes is not None:
-        second = (
-            np.zeros(len(source.declared_nodes), bool) if source.declared_sides is None else source.declared_sides > 0
-        )
+        sides = source.declared_sides
+        second = np.zeros(len(source.declared_nodes), bool) if sides is None else sides > 0
         for of_side, chosen in zip(registers, (~second, second), strict=True):
             _add_ids(keep(source.declared_nodes, chosen), of_side)
     registers = np.maximum.reduce([registers, *(of_split for of_split, *_ in found)])

@@ -23,12 +23,7 @@ from commdet_spark.storage.location import PathLike
 
 GRAPH_OPTIONS = (
     *(option.name for option in ENGINE if option.is_flag),
-    "nodes",
-    "src",
-    "dst",
-    "weight",
-    "directed",
-    "bipartite",
+    *("nodes", "src", "dst", "weight", "directed", "bipartite"),
 )
 
 
@@ -72,9 +67,9 @@ def evaluate(
     """Score a partition against a truth, on its graph, or both.
 
     With `truth` the scores have `nmi`, `ami` and `ari`, over the ids that both have, unless the truth has overlaps.
-    They also have `f1`, for which each true community is matched with its best one in the result. With
-    `graph` they have `modularity`, `coverage`, `conductance`, `code_length` and `description_length`. The options for
-    reading apply to `graph`, or without it to `truth`. The graph is directed or bipartite if the result's was.
+    They also have `f1`, for which each true community is matched with its best one in the result. With `graph` they
+    have `modularity`, `coverage`, `conductance`, `code_length` and `description_length`. The options for reading apply
+    to `graph`, or without it to `truth`. The graph is directed or bipartite if the result's was.
 
     Args:
         result: A Result, a result folder, or any file or table of ids and labels.

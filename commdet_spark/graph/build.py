@@ -95,7 +95,11 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
     if nodes.sides is not None:
         counts |= {f"{side}_nodes": count for side, count in nodes.count_by_side().items()}
     graph = Graph(
-        engine, size, cuts, blocks, degrees, strengths, None, source.weighted, unit, out_strengths, source.kind
+        *(engine, size, cuts, blocks, degrees, strengths),
+        weighted=source.weighted,
+        weight_unit=unit,
+        out_volumes=out_strengths,
+        kind=source.kind,
     )
     return LoadedGraph(graph, nodes, counts, source.notes, source.warnings)
 

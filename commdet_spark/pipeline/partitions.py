@@ -33,10 +33,8 @@ def open_labels(labels: Any, overlapping: bool = False, **columns: Any) -> Label
     if is_path and not chosen and locate(labels).name in _OF_NODES and _is_result(locate(labels).parent):
         labels = locate(labels).parent  # which also knows the ids that have been used up
     if not isinstance(labels, Result) and not (is_path and _is_result(locate(labels))):
-        return Labels.of_table(
-            read_labels(collect(labels) if is_frame(labels) else labels, overlapping=overlapping, **columns),
-            overlapping=overlapping,
-        )
+        table = read_labels(collect(labels) if is_frame(labels) else labels, overlapping=overlapping, **columns)
+        return Labels.of_table(table, overlapping=overlapping)
     if chosen:
         raise InputError(f"{labels}: a result's columns are known. Leave out --truth-id and --truth-label.")
     result = load(labels)
@@ -54,8 +52,7 @@ def _is_result(place: Location) -> bool:
 def require_kind(labels: Labels, kind: GraphKind, name: object) -> None:
     """For a result that a run builds on."""
     if labels.kind not in (None, kind):
-        flag = f"--no-{kind}" if labels.kind == "undirected" else f"--{labels.kind}"
-        remedy = "Leave out --directed" if flag == "--no-directed" else f"Pass {flag}"
+        remedy = f"Pass --no-{kind}" if labels.kind == "undirected" else f"Pass --{labels.kind}"
         raise InputError(
             f"{name} was made for a graph that is {labels.kind}, but this one is {kind}. {remedy}, or give a result "
             "of the same kind of graph."

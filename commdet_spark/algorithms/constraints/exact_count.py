@@ -83,9 +83,8 @@ def _merged(found: Found, k: int) -> Found:
             partners, gains = map(np.concatenate, zip(*answers, strict=True))
             order = np.argsort(-np.rint(np.ldexp(gains / level.volumes.sum(), _GAIN_BITS)), kind="stable")
             joins = min(level.nodes - k, math.ceil(level.nodes / ONE_IN))
-            hosts = join_first(
-                order[partners[order] >= 0], partners, found.model.sizes.real + found.model.sizes.imag, joins
-            )
+            sizes = found.model.sizes.real + found.model.sizes.imag  # with direction, out and in
+            hosts = join_first(order[partners[order] >= 0], partners, sizes, joins)
         found = found.merged(Found.of(level, Groups.of_partial(hosts), found.model))
         level.drop()
     return found
