@@ -92,7 +92,7 @@ def against_truth(found: Labels, truth: Labels, name: Any) -> dict[str, Any]:
         truth = replace(truth, nodes=truth.nodes.on_side("src"))
         notes.append("the truth was matched with the side src; for the other, give it a column 'side' of src and dst")
     require_sides(truth, found.nodes, name)
-    places = found.nodes.places_among(truth.nodes)
+    places = truth.places_of(found.nodes)
     both = places >= 0
     matched = int(both.sum())
     if not matched:

@@ -72,12 +72,16 @@ class Labels:
             return "bipartite"
         return self.summary.get("modularity_kind", "undirected" if "modularity" in self.summary else None)
 
-    def of(self, nodes: Nodes) -> Array:
-        """The index of the label of each of these nodes, or -1."""
+    def places_of(self, nodes: Nodes) -> Array:
+        """The place of each of these nodes among the labelled ones, or -1."""
         own = self.nodes
         if nodes.sides is None and nodes.ids.type == own.ids.type and nodes.ids.equals(own.ids):
-            return self.codes
-        return np.append(self.codes, np.int32(-1))[nodes.places_among(own)]
+            return np.arange(len(own))
+        return nodes.places_among(own)
+
+    def of(self, nodes: Nodes) -> Array:
+        """The index of the label of each of these nodes, or -1."""
+        return np.append(self.codes, np.int32(-1))[self.places_of(nodes)]
 
 
 def _as_ids(labels: pa.Array) -> Array | None:

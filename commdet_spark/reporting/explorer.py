@@ -8,14 +8,14 @@ from typing import Any
 
 from commdet_spark.reporting.excerpt import Excerpt
 from commdet_spark.reporting.markup import card
-from commdet_spark.results.display import colour, counted
+from commdet_spark.results.display import colour, counted, graph_kind
 
 _COLOURS = 1000
 
 
 def explorer(excerpt: Excerpt, summary: dict[str, Any]) -> str:
     data = vars(excerpt) | {"nodes": summary["graph"]["nodes"], "weighted": bool(summary["parameters"].get("weight"))}
-    data["kind"] = summary.get("modularity_kind")
+    data["kind"] = graph_kind(summary)
     data["colours"] = [*map(colour, range(min(excerpt.leaves, _COLOURS)))]
     packed = html.escape(json.dumps(data, separators=(",", ":"), ensure_ascii=False), quote=False).replace("'", "&#39;")
     body = (

@@ -13,6 +13,7 @@ from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.schema.ids import unpacked
+from commdet_spark.results.display import graph_kind
 from commdet_spark.storage import layout
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def whole_graph(result: Result, communities: pa.Table, most_nodes: int) -> Netwo
 
 
 def is_directed(summary: dict[str, Any]) -> bool:
-    return summary.get("modularity_kind") == "directed"
+    return graph_kind(summary) == "directed"
 
 
 def ends_among(edges: pa.Table, nodes: Nodes) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ from commdet_spark.reporting.explorer import explorer
 from commdet_spark.reporting.markup import bars, card, facts
 from commdet_spark.reporting.methods import method_cards
 from commdet_spark.reporting.networks import communities_of, is_directed, whole_graph
-from commdet_spark.results.display import colour, counted, modularity_name, number, percent, text, top_members
+from commdet_spark.results.display import colour, counted, number, of_its_kind, percent, text, top_members
 from commdet_spark.results.notebook import headline
 from commdet_spark.results.tracking import EVENTS
 from commdet_spark.storage import layout
@@ -101,7 +101,7 @@ def _tiles(summary: Summary) -> str:
         (number(summary["communities"]), "Communities", f"among {counted(summary['graph']['nodes'], 'node')}"),
         (
             f"{summary['modularity']:.3f}",
-            text(modularity_name(summary).capitalize()),
+            text(of_its_kind("modularity", summary).capitalize()),
             "0 is what a random grouping scores, and 1 the limit",
         ),
         (percent(summary["coverage"]), "Coverage", f"the share of the {what} that is inside communities"),

@@ -30,9 +30,13 @@ def top_members(row: dict[str, Any]) -> list[str]:
     return [spelled(member) + side for member, side in zip(row["top_members"], sides, strict=True)]
 
 
-def modularity_name(summary: dict[str, Any]) -> str:
-    kind = summary.get("modularity_kind", "undirected")
-    return "modularity" if kind == "undirected" else f"{kind} modularity"
+def graph_kind(summary: dict[str, Any]) -> str:
+    return str(summary.get("modularity_kind", "undirected"))  # results of release 0.1.0 lack it
+
+
+def of_its_kind(noun: str, summary: dict[str, Any]) -> str:
+    """As in "directed modularity". An undirected graph needs no word."""
+    return noun if (kind := graph_kind(summary)) == "undirected" else f"{kind} {noun}"
 
 
 def number(value: float) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from commdet_spark.results import folder
-from commdet_spark.results.display import colour, counted, modularity_name, percent, text, top_members
+from commdet_spark.results.display import colour, counted, of_its_kind, percent, text, top_members
 
 ROWS = 10
 _LONGEST_BAR = 120
@@ -17,10 +17,10 @@ _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 def headline(summary: dict[str, Any]) -> str:
     graph, reason = summary["graph"], summary.get("auto", {}).get("reason")
-    kind = text(modularity_name(summary).removesuffix("modularity"))
+    noun = text(of_its_kind("graph", summary))
     return (
         f"<b>{text(summary['algorithm'])}</b> found {counted(summary['communities'], 'community')} "
-        f"in a {kind}graph of {counted(graph['nodes'], 'node')} and {counted(graph['edges'], 'edge')}."
+        f"in a {noun} of {counted(graph['nodes'], 'node')} and {counted(graph['edges'], 'edge')}."
         + (f" {text(reason)}" if reason else "")
     )
 
@@ -30,8 +30,9 @@ def short_form(summary: dict[str, Any], communities: pa.Table | None) -> str:
     if folder.is_assignment(summary):
         parts = [f"<p>{counted(summary['assigned'], 'new node')} placed in a community.</p>"]
     else:
+        name = text(of_its_kind("modularity", summary).capitalize())
         parts = [
-            f"<p>{headline(summary)} {text(modularity_name(summary).capitalize())} is {summary['modularity']:.3f}, "
+            f"<p>{headline(summary)} {name} is {summary['modularity']:.3f}, "
             f"and the largest community holds {percent(summary['largest_share'])} of the nodes.</p>"
         ]
     parts += [f"<p><b>Warning.</b> {text(warning)}</p>" for warning in summary["warnings"]]

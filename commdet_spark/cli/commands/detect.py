@@ -10,7 +10,7 @@ from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
 from commdet_spark.errors import InputError
 from commdet_spark.options.table import ENGINE
-from commdet_spark.results.display import counted, modularity_name
+from commdet_spark.results.display import counted, of_its_kind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +45,9 @@ def _lines(summary: dict[str, Any], output: str) -> Iterator[str]:
     yield from graph_lines(summary)
     chosen = "".join(f", {name} = {details[name]:g}" for name in ("k", "delta") if name in details)
     yield (
-        f"Found {counted(summary['communities'], 'community')} with {method}{chosen}: {modularity_name(summary)} "
-        f"{summary['modularity']:.4f}, the largest holds {summary['largest_share']:.1%} of the nodes"
+        f"Found {counted(summary['communities'], 'community')} with {method}{chosen}: "
+        f"{of_its_kind('modularity', summary)} {summary['modularity']:.4f}, "
+        f"the largest holds {summary['largest_share']:.1%} of the nodes"
     )
     if "reason" in details:
         yield details["reason"]

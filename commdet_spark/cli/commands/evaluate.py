@@ -8,7 +8,7 @@ from typing import Any
 
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, note_lines, show
-from commdet_spark.results.display import counted, modularity_name
+from commdet_spark.results.display import counted, of_its_kind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,8 +36,9 @@ def _lines(scores: dict[str, Any]) -> Iterator[str]:
         )
     yield from graph_lines(scores) if "graph" in scores else note_lines(scores)
     if "modularity" in scores:
+        name = of_its_kind("modularity", scores).capitalize()
         yield (
-            f"{modularity_name(scores).capitalize()} {scores['modularity']:.4f}, coverage {scores['coverage']:.4f}, "
+            f"{name} {scores['modularity']:.4f}, coverage {scores['coverage']:.4f}, "
             f"conductance {scores['conductance']:.4f}, code length {scores['code_length']:.4f} bits, "
             f"{scores['disconnected_communities']:,} disconnected"
         )

@@ -39,8 +39,6 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
         )
     words = Lines(text, lines.numbers).words()
     src, dst = (node_indices(words.column(position), len(nodes)) for position in (0, 1))
-    weights, undirected = (
-        words.column(2) if (words.counts > 2).any() else None,
-        to_mask(pc.starts_with(lines.text, "e")),
-    )
+    weights = words.column(2) if (words.counts > 2).any() else None
+    undirected = to_mask(pc.starts_with(lines.text, "e"))
     return WholeGraph(nodes, src, dst, weights, lines=lines.numbers, undirected=undirected)

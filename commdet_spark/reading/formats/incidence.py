@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import Array, strings, to_arrow
+from commdet_spark.arrays import Array, strings
 from commdet_spark.errors import InputError
 from commdet_spark.reading.formats.graph import (
     WholeGraph,
@@ -18,9 +18,9 @@ from commdet_spark.reading.formats.graph import (
     numbered_nodes,
     rows_by_columns,
 )
-from commdet_spark.reading.formats.grid import Grid, delimiters
-from commdet_spark.reading.formats.matrix import TOTAL, opening_of, read_entries
-from commdet_spark.reading.formats.matrix_frame import Evidence, Frame, are_generic, entries, whole_names
+from commdet_spark.reading.formats.grid import Grid
+from commdet_spark.reading.formats.matrix import ends_in_totals, entry_weights, opening_grids, read_entries
+from commdet_spark.reading.formats.matrix_frame import MOST_TITLES, Evidence, Frame, are_generic, entries, whole_names
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text, require_id_type, unpacked
 from commdet_spark.reading.schema.names import plain_name, surely_name_ends
@@ -28,15 +28,12 @@ from commdet_spark.reading.schema.sides import name_two_kinds
 from commdet_spark.reading.schema.weights import find_decimal
 from commdet_spark.reading.tables.in_memory import python_values
 
-_MOST_TITLES = 5
-
 
 def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     check_sole_weight(options, name)
     notes: list[str] = []
     content = as_plain_text(content, name, options, notes)
-    opening = opening_of(content)
-    found = find_frame([Grid.of(opening, delimiter, options) for delimiter in delimiters(opening, options)], options)
+    found = find_frame(opening_grids(content, options)[0], options)
     if found is None:
         raise InputError(
             f"{name}: this is not an incidence matrix, which has a number for each row and column. Check its rows, or "
@@ -45,8 +42,7 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     frame = found[0]
     rows, columns, values, lines, cells, heads = read_entries(content, frame, options, name)
     row_ids = _ids(heads.to_pylist() if frame.has_row_names else None, len(heads), name)
-    weights = None if options.weight is None and (values == 1).all() else cells
-    graph = WholeGraph(row_ids, rows, columns, weights, lines=lines, notes=notes)
+    graph = WholeGraph(row_ids, rows, columns, entry_weights(values, options, cells), lines=lines, notes=notes)
     graph.decimal = find_decimal(cells[:1000].to_pylist(), frame.delimiter)
     named = [("rows", frame.has_row_names), ("columns", frame.header)]
     if unnamed := " and ".join(what for what, has_names in named if not has_names):
@@ -66,8 +62,7 @@ def _two_sides(
     for what, ids, ends in (("row", rows, graph.src), ("column", columns, graph.dst)):
         if not are_distinct(ids) or "" in ids.to_pylist():
             raise InputError(f"{name}: not every {what} of the matrix has a name of its own. Correct them.")
-        is_named_total = len(ids) > 1 and TOTAL.fullmatch(str(ids[-1].as_py()))
-        if is_named_total and np.isclose(2 * values[ends == len(ids) - 1].sum(), values.sum()):
+        if ends_in_totals(ids, ends, values):
             raise InputError(f"{name}: the last {what} of the matrix holds totals, not a node. Remove it.")
     if (values < 0).any():
         raise InputError(
@@ -92,7 +87,7 @@ def _frame(grid: Grid, options: ReadOptions) -> tuple[Frame, Array, list[str]] |
     first = grid.row(0)
     has_header = _is_header(first, width) if options.header is None else options.header
     body = grid.below(int(has_header))
-    if top > _MOST_TITLES or width < 2 or not len(body) or (body.counts != width).any():
+    if top > MOST_TITLES or width < 2 or not len(body) or (body.counts != width).any():
         return None
     header, block = first[: grid.filled[0]] if has_header else None, entries(body.text).reshape(-1, width)
     if header is not None and len(first) < width:
@@ -180,5 +175,4 @@ def from_pandas(frame: Any, options: ReadOptions, name: str) -> WholeGraph | Non
     block = frame.to_numpy(float, na_value=0)
     src, dst = np.nonzero(block)
     values = block[src, dst]
-    weights = None if options.weight is None and (values == 1).all() else to_arrow(values)
-    return _two_sides(rows, columns, WholeGraph(rows, src, dst, weights), values, options, name)
+    return _two_sides(rows, columns, WholeGraph(rows, src, dst, entry_weights(values, options)), values, options, name)

@@ -40,16 +40,15 @@ from commdet_spark.reading.schema.weights import find_decimal, is_among
 from commdet_spark.reading.tables.in_memory import python_values
 
 OPENING_BYTES = 4 << 20
-TOTAL = re.compile(r"(grand )?totals?|sum|all", re.I)
+_TOTAL = re.compile(r"(grand )?totals?|sum|all", re.I)
 
 
 def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     check_sole_weight(options, name)
     notes: list[str] = []
     content = as_plain_text(content, name, options, notes)
-    opening = opening_of(content)
-    grids = [Grid.of(opening, delimiter, options) for delimiter in delimiters(opening, options)]
-    frame = best_frame(grids, len(opening) == len(content), options)
+    grids, is_complete = opening_grids(content, options)
+    frame = best_frame(grids, is_complete, options)
     if frame is None:
         raise InputError(
             f"{name}: this is not an adjacency matrix, which has a number for each pair and as many rows as columns. "
@@ -65,7 +64,8 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
         whole_names(heads.to_pylist()) if frame.has_row_names else None, frame.header, frame.size, name
     )
     columns = order[columns]
-    _refuse_totals(nodes, columns, values, name)
+    if ends_in_totals(nodes, columns, values):
+        raise InputError(f"{name}: the last row and column of the matrix hold totals, not a node. Remove them.")
     graph = from_entries(
         nodes, rows, columns, values, is_symmetric_matrix(rows, columns, values), options, name, cells, lines
     )
@@ -75,8 +75,10 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     return graph
 
 
-def opening_of(content: bytes) -> bytes:
-    return content[: content.index(b"\n", min(OPENING_BYTES, len(content) - 1)) + 1]
+def opening_grids(content: bytes, options: ReadOptions) -> tuple[list[Grid], bool]:
+    """The first rows under each delimiter that they may have, and whether they are all the rows."""
+    opening = content[: content.index(b"\n", min(OPENING_BYTES, len(content) - 1)) + 1]
+    return [Grid.of(opening, mark, options) for mark in delimiters(opening, options)], len(opening) == len(content)
 
 
 class Entries(NamedTuple):
@@ -141,10 +143,11 @@ def _nodes(rows: Sequence[str] | None, columns: Sequence[str] | None, size: int,
     return integers_or_text(strings(names)) if names else numbered_nodes(size, name, first=0), order
 
 
-def _refuse_totals(nodes: pa.Array, columns: Array, values: Array, name: str) -> None:
+def ends_in_totals(nodes: pa.Array, ends: Array, values: Array) -> bool:
+    """Whether the last row or column is the sum of the others. `ends` has the place of each entry on that axis."""
     last = len(nodes) - 1
-    if TOTAL.fullmatch(str(nodes[last].as_py())) and np.isclose(2 * values[columns == last].sum(), values.sum()):
-        raise InputError(f"{name}: the last row and column of the matrix hold totals, not a node. Remove them.")
+    is_named_so = last > 0 and _TOTAL.fullmatch(str(nodes[last].as_py()))
+    return bool(is_named_so and np.isclose(2 * values[ends == last].sum(), values.sum()))
 
 
 def is_symmetric_matrix(rows: Array, columns: Array, values: Array) -> bool:
@@ -158,6 +161,13 @@ def _note(frame: Frame) -> str:
     names = "" if frame.header or frame.has_row_names else ", which are numbered from 0"
     title = f"; the text down to line {frame.title_lines} was skipped as a title" if frame.title_lines else ""
     return f"it was read as the adjacency matrix of {frame.size:,} nodes{names}{title}"
+
+
+def entry_weights(values: Array, options: ReadOptions, cells: pa.Array | None = None) -> pa.Array | None:
+    """As they were written, if `cells` has that. A matrix of 0 and 1 has no weights that could be left unused."""
+    if options.weight is None and (values == 1).all():
+        return None
+    return to_arrow(values) if cells is None else cells
 
 
 def from_entries(
@@ -175,8 +185,7 @@ def from_entries(
     if options.bipartite and is_symmetric and len(rows) and (rows != columns).all():
         raise refuse_symmetric(name)
     kept = (rows <= columns) | (not is_symmetric) | bool(options.directed or options.bipartite)
-    is_plain = options.weight is None and (values == 1).all()
-    weights = None if is_plain else keep(to_arrow(values) if cells is None else cells, kept)
+    weights = entry_weights(values[kept], options, None if cells is None else keep(cells, kept))
     graph = WholeGraph(nodes, rows[kept], columns[kept], weights, lines=None if lines is None else lines[kept])
     return rows_by_columns(nodes, nodes, graph, options, name) if options.bipartite else graph
 

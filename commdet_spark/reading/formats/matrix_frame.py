@@ -18,7 +18,7 @@ from commdet_spark.reading.schema.names import plain_name
 from commdet_spark.reading.schema.weights import ABSENT, is_among, looks_numeric, parse_either_way
 
 _NO_EDGE = (*ABSENT, "0", "0.0", "0,0", "false", ".", "--", "\u2013", "\u2014")
-_MOST_TITLES = 5
+MOST_TITLES = 5
 
 
 class Evidence(enum.IntEnum):
@@ -94,7 +94,7 @@ def judge(block: Array) -> Evidence:
 def frames(grid: Grid, complete: bool, options: ReadOptions) -> Iterator[Frame]:
     """Each way in which these rows make a square of numbers, or the top of one if they are not `complete`."""
     values = None
-    for top, headed, named in product(range(min(_MOST_TITLES, len(grid)) + 1), (1, 0), (1, 0)):
+    for top, headed, named in product(range(min(MOST_TITLES, len(grid)) + 1), (1, 0), (1, 0)):
         first = top + headed
         if first >= len(grid) or options.header not in (None, bool(headed)):
             continue

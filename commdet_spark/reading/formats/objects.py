@@ -23,7 +23,7 @@ from commdet_spark.reading.formats.graph import (
     sides_by_attribute,
     weight_attribute,
 )
-from commdet_spark.reading.formats.matrix import from_entries
+from commdet_spark.reading.formats.matrix import entry_weights, from_entries
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.ids import require_id_type, unpacked
@@ -126,5 +126,5 @@ def _from_matrix(matrix: Any, options: ReadOptions, name: str) -> WholeGraph:
     src, dst, values = entries.row[kept], entries.col[kept], entries.data[kept]
     if matrix.shape[0] == matrix.shape[1]:
         return from_entries(nodes, src, dst, values, (rows != rows.T).nnz == 0, options, name)
-    graph = WholeGraph(nodes, src, dst, None if options.weight is None and (values == 1).all() else to_arrow(values))
+    graph = WholeGraph(nodes, src, dst, entry_weights(values, options))
     return rows_by_columns(nodes, numbered_nodes(matrix.shape[1], name, first=0), graph, options, name)
