@@ -29,23 +29,28 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", **CHOSEN.HELPER_OPTIONS)(function))
 
 
-def _announce_compiling() -> None:
-    """Say once why a first run is slow."""
+def compilations() -> int:
+    """How many functions this process has compiled, for want of them in a cache."""
+    return _compilations
+
+
+def _watch_compiling() -> None:
+    """Count, and say once why a first run is slow."""
     from numba.core import event
 
-    class Notice(event.Listener):
-        said = False
-
+    class Watch(event.Listener):
         def on_start(self, _event: Any) -> None:
-            if not self.said:
-                self.said = True
+            global _compilations
+            _compilations += 1
+            if _compilations == 1:
                 logging.getLogger("commdet_spark").info("compiling kernels; later runs take them from the cache")
 
         def on_end(self, _event: Any) -> None:
             pass
 
-    event.register("numba:compile", Notice())
+    event.register("numba:compile", Watch())
 
 
+_compilations = 0
 with contextlib.suppress(Exception):  # a numba without these events only costs the notice
-    _announce_compiling()
+    _watch_compiling()
