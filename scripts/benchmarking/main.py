@@ -15,13 +15,14 @@ import psutil
 
 from benchmarking import cluster, standings
 from benchmarking.contestants import HELP, PEERS, Contestant, parse_contestant
-from benchmarking.scoring import Scorer
+from benchmarking.scoring import LabelScorer, Scorer
 from benchmarking.standings import Row
-from benchmarking.trial import Setting, run_trial
+from benchmarking.trial import Setting, compiled_by_accident, run_trial
 from commdet_spark.api.generate import generate
 from commdet_spark.engines.machine import usable_cores
 from commdet_spark.errors import InputError, missing_extra
 
+AnyScorer = Scorer | LabelScorer
 _DEFAULT_CONTESTANTS = ["networkit-plm", "mrlp:local"]
 
 
@@ -58,6 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--threads", type=int, default=2, metavar="N", help="threads, or cores of Spark's local master (2)")
     add("--heap", default="4g", metavar="SIZE", help="the heap of the driver's JVM (4g)")
     add("--no-warm-up", action="store_true", help="skip each contestant's untimed first run on a tiny graph")
+    add("--unscored", action="store_true", help="do not load the graph to score the results; see below")
     add("--keep", type=Path, metavar="DIR", help="keep each contestant's last output and log in DIR/PLACE")
     add("--json", action="store_true", help="print the rows, with every trial, as JSON")
     return parser
@@ -87,7 +89,7 @@ def _benchmark(args: argparse.Namespace, scratch: Path) -> dict[str, Any]:
 
 
 def _run_all(
-    contestants: list[Contestant], scorers: list[Scorer | None], setting: Setting, scratch: Path, args: Any
+    contestants: list[Contestant], scorers: list[AnyScorer | None], setting: Setting, scratch: Path, args: Any
 ) -> list[list[Row]]:
     folder, width = scratch / "trial", max(len("contestant"), *(len(each.title) for each in contestants))
     for contestant in contestants:
@@ -117,9 +119,9 @@ def _run_all(
     return trials
 
 
-def _scored_trial(contestant: Contestant, scorer: Scorer | None, setting: Setting, folder: Path) -> Row:
+def _scored_trial(contestant: Contestant, scorer: AnyScorer | None, setting: Setting, folder: Path) -> Row:
     trial = run_trial(contestant, setting, folder)
-    if trial.get("compiled"):
+    if compiled_by_accident(contestant, trial):
         _say(f"{contestant.title} compiled kernels that the tiny graph did not need; running it again")
         shutil.rmtree(folder)
         trial = run_trial(contestant, setting, folder)
@@ -128,10 +130,10 @@ def _scored_trial(contestant: Contestant, scorer: Scorer | None, setting: Settin
     return trial
 
 
-def _scorers(contestants: list[Contestant], args: argparse.Namespace) -> list[Scorer | None]:
-    """Reading each graph now also puts it in the page cache for all alike."""
-    made: dict[tuple[str, str | None], Scorer] = {}
-    scorers: list[Scorer | None] = []
+def _scorers(contestants: list[Contestant], args: argparse.Namespace) -> list[AnyScorer | None]:
+    """Reading each graph now, as a Scorer does, also puts it in the page cache for all alike."""
+    made: dict[tuple[str, str | None], AnyScorer] = {}
+    scorers: list[AnyScorer | None] = []
     for contestant in contestants:
         key = contestant.input, contestant.truth
         if not Path(contestant.input).exists():
@@ -139,7 +141,8 @@ def _scorers(contestants: list[Contestant], args: argparse.Namespace) -> list[Sc
         # commdet may be given another format; its own run.json then supplies the modularity.
         scored = contestant.name in PEERS or contestant.truth or _is_parquet(Path(contestant.input))
         if contestant.finds_communities and scored and key not in made:
-            made[key] = Scorer(contestant.input, args.src, args.dst, contestant.truth)
+            truth = contestant.truth
+            made[key] = LabelScorer(truth) if args.unscored else Scorer(contestant.input, args.src, args.dst, truth)
         scorers.append(made.get(key) if contestant.finds_communities else None)
     return scorers
 
@@ -169,6 +172,9 @@ def _text(outcome: dict[str, Any]) -> str:
     width = max(len("contestant"), *(len(row["contestant"]) for row in rows))
     lines = ["", standings.heading(width), *(standings.line(row, width) for row in rows), ""]
     lines += [f"{row['contestant']}: {notes}" for row in rows if (notes := standings.notes(row))]
+    for row in rows:
+        if "traffic" in row:
+            lines += ["", f"Through Spark, {row['contestant']}:", *standings.traffic(row), ""]
     lines.append(f"Ratios are to: {', '.join(outcome['against'])}")
     lines.append(", ".join(f"{name} {version}" for name, version in outcome["versions"].items()))
     lines.append(f"{machine['cores']} cores ({machine['system']}), {machine['memory_bytes'] / 1e9:.0f} GB")

@@ -1,12 +1,14 @@
 """Scoring every contestant's membership by one rule, after its clock has stopped."""
 
 import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from benchmarking.edges import Array, Edges, read_edges
@@ -14,6 +16,7 @@ from commdet_spark.agreement import nmi
 from commdet_spark.errors import InputError
 
 _EDGES_AT_A_TIME = 4_000_000
+_NODES_AT_A_TIME = 1_000_000
 
 
 class Scorer:
@@ -39,7 +42,7 @@ class Scorer:
         labels = _labels_of(self.edges.ids, str(membership))
         if missing := int((labels < 0).sum()):
             return {"failure": f"left {missing:,} nodes without a community"}
-        digest = hashlib.sha256(labels.tobytes()).hexdigest()[:8]
+        digest = _digest(labels)
         if digest not in self._scores:
             scores = {"labels": digest, "communities": len(np.unique(labels))}
             scores["modularity"] = modularity(self.edges, labels)
@@ -48,6 +51,79 @@ class Scorer:
                 scores["nmi"] = nmi(labels[known], self.truth[known])
             self._scores[digest] = scores
         return self._scores[digest]
+
+
+class LabelScorer:
+    """The digest and the NMI, without the graph. It holds nothing while a contestant runs."""
+
+    def __init__(self, truth: str | None) -> None:
+        try:
+            if truth and not _has_integers(truth):
+                raise ValueError(truth)
+        except (OSError, ValueError, pa.ArrowException) as error:
+            raise InputError(
+                f"{truth}: with --unscored, --truth must be Parquet with the integer columns id and community."
+            ) from error
+        self._truth = truth
+        self._scores: dict[str, dict[str, Any]] = {}
+
+    def score(self, membership: Path) -> dict[str, Any]:
+        """Nothing, unless the ids are distinct integers. A truth of other nodes gives no NMI, but loses no trial."""
+        if not membership.exists() or not _has_integers(str(membership)):
+            return {}
+        ids = _sorted_ids(str(membership))
+        if not len(ids) or (ids[1:] == ids[:-1]).any():
+            return {}
+        labels, _ = _look_up(ids, str(membership))
+        digest = _digest(labels)
+        if digest not in self._scores:
+            self._scores[digest] = {"labels": digest}
+            if self._truth:
+                truth, known = _look_up(ids, self._truth)
+                del ids
+                if known.any():
+                    labels = labels[known]  # one at a time, so that there is never a copy of both
+                    truth = truth[known]
+                    self._scores[digest]["nmi"] = nmi(labels, truth)
+        return self._scores[digest]
+
+
+def _has_integers(path: str) -> bool:
+    return {"id", "community"} <= {field.name for field in ds.dataset(path).schema if pa.types.is_integer(field.type)}
+
+
+def _batches(path: str) -> Iterator[list[Array]]:
+    """The ids and the communities. File by file, as a scan of the dataset would read far ahead."""
+    for name in ds.dataset(path).files:
+        with pq.ParquetFile(name) as file:
+            for batch in file.iter_batches(_NODES_AT_A_TIME, columns=["id", "community"]):
+                whole = batch.drop_null()
+                yield [whole[column].to_numpy().astype(np.int64) for column in ("id", "community")]
+
+
+def _sorted_ids(path: str) -> Array:
+    ids, filled = np.empty(ds.dataset(path).count_rows(), np.int64), 0
+    for batch, _ in _batches(path):
+        ids[filled : filled + len(batch)] = batch
+        filled += len(batch)
+    ids[:filled].sort()
+    return ids[:filled]
+
+
+def _look_up(ids: Array, path: str) -> tuple[Array, Array]:
+    """The community that a table gives to each of the sorted `ids`, and whether it gives one."""
+    labels, known = np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
+    for batch, communities in _batches(path):
+        order = np.argsort(batch)  # a search in order stays in the processor's cache
+        batch, communities = batch[order], communities[order]
+        places = np.minimum(np.searchsorted(ids, batch), len(ids) - 1)
+        found = ids[places] == batch
+        labels[places[found]], known[places[found]] = communities[found], True
+    return labels, known
+
+
+def _digest(labels: Array) -> str:
+    return hashlib.sha256(np.ascontiguousarray(labels).data).hexdigest()[:8]
 
 
 def modularity(edges: Edges, labels: Array) -> float:

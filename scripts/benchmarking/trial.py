@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 from benchmarking import cluster
 from benchmarking.contestants import NOT_THE_ALGORITHM, PEERS, Contestant
 from benchmarking.job import WARM_MARK, Job
-from benchmarking.process import run_measured
+from benchmarking.process import HAS_ANONYMOUS, Usage, run_measured
 
 _COMPILING = "compiling kernels"
 _LOG_LINES = 8
@@ -33,10 +34,15 @@ def run_trial(contestant: Contestant, setting: Setting, folder: Path, *, tiny: b
     folder.mkdir(parents=True)
     if contestant.engine != "cluster":
         return _run(contestant, setting, folder, tiny, None)
-    with cluster.running(contestant.input, setting.tiny, folder) as running:
-        before = cluster.compiled_kernels()
-        trial = _run(contestant, setting, folder, tiny, running)
-    return trial | {"compiled": True} if "seconds" in trial and cluster.compiled_kernels() - before else trial
+    with cluster.running(contestant, contestant.input, setting.tiny, folder) as running:
+        return _run(contestant, setting, folder, tiny, running)
+
+
+def compiled_by_accident(contestant: Contestant, trial: dict[str, Any]) -> bool:
+    """Whether the clock took in compiling that the contestant is not there to measure."""
+    if contestant.cold:
+        return False
+    return bool(trial.get("compiled") or (trial.get("executor_compilations") and not contestant.packed))
 
 
 def _run(
@@ -46,16 +52,11 @@ def _run(
     jobs = [_job(contestant, setting, folder, "output", tiny, master)]
     if contestant.clock != "whole" and not tiny:
         jobs.insert(0, _job(contestant, setting, folder, "warm-up", contestant.name != "report", master))
-    command, environment = _command(contestant, jobs), _environment(setting, on.drivers_disk if on else folder)
-    if contestant.checkout:  # and the working directory, which may be a checkout too, must not come before it
-        path = os.pathsep.join([os.path.abspath(contestant.checkout), environment["PYTHONPATH"]])
-        environment |= {"PYTHONPATH": path, "PYTHONSAFEPATH": "1"}
-    usage = run_measured(command, environment, folder / "log", setting.timeout, on.executors if on else list)
+    command, variables = _command(contestant, jobs), environment(contestant, setting, on.drivers_disk if on else folder)
+    usage = run_measured(command, variables, folder / "log", setting.timeout, on.executors if on else list)
     log = (folder / "log").read_text(errors="replace")
 
-    trial: dict[str, Any] = {"memory_bytes": usage.tree_bytes}
-    if "pyspark" in contestant.packages:
-        trial["driver_bytes"], trial["worker_bytes"] = usage.root_bytes, usage.worker_bytes
+    trial: dict[str, Any] = _peaks(usage, "pyspark" in contestant.packages)
     if usage.timed_out:
         return trial | {"failure": f"stopped after {setting.timeout:g} s"}
     if usage.status:
@@ -63,7 +64,23 @@ def _run(
     record = _read(folder / "output" / "run.json") | _read(folder / "record.json")
     trial |= {key: record[key] for key in ("communities", "modularity") if key in record}
     trial |= {"phases": record.get("seconds", {}), "compiled": _COMPILING in log.rpartition(WARM_MARK)[2]}
+    if traffic := record.get("traffic"):
+        trial |= {key: count for key, count in record.get("graph", {}).items() if key in ("nodes", "edges")}
+        trial["traffic"] = traffic
+        trial["executor_compilations"] = sum(counts.get("compilations", 0) for counts in traffic.values())
     return trial | _read_clock(contestant.clock, usage.seconds, record)
+
+
+def _peaks(usage: Usage, on_spark: bool) -> dict[str, int]:
+    peaks = {"memory_bytes": usage.tree_bytes}
+    if on_spark:
+        peaks |= {"driver_bytes": usage.root_bytes, "worker_bytes": usage.worker_bytes, "disk_bytes": usage.disk_bytes}
+    if HAS_ANONYMOUS:
+        peaks["anonymous_bytes"] = usage.tree_anonymous_bytes
+    if HAS_ANONYMOUS and on_spark:
+        peaks["driver_anonymous_bytes"] = usage.root_anonymous_bytes
+        peaks["worker_anonymous_bytes"] = usage.worker_anonymous_bytes
+    return peaks
 
 
 def _read_clock(clock: str, process_seconds: float, record: dict[str, Any]) -> dict[str, Any]:
@@ -128,19 +145,27 @@ def _command(contestant: Contestant, jobs: list[Job]) -> list[str]:
     return [sys.executable, "-m", "benchmarking.worker", json.dumps([dataclasses.asdict(job) for job in jobs])]
 
 
-def _environment(setting: Setting, folder: Path) -> dict[str, str]:
+def environment(contestant: Contestant, setting: Setting, folder: Path) -> dict[str, str]:
     scripts = str(Path(__file__).resolve().parent.parent)
-    executors = f"--conf spark.executor.memory={cluster.EXECUTOR_HEAP}"  # a local master has none
-    return {
+    submit = ["--driver-memory", setting.heap, *cluster.submit_flags(contestant), "pyspark-shell"]
+    variables = {
         "SPARK_LOCAL_IP": "127.0.0.1",
         **os.environ,
         "PYTHONPATH": os.pathsep.join(filter(None, [scripts, os.environ.get("PYTHONPATH")])),
         "PYSPARK_PYTHON": sys.executable,
-        "PYSPARK_SUBMIT_ARGS": f"--driver-memory {setting.heap} {executors} pyspark-shell",
+        "PYSPARK_SUBMIT_ARGS": shlex.join(submit),
         # What a contestant leaves when it is stopped goes away with its folder.
         "SPARK_LOCAL_DIRS": str(folder),
         "TMPDIR": str(folder),
     }
+    if contestant.checkout:  # and the working directory, which may be a checkout too, must not come before it
+        path = os.pathsep.join([os.path.abspath(contestant.checkout), variables["PYTHONPATH"]])
+        variables |= {"PYTHONPATH": path, "PYTHONSAFEPATH": "1"}
+    if contestant.cold:  # once this is set, no other cache is read
+        variables["NUMBA_CACHE_DIR"] = str(folder / "kernels")
+    if contestant.packed:  # a driver that starts its own JVM takes the executors' Python from here, not from a setting
+        variables |= {"PYSPARK_PYTHON": cluster.PACKED_PYTHON, "PYSPARK_DRIVER_PYTHON": sys.executable}
+    return variables
 
 
 def _read(path: Path) -> dict[str, Any]:
