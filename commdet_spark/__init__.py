@@ -13,6 +13,7 @@ _MODULES = {
     "Result": "results.result",
     "assign": "api.assign",
     "compare": "api.compare",
+    "compile": "api.compile",
     "convert": "api.convert",
     "detect": "api.detect",
     "estimate": "api.estimate",
@@ -32,6 +33,7 @@ __all__ = [
     "__version__",
     "assign",
     "compare",
+    "compile",
     "convert",
     "detect",
     "estimate",
@@ -45,6 +47,7 @@ __all__ = [
 if TYPE_CHECKING:
     from commdet_spark.api.assign import assign
     from commdet_spark.api.compare import Comparison, compare
+    from commdet_spark.api.compile import compile
     from commdet_spark.api.convert import convert
     from commdet_spark.api.detect import detect
     from commdet_spark.api.estimate import estimate

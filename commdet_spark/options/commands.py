@@ -28,6 +28,10 @@ _RUN: dict[str, Sequence[Option]] = {
 }
 _PAGE = replace(OUTPUT, kind=text("FILE.html"), help="The page to write.")
 _GEXF = replace(OUTPUT, kind=text("FILE.gexf"), help="The file to write.")
+_COMPILED = replace(
+    table.ALGORITHMS, help="The methods whose kernels are compiled. The default is all.", aliases=("--algorithm",)
+)
+_CACHE = replace(OUTPUT, help="A local folder to write in place of the package. Runs find it by NUMBA_CACHE_DIR.")
 
 COMMANDS = {
     "detect": Command(
@@ -57,4 +61,5 @@ COMMANDS = {
     "generate": Command(
         "write a graph whose communities are known", [OUTPUT, generators.PRESET, OVERWRITE, *generators.SHAPE, JSON], {}
     ),
+    "compile": Command("compile the kernels into the package, so that no run has to", [_COMPILED, _CACHE, JSON], {}),
 }

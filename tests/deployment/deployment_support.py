@@ -141,7 +141,7 @@ def need_mount_namespaces():
 
 
 def pack(folder):
-    run(ROOT / "scripts/pack-for-cluster", folder, env=environment(PYTHON=sys.executable))
+    run(ROOT / "scripts/pack-for-cluster", folder, env=environment(PYTHON=sys.executable, COMMDET_COMPILE="mrlp"))
     return folder
 
 

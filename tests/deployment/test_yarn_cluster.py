@@ -79,6 +79,7 @@ class Yarn:
             assert Path(process["package"]).is_relative_to(self.folder / "node")
             assert package in process["package"]
             assert process["kernel_cache"].startswith("/tmp/commdet-kernels-")
+            assert process["kernel_shipped"]
 
 
 @pytest.fixture(scope="module")

@@ -36,7 +36,7 @@ class Copy:
         self.kernels, self.temporary = self.source / "commdet_spark/kernels", folder / "tmp"
         self.private = self.temporary / f"{cache.FOLDER}-{os.getuid()}"
         self.place = self.private if zipped else self.kernels / "__pycache__" / cache.FOLDER
-        shutil.copytree(PACKAGE, self.kernels.parent, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(PACKAGE, self.kernels.parent, ignore=shutil.ignore_patterns("__pycache__", "precompiled"))
         self.temporary.mkdir()
         (self.kernels / "example.py").write_text(KERNEL)
         self.set_factor(2)

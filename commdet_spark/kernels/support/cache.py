@@ -2,7 +2,7 @@
 
 numba's own cache looks only at a kernel's own file, and so runs the old code of a helper that has changed. It is also
 tied to the package's path, and fails where there is no home. This one has a file for each kernel, signature and
-processor, in a folder for each version of the source.
+processor, in a folder for each version of the source. `commdet compile` copies such files into the package itself.
 
 It plugs into private parts of numba. Where a release has changed them, each process compiles for itself.
 """
@@ -21,9 +21,10 @@ import tempfile
 import uuid
 import zipfile
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 import numpy as np
 
@@ -33,13 +34,15 @@ _LAST_NUMBA_TRIED = (0, 68)
 _KERNELS = os.path.dirname(os.path.dirname(__file__))
 _PACKAGE = "commdet_spark.kernels."
 _ALSO_IMPORTED = ("arrays.py",)  # by kernels, from the top of the package
+_CHECKSUM_BYTES = 32
+_LOADER: Any = __spec__.loader  # reads the package's files, also from a zip
 _log = logging.getLogger("commdet_spark")
 
 
 def _sources() -> dict[str, bytes]:
     """By path within the package, whether that is a folder or in a zip."""
     package = os.path.dirname(_KERNELS)
-    if archive := getattr(__spec__.loader, "archive", None):
+    if archive := getattr(_LOADER, "archive", None):
         inner = os.path.relpath(package, archive).replace(os.sep, "/") + "/"
         with zipfile.ZipFile(archive) as zipped:
             names = [name.removeprefix(inner) for name in zipped.namelist() if name.startswith(f"{inner}kernels/")]
@@ -67,6 +70,13 @@ def _version() -> str | None:
 
 VERSION = _version()  # taken now, as the files may be upgraded under a running process
 _BESIDE_THE_SOURCE = os.path.join(_KERNELS, "__pycache__", FOLDER)
+PRECOMPILED = os.path.join(_KERNELS, "precompiled")
+_in_use: set[str] = set()  # the names of the files that this process has read or written
+
+
+def processor() -> str:
+    """The name of the one that kernels are compiled for."""
+    return str(getattr(numba.config, "CPU_NAME", None) or llvmlite.binding.get_host_cpu_name())
 
 
 def _chosen_place() -> str:
@@ -99,6 +109,48 @@ def place() -> str | None:
             if os.access(folder, os.W_OK):
                 return folder
     return None
+
+
+def _stored(name: str) -> Iterator[bytes]:
+    """Each sound copy of a file. A folder that cannot be written may have come with kernels, as in an image."""
+    chosen = _chosen_place()
+    given = os.path.abspath(os.path.join(chosen, FOLDER)) if chosen else _BESIDE_THE_SOURCE
+    for folder in dict.fromkeys(filter(None, [PRECOMPILED, given, place()])):
+        path = os.path.join(folder, str(VERSION), name)
+        try:
+            content = _LOADER.get_data(path) if folder == PRECOMPILED else Path(path).read_bytes()
+        except Exception:  # mostly there is no such file, but a damaged zip fails in many ways
+            continue
+        if content[:_CHECKSUM_BYTES] == _checksum(name, content[_CHECKSUM_BYTES:]):
+            yield content
+
+
+def _checksum(name: str, payload: bytes) -> bytes:
+    """Damaged machine code would load, and then crash or give other labels. So would that of another name."""
+    return hashlib.sha256(f"{VERSION}/{name}\0".encode() + payload).digest()
+
+
+def _write(folder: str, name: str, content: bytes) -> None:
+    unfinished = os.path.join(folder, f"{uuid.uuid4().hex}.tmp")
+    try:
+        with open(unfinished, "wb") as file:
+            file.write(content)
+        os.replace(unfinished, os.path.join(folder, name))
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(unfinished)
+
+
+def copy_kernels_in_use(root: str) -> int:
+    """Put the kernels that this process has loaded or compiled in a folder under `root`, and return their number."""
+    folder, count = os.path.join(root, str(VERSION)), 0
+    os.makedirs(folder, exist_ok=True)
+    for name in sorted(_in_use):
+        if content := next(_stored(name), None):
+            _write(folder, name, content)
+            count += 1
+    _remove_old_versions(root)
+    return count
 
 
 def _remove_old_versions(folder: str) -> None:
@@ -150,10 +202,9 @@ class _KernelCache:
         else:
             context.refresh()
         name = self._file_name(signature, context.codegen())
-        # A read-only package may have come with its kernels, as in an image or a packed archive.
-        for folder in dict.fromkeys([place(), None if _chosen_place() else _BESIDE_THE_SOURCE]):
-            is_there = folder and os.path.isfile(path := os.path.join(folder, str(VERSION), name))
-            if is_there and (compiled := self._attempt(_read, path, signature, context)):
+        for content in _stored(name):
+            if compiled := self._attempt(_rebuild, content[_CHECKSUM_BYTES:], signature, context):
+                _in_use.add(name)
                 return compiled
         return None
 
@@ -163,28 +214,22 @@ class _KernelCache:
         # Dynamic globals are addresses in this process. After an upgrade, the code may be of either version.
         if not (root := place()) or compiled.library.has_dynamic_globals or _version() != VERSION:
             return
-        content, folder = serialize.dumps((signature, compiled._reduce())), os.path.join(root, str(VERSION))
+        payload, folder = serialize.dumps((signature, compiled._reduce())), os.path.join(root, str(VERSION))
         if not os.path.isdir(folder):
             os.makedirs(folder, exist_ok=True)
             with contextlib.suppress(OSError):
                 _remove_old_versions(root)
-        unfinished = os.path.join(folder, f"{uuid.uuid4().hex}.tmp")
-        try:
-            with open(unfinished, "wb") as file:
-                file.write(content)
-            os.replace(unfinished, os.path.join(folder, self._file_name(signature, compiled.codegen)))
-        finally:
-            with contextlib.suppress(OSError):
-                os.remove(unfinished)
+        name = self._file_name(signature, compiled.codegen)
+        _write(folder, name, _checksum(name, payload) + payload)
+        _in_use.add(name)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         variant = repr((signature, codegen.magic_tuple(), getattr(numba.config, "BOUNDSCHECK", None)))
         return f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:24]}.nbc"
 
 
-def _read(path: str, signature: Any, context: Any) -> Any:
+def _rebuild(payload: bytes, signature: Any, context: Any) -> Any:
     from numba.core.compiler import CompileResult
 
-    with open(path, "rb") as file:
-        stored_signature, parts = pickle.load(file)
+    stored_signature, parts = pickle.loads(payload)
     return CompileResult._rebuild(context, *parts) if stored_signature == signature else None

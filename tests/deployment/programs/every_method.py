@@ -11,6 +11,7 @@ The argument is the plan, as JSON in hexadecimal, since YARN takes double braces
   from_a_frame  those to run from a DataFrame too, with no output and no work folder
 """
 
+import glob
 import json
 import os
 import sys
@@ -28,16 +29,19 @@ def facts_of_process(paths):
     import numpy as np
 
     from commdet_spark.kernels.construction import hyperloglog
+    from commdet_spark.kernels.propagation.union_find import flatten
     from commdet_spark.kernels.support import cache
 
     registers = np.zeros(1 << hyperloglog.REGISTER_BITS, np.uint8)
     hyperloglog.add_to_sketch(np.arange(3), registers)
+    flatten(np.arange(3, dtype=np.int32))
     return {
         "sees": [path for path in paths if os.path.exists(path)],
         "home": os.access(os.path.expanduser("~"), os.W_OK),
         "package": os.path.abspath(commdet_spark.__file__),
         "kernel_ran": bool(registers.any()),
         "kernel_cache": cache.place(),
+        "kernel_shipped": not flatten.stats.cache_misses and not glob.glob(f"{cache.place()}/*/*.flatten-*"),
     }
 
 
