@@ -12,11 +12,14 @@ log = logging.getLogger("commdet_spark")
 
 QUIET_SECONDS = 0.5  # a phase that comes round again is logged only if it takes this long
 HEARTBEAT_SECONDS = 15.0
+TRAFFIC = ("jobs", "shuffled_bytes", "broadcast_bytes", "collected_bytes", "compilations")
+BETWEEN_PHASES = "other"
 
 
 class Progress:
     def __init__(self, bars: bool = False) -> None:
         self.seconds: dict[str, float] = {}
+        self.traffic: dict[str, dict[str, int]] = {}  # by phase, what went through Spark
         self.current = ""
         self._bars = bars
         self._bar: Any = None
@@ -62,6 +65,17 @@ class Progress:
     def advance(self, tasks: int = 1) -> None:
         if self._bar is not None:
             self._bar.update(tasks)
+
+    def count(self, **amounts: int) -> None:
+        """Add to the current phase's `traffic`."""
+        counts = self.traffic.setdefault(self.current or BETWEEN_PHASES, dict.fromkeys(TRAFFIC, 0))
+        for name, amount in amounts.items():
+            counts[name] += amount
+
+    def record(self) -> dict[str, Any]:
+        """What a summary says of the phases."""
+        traffic = {phase: dict(counts) for phase, counts in self.traffic.items()}
+        return {"seconds": self.rounded(), **({"traffic": traffic} if traffic else {})}
 
     def rounded(self) -> dict[str, float]:
         return {name: round(seconds, 3) for name, seconds in self.seconds.items()}

@@ -114,7 +114,7 @@ def assign(
             "known": loaded.graph.nodes - len(unseen),
             "assigned": len(unseen) - unplaced,
             "unassigned": unplaced,
-            "seconds": run.engine.progress.rounded(),
+            **run.engine.progress.record(),
             "warnings": loaded.warnings + warnings,
             "notes": loaded.notes,
         }

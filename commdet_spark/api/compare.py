@@ -121,11 +121,11 @@ def compare(
         measures = [measure for chosen in methods.values() if (measure := getattr(chosen, "similarity", None))]
         if len(measures) > 1:
             keep_overlaps(loaded.graph, measures)
-        shared_seconds = clock.rounded()
+        shared_seconds, shared_traffic = clock.rounded(), clock.traffic
 
         rows, labels, results = [], {}, {}
         for method, parameters in methods.items():
-            clock.seconds = {}
+            clock.seconds, clock.traffic = {}, {}
             outcome = find_communities(run, loaded, Request(method, parameters, min_size, overlap_ratio=ratio))
             row = {name: outcome.summary[name] for name in COLUMNS}
             row["seconds"] = round(sum(clock.seconds.values()), 3)
@@ -136,6 +136,8 @@ def compare(
                 row |= {"f1": scores["f1"]} if overlap or known.overlaps else {}
             rows.append(row)
             outcome.summary["seconds"] = shared_seconds | outcome.summary["seconds"]
+            if shared_traffic:
+                outcome.summary["traffic"] = shared_traffic | outcome.summary.get("traffic", {})
             if staging is not None:
                 folder.write_folder(run.engine, outcome.tables, outcome.summary, staging / method, "parquet")
             results[method] = outcome.result(run, None if output is None else locate(output) / method)

@@ -70,7 +70,7 @@ def convert(
             write_tables(run.engine, {"edges": parts, "nodes": parts_of(loaded.nodes.table())}, staging)
         return {
             **run.describe(loaded),
-            "seconds": run.engine.progress.rounded(),
+            **run.engine.progress.record(),
             "warnings": loaded.warnings,
             "notes": loaded.notes,
         }

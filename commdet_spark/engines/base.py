@@ -38,6 +38,10 @@ class Engine(ABC):
     least_panels = 1  # in how many parts a task takes the graph's rows, when it needs them all
     memory: int | None = None  # the bytes that the calling process may use, if known
 
+    def tasks(self) -> int:
+        """Among how many tasks with no memory in common a fold is divided."""
+        return 1
+
     @abstractmethod
     def fold(self, task: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
         """Deal the items out to the workers, call `task(its_items, *shared)` once on each, and return the results.

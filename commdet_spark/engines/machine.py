@@ -74,6 +74,11 @@ def return_freed_memory() -> None:
         library.malloc_trim(0)
 
 
+def reuses_freed_memory() -> bool:
+    return reuse_freed_memory.cache_info().currsize > 0
+
+
+@functools.cache
 def reuse_freed_memory() -> None:
     """Have all threads share one heap that keeps large arrays too. A fresh page costs more than the work done on it.
 

@@ -1,7 +1,9 @@
-"""An array with a number for each node, which the driver changes between passes and every task reads."""
+"""Arrays with a number for each node, as they pass between the driver and tasks: only what differs is sent."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,31 +11,97 @@ import numpy as np
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Engine, Stored
 
-MOST_CHANGED = 1 / 16  # past this share, a new snapshot is the cheaper to send
+# Every task applies all changes since the snapshot. Past these, a new snapshot is the cheaper.
+MOST_CHANGED = 0.75
+MOST_STEPS = 24
+
+
+@dataclass
+class Changes:
+    """The elements in which one array differs from another."""
+
+    where: Array  # their indices as uint32, or if that is smaller a bitmap as uint8
+    values: Array
+
+    @classmethod
+    def between(cls, old: Array, new: Array) -> Changes:
+        differs = old != new
+        places = np.flatnonzero(differs)
+        return cls(np.packbits(differs) if 32 * len(places) > len(new) else places.astype(np.uint32), new.take(places))
+
+    def apply(self, array: Array) -> None:
+        is_bitmap = self.where.dtype == np.uint8
+        array[np.flatnonzero(np.unpackbits(self.where).view(bool)) if is_bitmap else self.where] = self.values
 
 
 class NodeState:
-    """Threads share `values`. Another process gets the changes since a snapshot, which its machine is sent once."""
+    """What the driver changes between passes and every task reads.
+
+    Threads share `values`. Another process gets a snapshot and the changes of each step since, which its machine is
+    sent once.
+    """
 
     def __init__(self, values: Array, engine: Engine | None = None) -> None:
         self.values, self._engine = values, engine
-        self._snapshot: Stored[Array] | None = None
+        self._stored: list[Stored[Any]] = []
+        self._sent, self._changed = values[:0], 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         assert self._engine is not None, "only the driver sends state"
-        changed = None if self._snapshot is None else np.flatnonzero(self._snapshot.load() != self.values)
-        if changed is None or len(changed) > MOST_CHANGED * len(self.values):
-            self.drop()
-            self._snapshot, changed = self._engine.store.put(self.values), np.empty(0, np.intp)
-        return _patched, (self._snapshot, changed.astype(np.uint32), self.values[changed])
+        if self._stored and len((step := Changes.between(self._sent, self.values)).values):
+            self._changed += len(step.values)
+            if self._changed > MOST_CHANGED * len(self.values) or len(self._stored) > MOST_STEPS:
+                self.drop()
+            else:
+                self._stored.append(self._engine.store.put(step))
+                self._sent[:] = self.values
+        if not self._stored:
+            self._stored, self._sent, self._changed = [self._engine.store.put(self.values)], self.values.copy(), 0
+        return _replayed, (self._stored[0], self._stored[1:])
 
     def drop(self) -> None:
-        if self._engine is not None and self._snapshot is not None:
-            self._engine.drop([self._snapshot])
-            self._snapshot = None
+        if self._engine is not None:
+            self._engine.drop(self._stored)
+            self._stored = []
 
 
-def _patched(snapshot: Stored[Array], changed: Array, values: Array) -> NodeState:
-    state = snapshot.load()  # each load maps the file anew, and what is written to it stays in this process
-    state[changed] = values
-    return NodeState(state)
+def _replayed(snapshot: Stored[Array], steps: Sequence[Stored[Changes]]) -> NodeState:
+    values = snapshot.load().copy()  # writing to the mapped file would cost a fault for each page
+    for step in steps:
+        step.load().apply(values)
+    return NodeState(values)
+
+
+class Sparse:
+    """A task's array for all nodes, of which it sets the fewer the more tasks there are.
+
+    Threads hand it over whole. Another process sends what differs from `usual`, which is `np.zeros` or `np.arange`.
+    """
+
+    def __init__(self, values: Array, usual: Callable[..., Array] = np.zeros) -> None:
+        self._values, self._usual = values, usual
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        values = self._values
+        changes = Changes.between(self._usual(len(values), dtype=values.dtype), values)
+        if values.dtype.kind == "u":
+            changes.values = changes.values.astype(np.min_scalar_type(changes.values.max(initial=0)))
+        return _Received, (changes, self._usual, len(values), values.dtype)
+
+    def dense(self) -> Array:
+        return self._values
+
+
+@dataclass
+class _Received:
+    """A `Sparse` from another process. The driver unpacks one at a time."""
+
+    changes: Changes
+    usual: Callable[..., Array]
+    length: int
+    dtype: Any
+
+    def dense(self) -> Array:
+        values = self.usual(self.length, dtype=self.dtype)
+        self.changes.apply(values)
+        return values

@@ -159,9 +159,15 @@ def block_size(entries: int, requested: int | None) -> int:
     return max(requested or default, min(math.ceil(entries / MOST_BLOCKS), LARGEST_GROWN_BLOCK))
 
 
-def panel_count(blocks: int, block_entries: int, least: int) -> int:
+def tile_rows(tasks: int) -> int:
+    """The pairs of a panel and a block are cut into a tile for each task, in so many rows."""
+    return math.ceil(math.sqrt(tasks))
+
+
+def panel_count(blocks: int, block_entries: int, least: int, rows: int = 1) -> int:
+    """Enough for a panel to fit in memory, and equally many for each row of tiles."""
     blocks_in_a_panel = max(min(PANEL_BLOCKS, PANEL_ENTRIES // block_entries), 1)
-    return max(math.ceil(blocks / blocks_in_a_panel), min(blocks, least))
+    return min(math.ceil(max(blocks / blocks_in_a_panel, least) / rows) * rows, blocks)
 
 
 def cut(degrees: Array, size: int) -> Array:

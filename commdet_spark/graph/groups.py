@@ -9,6 +9,7 @@ import numpy as np
 
 from commdet_spark.arrays import Array, sums_by
 from commdet_spark.engines.base import Stored
+from commdet_spark.engines.node_state import Sparse
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.construction import csr
 from commdet_spark.kernels.propagation import union_find as kernels
@@ -63,16 +64,16 @@ class Groups:
 def connected_pieces(graph: Graph, labels: Array) -> Groups:
     with graph.engine.progress.phase("split"):
         first, *others = graph.engine.fold(_spanning_forest, graph.blocks, labels)
-        return Groups.of_forest(np.require(first, requirements="W"), others)
+        return Groups.of_forest(first.dense(), (other.dense() for other in others))
 
 
-def _spanning_forest(blocks: Iterable[Stored[Block]], labels: Array) -> Array:
+def _spanning_forest(blocks: Iterable[Stored[Block]], labels: Array) -> Sparse:
     parent = np.arange(len(labels), dtype=np.int32)
     for stored in blocks:
         block = stored.load()
         kernels.join_equal_labels(block.csr, labels, parent)
     kernels.flatten(parent)
-    return parent
+    return Sparse(parent, np.arange)
 
 
 def inner_degrees(graph: Graph, labels: Array) -> Array:

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from commdet_spark.arrays import Array, offsets_of, take, text_array, text_buffers, to_arrow, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored, load
+from commdet_spark.engines.node_state import Sparse
 from commdet_spark.errors import InputError
 from commdet_spark.graph.shuffle import Buckets, by_receiver, every
 from commdet_spark.kernels.construction import counting_sort, string_ids
@@ -100,21 +101,21 @@ def _from_lowest(ids: pa.Array, low: int) -> Array:
     return np.subtract(values, low, dtype=np.int64).astype(np.uint32)
 
 
-def _count_mentions(parts: Iterable[Numbered], span: int) -> Array:
+def _count_mentions(parts: Iterable[Numbered], span: int) -> Sparse:
     low_bytes, counts = np.zeros(span, np.uint8), np.zeros(span, np.uint32)
     for part in parts:
         counting_sort.add_counts_in_bytes(part.numbers(load), low_bytes, counts)
     counts += low_bytes
-    return counts
+    return Sparse(counts)
 
 
 def _mentions(engine: Engine, parts: Sequence[Numbered], span: int, total: int) -> Array:
     shares = engine.fold(_count_mentions, parts, span)
-    counts = shares.pop() if shares else np.zeros(span, np.uint32)
+    counts = shares.pop().dense() if shares else np.zeros(span, np.uint32)
     if total >= 2**32:
         counts = counts.astype(np.int64)
     while shares:
-        counts += shares.pop()
+        counts += shares.pop().dense()
     return counts
 
 

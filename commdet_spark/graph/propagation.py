@@ -12,7 +12,7 @@ import numpy as np
 
 from commdet_spark.arrays import Array, sums_by
 from commdet_spark.engines.base import Engine, Stored, in_order
-from commdet_spark.engines.node_state import NodeState
+from commdet_spark.engines.node_state import Changes, NodeState, Sparse
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.construction.csr import best_neighbors
 from commdet_spark.kernels.merging.collapse import look_up
@@ -33,6 +33,15 @@ class Propagation:
     converged: bool
 
 
+@dataclass
+class _NewLabels:
+    """Without a null model no move is refused, so only the outcome of a block's moves is reported."""
+
+    rows: slice
+    changes: Changes
+    moves: int
+
+
 class _BufferedLabels:
     """The labels, followed by a buffer for updates. A block notes its moves there, where no other block looks.
 
@@ -41,7 +50,7 @@ class _BufferedLabels:
 
     def __init__(self, labels: Array, engine: Engine | None = None) -> None:
         self.with_buffer = np.empty(2 * len(labels), np.int32)
-        self.labels = self.with_buffer[: len(labels)]
+        self.labels, self.updates = np.split(self.with_buffer, 2)
         self.labels[:] = labels
         self.sent = NodeState(self.labels, engine)
 
@@ -74,8 +83,8 @@ def propagate(
 
     `start` has labels below the number of nodes; without it each node has its own. `votes` stand in for the edge
     weights. `hold` is each node's extra vote for the label that it has. With a null `model`, a label scores its
-    gain and not its weight. A pass that gains less than `least_gain` is the last. If `hasty`, the first pass
-    visits each node only once even from `start`, as it does without.
+    gain and not its weight. A pass that then gains less than `least_gain` is the last. If `hasty`, the first
+    pass visits each node only once even from `start`, as it does without.
     """
     engine = graph.engine
     buffered = _BufferedLabels(np.arange(graph.nodes, dtype=np.int32) if start is None else start, engine)
@@ -103,9 +112,14 @@ def propagate(
                     _move_blocks, wave, buffered, constants, shared_totals, active, not crowded, pass_seed
                 )
                 for made in in_order(of_blocks for of_blocks, _ in answers):
-                    gain += moves.apply_moves(made, labels, model, totals)
-                    moved += len(made.nodes)
-                woken |= np.bitwise_or.reduce([bits for _, bits in answers])
+                    if isinstance(made, _NewLabels):
+                        made.changes.apply(labels[made.rows])
+                        moved += made.moves
+                    else:
+                        gain += moves.apply_moves(made, labels, model, totals)
+                        moved += len(made.nodes)
+                for _, bits in answers:
+                    woken |= bits.dense()
             active = np.zeros_like(active) if gain < least_gain else active if crowded else woken
             crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])
@@ -134,19 +148,23 @@ def _move_blocks(
     active: Array,
     waking: bool,
     seed: int,
-) -> tuple[list[tuple[int, moves.Moves]], Array]:
+) -> tuple[list[tuple[int, moves.Moves | _NewLabels]], Sparse]:
     (hold, model), totals = constants.load(), shared_totals.values
     own_totals = None if model is None else totals.copy()
     this_pass = moves.Pass(active, np.zeros_like(active), waking, seed)
-    moved = []
+    moved: list[tuple[int, moves.Moves | _NewLabels]] = []
     for index, stored, votes in work:
         block = stored.load()
         weights = block.weights if votes is None else votes.load()
         made = moves.move_block(block.csr, weights, buffered.with_buffer, hold, model, own_totals, this_pass)
-        if own_totals is not None:  # which block comes next differs between runs, so it must not see this one's moves
+        if own_totals is None:
+            rows = slice(block.first, block.stop)
+            changes = Changes.between(buffered.labels[rows], buffered.updates[rows])
+            moved.append((index, _NewLabels(rows, changes, len(made.nodes))))
+        else:  # which block comes next differs between runs, so it must not see this one's moves
             moves.restore(made, totals, own_totals)
-        moved.append((index, made))
-    return moved, this_pass.woken
+            moved.append((index, made))
+    return moved, Sparse(this_pass.woken)
 
 
 def stars(graph: Graph) -> Array | None:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import threading
+import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Store, Stored, in_order
-from commdet_spark.graph.blocks import Block, Graph, panel_count
+from commdet_spark.graph.blocks import Block, Graph, panel_count, tile_rows
 from commdet_spark.graph.shuffle import Buckets, every
 from commdet_spark.kernels.construction import counting_sort, csr
 from commdet_spark.kernels.similarity import common_neighbors
@@ -40,33 +40,7 @@ class _Message:
     sums: Array | None  # of Adamic-Adar terms, or of weight products
 
 
-class _PanelBlocks:
-    """The blocks of a panel. The threads of a process share them, and the first to ask opens them."""
-
-    def __init__(self, stored: Sequence[Stored[Block]]) -> None:
-        self._stored, self._lock = stored, threading.Lock()
-        self._opened: tuple[list[Block], Panel] | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _PanelBlocks, (self._stored,)
-
-    def open(self) -> tuple[list[Block], Panel]:
-        """The panel points into the blocks, and is good only while they are held."""
-        with self._lock:
-            if self._opened is None:
-                blocks = [block.load() for block in self._stored]
-                self._opened = (
-                    blocks,
-                    Panel(
-                        np.array([*(block.first for block in blocks), blocks[-1].stop]) - blocks[0].first,
-                        array_table([block.offsets for block in blocks], np.uint32),
-                        array_table([block.neighbors for block in blocks], np.uint32),
-                        array_table([block.weights for block in blocks if block.weights is not None], np.float64),
-                    ),
-                )
-            return self._opened
-
-
+_Pair = tuple[int, list[Stored[Block]], int, Stored[Block]]  # a panel's first block and all of them, and one block
 _Inboxes = list[list[Stored[_Message]]]  # for each block
 
 
@@ -95,19 +69,34 @@ def _count_overlaps(graph: Graph, adamic_adar: bool) -> _Inboxes:
     # A byte for each node stays in the cache. Between two nodes of higher degree, it hardly matters which is scanned.
     ranks = _degree_ranks(graph.degrees)
     terms = 1 / np.log(np.maximum(graph.degrees, 2)) if adamic_adar else None
+    pairs = _pairs(graph)
+    answers = in_order(engine.fold(_scan_panels, list(enumerate(pairs)), ranks, terms, engine.store))
     inboxes: _Inboxes = [[] for _ in graph.blocks]
-    panels = panel_count(len(graph.blocks), graph.block_entries, engine.least_panels)
-    for number, members in enumerate(np.array_split(np.arange(len(graph.blocks)), panels)):
-        engine.progress.detail(f"panel {number + 1} of {panels}")
-        low, high = int(members[0]), int(members[-1]) + 1
-        panel = _PanelBlocks(graph.blocks[low:high])
-        work = list(enumerate(graph.blocks))
-        answers = in_order(engine.fold(_scan_panel, work, panel, ranks, terms, engine.store))
-        for sender, (own, *mirrored) in enumerate(answers):
-            inboxes[sender].append(own)
-            for receiver, message in enumerate(mirrored, low):
-                inboxes[receiver].append(message)
+    for (low, _, sender, _), (own, *mirrored) in zip(pairs, answers, strict=True):
+        inboxes[sender].append(own)
+        for receiver, message in enumerate(mirrored, low):
+            inboxes[receiver].append(message)
     return inboxes
+
+
+def _pairs(graph: Graph) -> list[_Pair]:
+    """Every panel with every block, tile by tile.
+
+    The pairs form a table, which is cut into about as many tiles as there are tasks. A task gets a run of pairs, and
+    so with T tasks it needs 1/√T of the graph as panels and as much as blocks, rather than all of it.
+    """
+    blocks, tasks = graph.blocks, graph.engine.tasks()
+    bands = tile_rows(tasks)
+    count = panel_count(len(blocks), graph.block_entries, graph.engine.least_panels, bands)
+    cuts = [number * len(blocks) // count for number in range(count + 1)]
+    panels = [(low, blocks[low:high]) for low, high in pairwise(cuts)]
+    return [
+        (*panels[panel], sender, blocks[sender])
+        for band in np.array_split(np.arange(count), bands)
+        for column in np.array_split(np.arange(len(blocks)), math.ceil(tasks / bands))
+        for panel in band.tolist()
+        for sender in column.tolist()
+    ]
 
 
 def _degree_ranks(degrees: Array) -> Array:
@@ -117,24 +106,35 @@ def _degree_ranks(degrees: Array) -> Array:
     return table.take(degrees)
 
 
-def _scan_panel(
-    work: Iterable[tuple[int, Stored[Block]]], shared: _PanelBlocks, ranks: Array, terms: Array | None, store: Store
+def _scan_panels(
+    work: Iterable[tuple[int, _Pair]], ranks: Array, terms: Array | None, store: Store
 ) -> list[tuple[int, list[Stored[_Message]]]]:
-    blocks, panel = shared.open()
-    members = empty_set(len(ranks))
-    spread = np.zeros(0 if blocks[0].weights is None else len(ranks))
-    sent = []
-    for index, stored in work:
-        block = stored.load()
-        entries, owned = _owned_edges(block, ranks, blocks[0].first, panel)
-        edges, has_sums = len(entries), terms is not None or block.weights is not None
-        found = Overlaps(np.empty(edges, np.uint32), np.empty(edges if has_sums else 0), np.empty(edges, np.uint32))
-        common_neighbors.count_common(block.csr, owned, panel, members, terms, found)
-        if block.weights is not None:
-            common_neighbors.weight_products(block.csr, block.weights, owned, panel, spread, found)
-        sent.append((index, store.put_each(_messages(entries, owned.homes, len(blocks), found, has_sums))))
-        del block, entries, owned, found  # or those of two blocks would be held at once
+    members, sent = empty_set(len(ranks)), []
+    for stored, pairs in groupby(work, lambda item: item[1][1]):
+        blocks = [block.load() for block in stored]
+        panel, spread = _panel_of(blocks), np.zeros(0 if blocks[0].weights is None else len(ranks))
+        for index, (*_, stored_block) in pairs:
+            block = stored_block.load()
+            entries, owned = _owned_edges(block, ranks, blocks[0].first, panel)
+            edges, has_sums = len(entries), terms is not None or block.weights is not None
+            found = Overlaps(np.empty(edges, np.uint32), np.empty(edges if has_sums else 0), np.empty(edges, np.uint32))
+            common_neighbors.count_common(block.csr, owned, panel, members, terms, found)
+            if block.weights is not None:
+                common_neighbors.weight_products(block.csr, block.weights, owned, panel, spread, found)
+            sent.append((index, store.put_each(_messages(entries, owned.homes, len(blocks), found, has_sums))))
+            del block, entries, owned, found  # or those of two blocks would be held at once
+        del blocks, panel
     return sent
+
+
+def _panel_of(blocks: Sequence[Block]) -> Panel:
+    """The panel points into the blocks, and is good only while they are held."""
+    return Panel(
+        np.array([*(block.first for block in blocks), blocks[-1].stop]) - blocks[0].first,
+        array_table([block.offsets for block in blocks], np.uint32),
+        array_table([block.neighbors for block in blocks], np.uint32),
+        array_table([block.weights for block in blocks if block.weights is not None], np.float64),
+    )
 
 
 def _owned_edges(block: Block, ranks: Array, panel_first: int, panel: Panel) -> tuple[Array, OwnedEdges]:

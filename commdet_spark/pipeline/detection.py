@@ -239,7 +239,7 @@ def _summary(
         "communities": partition.finest.count,
         **scores,
         "converged": partition.converged,
-        "seconds": run.engine.progress.rounded(),
+        **run.engine.progress.record(),
         "warnings": [*loaded.warnings, *partition.warnings],
         "notes": [*loaded.notes, *(request.previous.notes if request.previous else ())],
         "next_community_id": _next_id(partition, tracked),

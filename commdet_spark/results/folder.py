@@ -20,6 +20,8 @@ def write_folder(engine: Engine, tables: Tables, summary: dict[str, Any], folder
 
             write_csv(concatenated(tables[MEMBERSHIP]), folder / MEMBERSHIP_CSV)
     summary["seconds"]["write"] = round(engine.progress.seconds["write"], 3)
+    if written := engine.progress.traffic.get("write"):
+        summary.setdefault("traffic", {})["write"] = dict(written)
     summary["parts"] = {name: len(parts) for name, parts in tables.items()}
     (folder / SUMMARY).write_bytes(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
 

@@ -21,7 +21,7 @@ from commdet_spark.cli import main
 OF_THE_MOMENT = ("seconds", "shared_seconds", "version", "fingerprint")
 # What later releases add, and a program written against this one does not look at.
 LATER_KEYS = ("ami", "description_length", "hierarchy", "max_size", "f1", "modularity_kind")
-LATER_KEYS += ("directed", "bipartite", "overlap", "overlap_ratio")
+LATER_KEYS += ("directed", "bipartite", "overlap", "overlap_ratio", "traffic")
 LATER_WARNINGS = ("no better than chance", "matches a node of the edges")
 COMMANDS = """
 detect edges.parquet -o mrlp --resolution 2,1,0.5 --similarity jaccard --max-iterations 500 --seed 3 --block-edges 900

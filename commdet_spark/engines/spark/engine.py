@@ -1,16 +1,15 @@
-"""The Spark engine: a fold is a `mapInArrow` job, an exchange is a shuffle, and stored values are persisted rows."""
+"""The Spark engine: a fold is a job, stored values lie on the executors' disks, and a shuffle moves them."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import uuid
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
 from commdet_spark.engines.base import Engine, Store, Stored, apply_to_each, in_order, load
@@ -63,6 +62,9 @@ class SparkEngine(Engine):
         if self._stages.placement:
             self._stages.placement.refresh()
 
+    def tasks(self) -> int:
+        return session.task_slots(self.spark)
+
     def fold(self, task: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
         self.progress.expect(len(items))
         results = self._fold(task, items, shared, limit_replies=True)
@@ -78,7 +80,7 @@ class SparkEngine(Engine):
             uses = Counter(handle for one in needs for handle in one)
             wanted_by_many = common | {handle for handle, count in uses.items() if count > 1}
             broadcast = {handle for handle in wanted_by_many if handle.stage in self._stages.uploads}
-            shares = self._deal([(one | common) - broadcast for one in needs])
+            shares = self._stages.deal([(one | common) - broadcast for one in needs], min(self.tasks(), len(items)))
             work = Work(
                 task,
                 shared,
@@ -98,23 +100,11 @@ class SparkEngine(Engine):
         handle = self._stages.upload(serialized)
         return LargeItem(handle), {handle, *serialized.handles}
 
-    def _deal(self, needs: Sequence[set[Handle[Any]]]) -> list[list[int]]:
-        """The items of each task."""
-        count = min(session.task_slots(self.spark), len(needs))
-        if not self._stages.placement:  # round, since neighbouring blocks tend to be equally slow
-            return [list(range(task, len(needs), count)) for task in range(count)]
-        cores = self._stages.placement.assign(needs, harmless=3) if any(needs) else None
-        if cores is None:  # in runs, so that a wave of every fourth block does not fall to a quarter of the executors
-            return [share.tolist() for share in np.array_split(np.arange(len(needs)), count)]
-        shares = defaultdict(list)
-        for index, core in enumerate(cores):
-            shares[core].append(index)
-        return list(shares.values())
-
     def _results(self, replies: Sequence[Reply]) -> list[Any]:
-        stored = [reply.result for reply in replies if reply.is_stored]
+        results = [deserialize(reply.result) for reply in replies]
+        stored = [result for reply, result in zip(replies, results, strict=True) if reply.is_stored]
         fetched = self.stream(load, stored)
-        results = [next(fetched) if reply.is_stored else reply.result for reply in replies]
+        results = [next(fetched) if one.is_stored else result for one, result in zip(replies, results, strict=True)]
         self.drop(stored)
         return results
 
@@ -140,7 +130,7 @@ class SparkEngine(Engine):
         """Evaluate a DataFrame, once, into stored tables. Each comes with its number of rows."""
         with self._stages.lock:
             replies = self._stages.run(Work(_store_tables, (self.store,), None, []), (), NO_LIMIT, frame)
-        return [table for reply in replies for table in reply.result]
+        return [table for reply in replies for table in deserialize(reply.result)]
 
     def load(self, handle: Handle[Any]) -> Any:
         if upload := self._stages.uploads.get(handle.stage):

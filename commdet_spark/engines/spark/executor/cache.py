@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import mmap
 import os
 import shutil
@@ -43,6 +44,15 @@ class DiskCache:
         except FileNotFoundError:
             return False
 
+    def sizes(self) -> dict[Key, int]:
+        """Of all the copies that are here."""
+        found = {}
+        for path in self.folder.glob("*/[0-9]*"):
+            task, number, checksum = path.name.split("-")
+            with contextlib.suppress(FileNotFoundError):
+                found[int(path.parent.name), int(task), int(number), int(checksum, 16)] = path.stat().st_size
+        return found
+
     def read(self, handle: Handle[Any]) -> memoryview:
         with contextlib.suppress(FileNotFoundError), self.path(handle.key).open("rb") as file:
             if os.fstat(file.fileno()).st_size == handle.size:
@@ -63,6 +73,21 @@ class DiskCache:
         with draft.open("wb") as file:
             file.writelines(pieces)
         draft.replace(self.path(key))
+
+    def assemble(self, stretches: Iterable[tuple[Key, int, Any]]) -> list[Key]:
+        """Write values that come as (key, start, bytes) in any order, and return their keys."""
+        drafts: dict[Key, Path] = {}
+        for key, run in itertools.groupby(stretches, lambda stretch: stretch[0]):
+            is_new = key not in drafts
+            if is_new:
+                drafts[key] = self.draft(key)
+            with drafts[key].open("wb" if is_new else "r+b") as file:
+                for _, start, content in run:
+                    file.seek(start)
+                    file.write(content)
+        for key, draft in drafts.items():
+            draft.replace(self.path(key))
+        return list(drafts)
 
     def remove(self, stage: int) -> None:
         shutil.rmtree(self.folder / str(stage), ignore_errors=True)

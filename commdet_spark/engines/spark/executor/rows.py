@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,20 +35,16 @@ def to_rows(key: Key, content: Any, row_bytes: int, offset: int = 0) -> Iterator
 def receive(batches: Iterator[pa.RecordBatch], cache: DiskCache) -> list[int]:
     """Put the values among the rows in the cache, and return the partitions that the other rows name."""
     partitions: list[int] = []
-    drafts: dict[Key, Path] = {}
-    for batch in batches:
-        for key, start, content in _runs(batch):
-            if key[0] == CONTROL:
-                partitions.append(key[1])
-                continue
-            if key not in drafts:
-                drafts[key] = cache.draft(key)
-                drafts[key].touch()
-            with drafts[key].open("r+b") as file:
-                file.seek(start)
-                file.write(content)
-    for key, draft in drafts.items():
-        draft.replace(cache.path(key))
+
+    def of_values() -> Iterator[tuple[Key, int, pa.Buffer]]:
+        for batch in batches:
+            for key, start, content in _runs(batch):
+                if key[0] == CONTROL:
+                    partitions.append(key[1])
+                else:
+                    yield key, start, content
+
+    cache.assemble(of_values())
     return partitions
 
 

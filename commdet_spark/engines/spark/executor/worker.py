@@ -1,4 +1,4 @@
-"""What runs on an executor: take in the values that came as rows, run the tasks, and give out what they stored."""
+"""What runs on an executor: the tasks of a job, with the values that came to them as rows or by broadcast."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ import gc
 import socket
 import sys
 import zipimport
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 
+from commdet_spark.engines import machine
 from commdet_spark.engines.spark.executor import rows
 from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache
 from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, deserialize
@@ -43,12 +44,13 @@ class LargeItem:
 class Reply:
     task: int
     executor: str
-    result: Any = None
+    result: bytes = b""  # serialized
     is_stored: bool = False  # the result was too large for a reply, and this is its handle
     made: list[Handle[Any]] = field(default_factory=list)
     cached: list[Handle[Any]] = field(default_factory=list)  # those of them that stay on the executor's disk
     missing: list[Handle[Any]] = field(default_factory=list)
     error: CommdetError | None = None
+    compilations: int = 0
 
 
 def executor_name(cache: DiskCache) -> str:
@@ -56,43 +58,72 @@ def executor_name(cache: DiskCache) -> str:
 
 
 @dataclass
-class Job:
+class Site:
+    """Where a task finds its run's copies, and which of them are still wanted."""
+
     run: str
-    stage: int
-    work: bytes | Handle[Work]
-    tasks_of: dict[int, list[int]]  # by partition
-    broadcasts: dict[Handle[Any], Any]
     drivers_cache: DiskCache | None  # under a local master
     live: frozenset[int]  # the stages whose values are still wanted
     newest: int
+    tunes_heap: bool  # only a command does, since the workers of a caller's session are the caller's
+
+    def open_cache(self) -> DiskCache:
+        if self.tunes_heap:
+            machine.reuse_freed_memory()
+        if self.drivers_cache is not None:
+            return self.drivers_cache
+        cache = DiskCache.of_executor(self.run)
+        cache.remove_all_but(self.live, self.newest)
+        return cache
+
+
+@dataclass
+class Job:
+    site: Site
+    stage: int
+    work: bytes | Handle[Work]
+    tasks_of: dict[int, list[int]]  # by partition
+    broadcasts: dict[Handle[Any], Any]  # bytes, or a broadcast variable of them
     reads_input: bool
     row_bytes: int | None  # None if what is stored stays in the cache alone
     reply_bytes: int
     clients: list[s3.Client] = field(default_factory=s3.open_clients)  # values name them, without their keys
 
+    def on_partitions(self, partitions: Iterable[int]) -> Iterator[Reply]:
+        cache = self._open_cache()
+        for partition in partitions:
+            for task in self.tasks_of.get(partition, ()):
+                yield _Task(self, task, cache).run(None)
+        shorten_the_next_start()
+
     def on_rows(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         cache = self._open_cache()
-        for partition in rows.receive(batches, cache):
-            for task in self.tasks_of.get(partition, ()):
-                yield from _Task(self, task, cache).run(None)
-        _shorten_the_next_start()
+        for reply in self.on_partitions(rows.receive(batches, cache)):
+            yield from self._as_rows(reply, cache)
 
     def on_input(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         from pyspark import TaskContext
 
         context: Any = TaskContext.get()
-        yield from _Task(self, context.partitionId(), self._open_cache()).run(_tables(batches))
-        _shorten_the_next_start()
+        cache = self._open_cache()
+        yield from self._as_rows(_Task(self, context.partitionId(), cache).run(_tables(batches)), cache)
+        shorten_the_next_start()
 
     def _open_cache(self) -> DiskCache:
-        if self.drivers_cache is not None:
-            return self.drivers_cache
-        cache = DiskCache.of_executor(self.run)
-        cache.remove_all_but(self.live, self.newest)
-        for handle, variable in self.broadcasts.items():
+        cache = self.site.open_cache()
+        for handle, content in self.broadcasts.items():
             if not cache.has(handle):
-                cache.write(handle.key, [variable.value])
+                cache.write(handle.key, [getattr(content, "value", content)])
         return cache
+
+    def _as_rows(self, reply: Reply, cache: DiskCache) -> Iterator[pa.RecordBatch]:
+        if self.row_bytes and not reply.missing:
+            cached = set(reply.cached)
+            for handle in reply.made:
+                yield from rows.to_rows(handle.key, cache.read(handle), self.row_bytes)
+                if handle not in cached:
+                    cache.path(handle.key).unlink(missing_ok=True)
+        yield from rows.to_rows((rows.CONTROL, reply.task, 0, 0), Serialized(reply).to_bytes(), REPLY_ROW_BYTES)
 
 
 class _Task:
@@ -100,9 +131,9 @@ class _Task:
         self._job, self._cache = job, cache
         self._reply = Reply(task, executor_name(cache))
 
-    def run(self, tables: Iterator[pa.Table] | None) -> Iterator[pa.RecordBatch]:
-        job, reply = self._job, self._reply
-        HOLDERS[job.run] = self
+    def run(self, tables: Iterator[pa.Table] | None) -> Reply:
+        run, reply, compiled = self._job.site.run, self._reply, _compilations()
+        HOLDERS[run] = self
         try:
             self._compute(tables)
         except CacheMissError as miss:
@@ -110,14 +141,9 @@ class _Task:
         except CommdetError as error:  # a retry would fail alike, and the driver can show it without a traceback
             reply.error = error
         finally:
-            del HOLDERS[job.run]
-        if job.row_bytes and not reply.missing:
-            cached = set(reply.cached)
-            for handle in reply.made:
-                yield from rows.to_rows(handle.key, self._cache.read(handle), job.row_bytes)
-                if handle not in cached:
-                    self._cache.path(handle.key).unlink(missing_ok=True)
-        yield from rows.to_rows((rows.CONTROL, reply.task, 0, 0), Serialized(reply).to_bytes(), REPLY_ROW_BYTES)
+            del HOLDERS[run]
+        reply.compilations = _compilations() - compiled
+        return reply
 
     def _compute(self, tables: Iterator[pa.Table] | None) -> None:
         job, reply = self._job, self._reply
@@ -127,9 +153,10 @@ class _Task:
             if missing := [handle for handle in work.needs[reply.task] if not self._cache.has(handle)]:
                 raise CacheMissError(*missing)
             items = (item.handle.load() if isinstance(item, LargeItem) else item for item in work.shares[reply.task])
-        reply.result = work.function(items, *work.shared)
-        if (result := Serialized(reply.result)).size > job.reply_bytes:
-            reply.result, reply.is_stored = self._write(result, exchanged=False), True
+        result = Serialized(work.function(items, *work.shared))
+        if result.size > job.reply_bytes:
+            result, reply.is_stored = Serialized(self._write(result, exchanged=False)), True
+        reply.result = result.to_bytes()
 
     def load(self, handle: Handle[Any]) -> Any:
         return deserialize(self._cache.read(handle))
@@ -140,12 +167,17 @@ class _Task:
     def _write(self, value: Serialized, exchanged: bool) -> Handle[Any]:
         job, reply = self._job, self._reply
         checksum = value.checksum() if job.reads_input else 0
-        handle: Handle[Any] = Handle(job.run, job.stage, reply.task, len(reply.made), value.size, checksum)
+        handle: Handle[Any] = Handle(job.site.run, job.stage, reply.task, len(reply.made), value.size, checksum)
         self._cache.write(handle.key, value.pieces)
         reply.made.append(handle)
-        if not exchanged:
+        if not (exchanged and job.row_bytes):  # the rows of a piece are all that its receiver needs
             reply.cached.append(handle)
         return handle
+
+
+def _compilations() -> int:
+    jit = sys.modules.get("commdet_spark.kernels.support.jit")
+    return jit.compilations() if jit else 0
 
 
 def _tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -159,12 +191,13 @@ def _tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
         yield pa.Table.from_batches(group)
 
 
-def _shorten_the_next_start() -> None:
+def shorten_the_next_start() -> None:
     """Between tasks Spark's worker collects garbage and refreshes its importers, which takes longer than a light pass.
 
     The collector would walk all of numba's objects, and each cached zip importer would read its archive's directory
     again. Python makes a new importer when it needs one.
     """
+    machine.return_freed_memory()
     if not gc.get_freeze_count() and "numba" in sys.modules:
         gc.collect()
         gc.freeze()

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import threading
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from commdet_spark.engines import machine
 from commdet_spark.engines.spark import session
-from commdet_spark.engines.spark.executor import rows
 from commdet_spark.engines.spark.executor.cache import DiskCache
-from commdet_spark.engines.spark.executor.values import Handle, Serialized, deserialize
-from commdet_spark.engines.spark.executor.worker import Job, Reply, Work
-from commdet_spark.engines.spark.scheduling import plans
+from commdet_spark.engines.spark.executor.values import Handle, Serialized
+from commdet_spark.engines.spark.executor.worker import Job, Reply, Site, Work
+from commdet_spark.engines.spark.scheduling import dealing
+from commdet_spark.engines.spark.scheduling.cores import FrameCores, RddCores
+from commdet_spark.engines.spark.scheduling.frame_jobs import FrameJobs
 from commdet_spark.engines.spark.scheduling.placement import Placement
+from commdet_spark.engines.spark.scheduling.rdd_jobs import RddJobs
+from commdet_spark.engines.spark.scheduling.stage import Stage
 from commdet_spark.engines.spark.scheduling.uploads import Upload
 from commdet_spark.errors import CommdetError
 from commdet_spark.progress import Progress, log
@@ -25,43 +29,45 @@ if TYPE_CHECKING:
 
 CLOSURE_BYTES = 1 << 19  # up to here a fold travels inside the job itself
 ATTEMPTS = 5
-
-
-@dataclass
-class Stage:
-    """A fold, as it can be run again, and where its values are."""
-
-    number: int
-    work: bytes | Handle[Work]
-    needs: Sequence[frozenset[Handle[Any]]]  # by task
-    broadcast: frozenset[Handle[Any]]  # the driver's values that all tasks get
-    stores: bool
-    reply_bytes: int
-    source: DataFrame | None = None  # whose partitions are the tasks
-    reads_input: bool = False
-    frames: dict[int, plans.Kept] = field(default_factory=dict)  # by task, the persisted rows of its values
-    made: dict[int, list[Handle[Any]]] = field(default_factory=dict)  # by task
-    live: set[Handle[Any]] = field(default_factory=set)
+ATTEMPTS_WITHOUT_ROWS = 3
+COMPUTED_AGAIN = "Some data was lost, and is computed again."
 
 
 class Stages:
-    """A local master's one executor has the driver's disk and nobody to exchange with, so there are no rows."""
+    """A local master's one executor has the driver's disk and nobody to exchange with, so it has no `placement`."""
 
     def __init__(self, spark: SparkSession, run: str, cache: DiskCache, progress: Progress) -> None:
         self._spark, self._run, self._cache, self._progress = spark, run, cache, progress
-        self.placement = None if session.is_on_this_machine(spark) else Placement(spark, run)
         self.uploads: dict[int, Upload] = {}
         self.lock = threading.RLock()  # the driver's own threads may each find a value gone
         self._stages: dict[int, Stage] = {}
         self._in_use: set[int] = set()  # the stages whose values executors should keep
         self._numbers = itertools.count()
-        self._row_bytes = session.row_bytes(spark)
+        self._frames = FrameJobs(spark, self._stages, self.uploads, progress)
+        self._rdds = None if session.is_connect(spark) else RddJobs(spark, self.uploads, progress)
+        kind = RddCores if self._rdds else FrameCores
+        self.placement = None if session.is_on_this_machine(spark) else Placement(spark, run, progress, kind)
 
     def upload(self, value: Serialized) -> Handle[Any]:
         handle: Handle[Any] = Handle(self._run, next(self._numbers), 0, 0, value.size)
         self._cache.write(handle.key, value.pieces)
         self.uploads[handle.stage] = Upload(self._spark, self._cache, handle)
         return handle
+
+    def deal(self, needs: Sequence[dealing.Values], tasks: int) -> list[list[int]]:
+        """The items of each task, by the values that each item needs."""
+        items = range(len(needs))
+        places = [index * tasks // len(needs) for index in items]
+        if (placement := self.placement) and any(needs):
+            placement.refresh()
+            where = placement.executor_of, placement.copies
+            if self._rdds:
+                places = dealing.among_tasks(needs, tasks, *where)
+            else:
+                places = dealing.without_moving(needs, *where, harmless=dealing.FEW_ITEMS) or places
+        elif not placement:  # round, since neighbouring blocks tend to be equally slow
+            places = [index % tasks for index in items]
+        return list(dealing.grouped(places, items).values())
 
     def run(
         self, work: Work, broadcast: Iterable[Handle[Any]], reply_bytes: int, source: DataFrame | None = None
@@ -90,7 +96,7 @@ class Stages:
     def drop(self, handles: Iterable[Handle[Any]]) -> None:
         for handle in handles:
             if (upload := self.uploads.get(handle.stage)) and not upload.is_pinned:
-                self.uploads.pop(handle.stage).release()
+                self._release_upload(handle.stage)
             elif stage := self._stages.get(handle.stage):
                 stage.live.discard(handle)
         self._release_unwanted()
@@ -106,34 +112,90 @@ class Stages:
         if self.placement:
             self.placement.close()
 
+    def use_rows(self) -> None:
+        """For the rest of the run, persist values as rows, which reach a task wherever Spark puts it."""
+        if self._rdds and self.placement:
+            log.info("Data now goes through persisted DataFrames, which is slower, as tasks did not find their copies.")
+            self._rdds = None
+            self.placement.address_by(FrameCores)
+
     def _complete(self, stage: Stage, tasks: list[int], persist: bool) -> list[Reply]:
-        """Run tasks until each has found all that it needs: first where its copies are, then with their rows."""
+        """Run tasks until each has found all that it needs. `persist` asks for rows, where rows are used."""
         self._in_use.add(stage.number)
         done: dict[int, Reply] = {}
-        for attempt in range(ATTEMPTS):
-            needs = [self._unsent(stage, task) for task in tasks]
-            cores = self.placement.assign(needs) if self.placement and any(needs) and not attempt else None
-            shuffled = self._to_shuffle(needs, trust_copies=not attempt) if cores is None else set()
-            if self.placement:
-                self._compute_again(handle for handle in shuffled if not self._has_rows(handle))
-            replies = self._job(stage, tasks, cores, shuffled, persist)
+        for attempt in range(ATTEMPTS_WITHOUT_ROWS + ATTEMPTS):
+            if attempt == ATTEMPTS_WITHOUT_ROWS:
+                self.use_rows()
+            replies = self._attempt_by_rdd(stage, tasks, attempt == 0) if stage.source is None else None
+            if replies is None:
+                replies = self._attempt_by_frame(stage, tasks, attempt == 0, persist)
             done |= {reply.task: reply for reply in replies if not reply.missing}
-            if not (missed := [reply for reply in replies if reply.missing]):
+            if not (tasks := [reply.task for reply in replies if reply.missing]):
                 return [done[task] for task in sorted(done)]
-            tasks = [reply.task for reply in missed]
-            copies = set().union(*needs) - shuffled
-            if lost := {handle for reply in missed for handle in reply.missing} - copies:
-                log.info("Some data was lost, and is computed again.")
-                self._compute_again(lost)
         raise CommdetError(
-            f"Data was lost {ATTEMPTS} times in one step ({self._progress.description}). Spark's log says why its "
+            f"Data was lost again and again in one step ({self._progress.description}). Spark's log says why its "
             "executors end; `commdet estimate` says what they need."
         )
 
-    def _to_shuffle(self, needs: Iterable[Collection[Handle[Any]]], trust_copies: bool) -> set[Handle[Any]]:
-        """Spark puts the tasks of a shuffle where it likes, so they can count only on what every executor has."""
-        wanted = {handle for one in needs for handle in one}
-        return wanted - self.placement.everywhere() if self.placement and trust_copies else wanted
+    def _attempt_by_rdd(self, stage: Stage, tasks: list[int], is_first: bool) -> list[Reply] | None:
+        """Put each task near its values, and send it the rest. None if this run uses rows."""
+        needs = [stage.unsent(task) for task in tasks]
+        placement = self.placement if any(needs) else None
+        if self._rdds and placement:
+            self._replace_lost(placement, set().union(*needs))
+        if not (rdds := self._rdds):
+            return None
+        cores = dealing.among_cores(needs, placement.executor_of, placement.copies) if placement else range(len(tasks))
+        tasks_of = dealing.grouped(cores, tasks)
+        with self._described():
+            if placement:
+                wanted = {core: set().union(*map(stage.unsent, its)) for core, its in tasks_of.items()}
+                rdds.supply(placement, self._site(), wanted)
+            job = self._job(stage, tasks_of, is_placed=placement is not None and is_first, persist=False)
+            replies = rdds.run(job, placement)
+        self._note(stage, replies, dict(zip(tasks, cores, strict=True)) if placement else {})
+        if missing := {handle for reply in replies for handle in reply.missing}:
+            if self.placement:
+                self.placement.take_stock()
+            else:
+                log.info(COMPUTED_AGAIN)
+                self._compute_again(missing)
+        return replies
+
+    def _replace_lost(self, placement: Placement, values: set[Handle[Any]]) -> None:
+        """See that some executor has each value that is not the driver's, or else turn to rows."""
+        for _ in range(ATTEMPTS_WITHOUT_ROWS):
+            placement.refresh()
+            lost = {handle for handle in placement.nowhere(values) if handle.stage not in self.uploads}
+            if not lost or not self._rdds:
+                return
+            if any(self._stages[handle.stage].source is not None for handle in lost):
+                break  # the rows of a DataFrame must not be computed again
+            if any(handle in self._stages[handle.stage].live for handle in lost):
+                log.info(COMPUTED_AGAIN)
+            self._compute_again(lost)
+        self.use_rows()
+
+    def _attempt_by_frame(self, stage: Stage, tasks: list[int], is_first: bool, persist: bool) -> list[Reply]:
+        """First run the tasks where their copies are, then with their rows."""
+        placement, needs = self.placement, [stage.unsent(task) for task in tasks]
+        cores, shuffled = None, set().union(*needs)
+        if placement and shuffled and is_first:
+            placement.refresh()
+            cores = dealing.without_moving(needs, placement.executor_of, placement.copies)
+            # Spark puts the tasks of a shuffle where it likes, so they can count only on what every executor has.
+            shuffled = set() if cores else shuffled - placement.everywhere()
+        self._compute_again(handle for handle in shuffled if not self._frames.has_rows(handle))
+        with self._described():
+            tasks_of = dealing.grouped(cores or range(len(tasks)), tasks)
+            job = self._job(stage, tasks_of, is_placed=False, persist=persist and placement is not None)
+            replies = self._frames.run(stage, job, placement if cores else None, shuffled)
+        self._note(stage, replies, dict(zip(tasks, cores, strict=True)) if cores else {})
+        copies = set().union(*needs) - shuffled
+        if lost := {handle for reply in replies for handle in reply.missing} - copies:
+            log.info(COMPUTED_AGAIN)
+            self._compute_again(lost)
+        return replies
 
     def _compute_again(self, lost: Iterable[Handle[Any]]) -> None:
         tasks_of: dict[int, set[int]] = defaultdict(set)
@@ -151,95 +213,49 @@ class Stages:
                     "an input that does not change; write a DataFrame to files first if it may differ each time."
                 )
 
-    def _job(
-        self, stage: Stage, tasks: list[int], cores: list[int] | None, shuffled: set[Handle[Any]], persist: bool
-    ) -> list[Reply]:
-        partitions = cores or range(len(tasks))
-        tasks_of: dict[int, list[int]] = defaultdict(list)
-        for task, partition in zip(tasks, partitions, strict=True):
-            tasks_of[partition].append(task)
-        persist = persist and self.placement is not None
-        with session.described(self._spark, f"commdet: {self._progress.description}"):
-            frame, depth = self._plan(stage, dict(tasks_of), cores is not None, shuffled, persist)
-            # A DataFrame may not give the same rows twice, so it must outlive the loss of an executor.
-            replicas = 1 if stage.source is None else 2
-            kept = plans.Kept(frame, replicas, depth) if persist else None
-            try:
-                replies = _replies(kept.frame if kept else frame)
-            except BaseException:
-                if kept:
-                    kept.release()
-                raise
-        self._note_frames(stage, kept, [reply.task for reply in replies if not reply.missing])
-        core_of = dict(zip(tasks, partitions, strict=True))
-        for reply in replies:
-            if reply.error:
-                raise reply.error
-            if self.placement and not reply.missing:
-                self.placement.note(reply.executor, [*reply.cached, *self._unsent(stage, reply.task)])
-            elif self.placement:
-                self.placement.note_miss(reply.executor, reply.missing, core_of[reply.task] if cores else None)
-        return replies
+    def _described(self) -> contextlib.AbstractContextManager[None]:
+        return session.described(self._spark, f"commdet: {self._progress.description}")
 
-    def _plan(
-        self, stage: Stage, tasks_of: dict[int, list[int]], placed: bool, shuffled: set[Handle[Any]], persist: bool
-    ) -> tuple[DataFrame, int]:
-        uploads = {handle: self.uploads[handle.stage] for handle in stage.broadcast} if self.placement else {}
-        # Connect has no broadcast variables. A broadcast join does their work.
-        is_connect = session.is_connect(self._spark)
-        job = Job(
-            self._run,
+    def _site(self) -> Site:
+        live = frozenset([*self._in_use, *self.uploads])
+        drivers_cache = None if self.placement else self._cache
+        return Site(self._run, drivers_cache, live, next(self._numbers), machine.reuses_freed_memory())
+
+    def _job(self, stage: Stage, tasks_of: dict[int, list[int]], is_placed: bool, persist: bool) -> Job:
+        """If the job `is_placed`, what its executors were sent before is not broadcast again."""
+        broadcasts = {}
+        sent = len(stage.work) if isinstance(stage.work, bytes) else 0
+        if placement := self.placement:
+            names = placement.executor_of
+            executors = {names[core] for core in tasks_of} if is_placed else set(names)
+            sent *= len(executors)
+            for handle in stage.broadcast:
+                if not is_placed or any(handle not in placement.copies[executor] for executor in executors):
+                    sent += handle.size * len(executors)
+                    if (content := self.uploads[handle.stage].for_closure()) is not None:
+                        broadcasts[handle] = content
+        self._progress.count(jobs=1, broadcast_bytes=sent)
+        row_bytes = self._frames.row_bytes if persist else None
+        return Job(
+            self._site(),
             stage.number,
             stage.work,
             tasks_of,
-            broadcasts={} if is_connect else {handle: upload.broadcast() for handle, upload in uploads.items()},
-            drivers_cache=None if self.placement else self._cache,
-            live=frozenset([*self._in_use, *self.uploads]),
-            newest=next(self._numbers),
-            reads_input=stage.reads_input,
-            row_bytes=self._row_bytes if persist else None,
-            reply_bytes=stage.reply_bytes,
+            broadcasts,
+            stage.reads_input,
+            row_bytes,
+            stage.reply_bytes,
         )
-        if stage.source is not None:
-            return stage.source.mapInArrow(job.on_input, rows.SCHEMA), 0
-        everywhere = [upload.frame(self._row_bytes) for upload in uploads.values()] if is_connect else []
-        count = len(tasks_of)
-        if placed and self.placement:
-            ids = self.placement.cores.where(f"id in ({', '.join(map(str, tasks_of))})")
-        else:
-            ids = self._spark.range(0, count, 1, count)
-        control = plans.control_rows(ids, everywhere)
-        values, depth = self._addressed(stage, tasks_of, shuffled) if self.placement and not placed else ([], 0)
-        arriving = plans.shuffled([control, *values], count) if values else control.drop("to")
-        return arriving.mapInArrow(job.on_rows, rows.SCHEMA), depth
 
-    def _addressed(
-        self, stage: Stage, tasks_of: dict[int, list[int]], shuffled: set[Handle[Any]]
-    ) -> tuple[list[DataFrame], int]:
-        """The rows of those values, addressed to the tasks that need them, and how deep their plans are."""
-        receivers: dict[plans.Kept | Upload, dict[Handle[Any], list[int]]] = defaultdict(lambda: defaultdict(list))
-        for partition, (task,) in tasks_of.items():
-            for handle in self._unsent(stage, task) & shuffled:
-                origin = self.uploads.get(handle.stage) or self._stages[handle.stage].frames[handle.task]
-                receivers[origin][handle].append(partition)
-        frames = [
-            plans.addressed(origin.frame(self._row_bytes) if isinstance(origin, Upload) else origin.frame, wanted)
-            for origin, wanted in receivers.items()
-        ]
-        return frames, max((origin.depth for origin in receivers if isinstance(origin, plans.Kept)), default=0)
-
-    def _unsent(self, stage: Stage, task: int) -> frozenset[Handle[Any]]:
-        return frozenset() if stage.source is not None else stage.needs[task] - stage.broadcast
-
-    def _has_rows(self, handle: Handle[Any]) -> bool:
-        return handle.stage in self.uploads or handle.task in self._stages[handle.stage].frames
-
-    def _note_frames(self, stage: Stage, kept: plans.Kept | None, tasks: list[int]) -> None:
-        if kept:
-            before = {kept, *stage.frames.values()}
-            stage.frames |= dict.fromkeys(tasks, kept)
-            for unused in before - set(stage.frames.values()):
-                unused.release()
+    def _note(self, stage: Stage, replies: list[Reply], core_of: dict[int, int]) -> None:
+        for reply in replies:
+            self._progress.count(collected_bytes=len(reply.result), compilations=reply.compilations)
+            if reply.error:
+                raise reply.error
+            if self.placement and not reply.missing:
+                self.placement.note(reply.executor, [*reply.cached, *stage.unsent(reply.task), *stage.broadcast])
+            elif self.placement:
+                self.placement.note_miss(reply.executor, reply.missing, core_of.get(reply.task))
 
     def _uploads_of(self, stage: Stage) -> list[Upload]:
         numbers = {handle.stage for handles in (stage.broadcast, *stage.needs) for handle in handles}
@@ -262,15 +278,12 @@ class Stages:
         if self.placement:
             self.placement.forget(stage.number)
 
+    def _release_upload(self, number: int) -> None:
+        self.uploads.pop(number).release()
+        if self.placement:
+            self.placement.forget(number)
+
     def _forget(self, stage: Stage) -> None:
         del self._stages[stage.number]
         if isinstance(stage.work, Handle):
-            self.uploads.pop(stage.work.stage).release()
-
-
-def _replies(frame: DataFrame) -> list[Reply]:
-    pieces: dict[int, list[bytes]] = defaultdict(list)
-    found = frame.where(f"stage = {rows.CONTROL}").select("task", "start", "data").collect()
-    for task, _, data in sorted(found, key=lambda row: row[:2]):
-        pieces[task].append(data)
-    return [deserialize(bytearray().join(content)) for content in pieces.values()]
+            self._release_upload(stage.work.stage)

@@ -14,6 +14,7 @@ from commdet_spark.errors import CommdetError
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
+INLINE_BYTES = 1 << 17
 MESSAGE_BYTES = 1 << 25  # Connect takes messages of up to 128 MB
 
 
@@ -38,6 +39,12 @@ class Upload:
     def broadcast(self) -> Any:
         self._variable = self._variable or self._spark.sparkContext.broadcast(bytes(self.content()))
         return self._variable
+
+    def for_closure(self) -> Any:
+        """The bytes, or if they are many a broadcast variable of them, or None under Connect."""
+        if self._handle.size <= INLINE_BYTES:
+            return bytes(self.content())
+        return None if is_connect(self._spark) else self.broadcast()
 
     def frame(self, row_bytes: int) -> DataFrame:
         if not is_connect(self._spark):
