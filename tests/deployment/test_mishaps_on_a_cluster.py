@@ -11,6 +11,8 @@ import commdet_spark
 pytestmark = pytest.mark.spark
 
 CASES = ("an_unsteady_frame", "lost_data", "retried_tasks", "a_changed_input", "resumed_through_spark")
+CASES += ("lost_rows", "traffic", "a_busy_core")
+THROUGH_ROWS = "Data now goes through persisted DataFrames"
 COMPUTED_AGAIN = "Some data was lost, and is computed again."
 
 
@@ -55,6 +57,30 @@ def test_lost_copies_and_blocks_change_no_label(shared):
     found = outcome(shared, "lost_data")
     assert dict(found["labels"]) == local_labels(planted())
     assert COMPUTED_AGAIN in found["said"]
+    assert not any(line.startswith(THROUGH_ROWS) for line in found["said"])
+
+
+@pytest.mark.integration
+def test_lost_rows_and_shuffle_files_change_no_label(shared):
+    found = outcome(shared, "lost_rows")
+    assert dict(found["labels"]) == local_labels(planted())
+    assert found["shuffle files"] > 0 and COMPUTED_AGAIN in found["said"]
+    assert any(line.startswith(THROUGH_ROWS) for line in found["said"])
+
+
+@pytest.mark.integration
+def test_a_core_that_another_job_holds_changes_no_label(shared):
+    found = outcome(shared, "a_busy_core")
+    assert dict(found["labels"]) == local_labels(planted())
+    assert COMPUTED_AGAIN in found["said"]
+
+
+@pytest.mark.integration
+def test_more_tasks_on_the_same_executors_do_not_multiply_the_traffic(shared):
+    found = outcome(shared, "traffic")
+    for phase in ("build", "similarity"):
+        assert 0 < found["4"][phase]["shuffled_bytes"] < 1.5 * found["2"][phase]["shuffled_bytes"]
+    assert all(found["2"]["similarity"][name] > 0 for name in ("jobs", "broadcast_bytes", "collected_bytes"))
 
 
 @pytest.mark.integration

@@ -10,6 +10,7 @@ import logging
 import os
 import shutil
 import sys
+import time
 import uuid
 from pathlib import Path
 from unittest import mock
@@ -17,7 +18,7 @@ from unittest import mock
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark import TaskContext, cloudpickle
+from pyspark import InheritableThread, TaskContext, cloudpickle
 from pyspark.sql import SparkSession
 
 import commdet_spark
@@ -57,12 +58,18 @@ def remove_blocks():
         context._jsc.sc().unpersistRDD(rdd, True)  # behind the back of its DataFrame
 
 
+def remove_one_executors_copies():
+    mine = lambda: copies() if "worker-1" in os.environ["SPARK_LOCAL_DIRS"] else []  # noqa: E731
+    assert sum(on_executors(lambda: len([shutil.rmtree(one) for one in mine()])))
+
+
 def lose_everything():
-    """All that executors take with them when they end."""
+    """All that executors take with them when they end. Returns the number of shuffle files."""
     shuffle_files = lambda: glob.glob(f"{os.environ['SPARK_LOCAL_DIRS'].split(',')[0]}/*/shuffle_*")  # noqa: E731
-    assert sum(on_executors(lambda: len([os.remove(file) for file in shuffle_files()])))
+    removed = sum(on_executors(lambda: len([os.remove(file) for file in shuffle_files()])))
     remove_copies()
     remove_blocks()
+    return removed
 
 
 def executors():
@@ -124,8 +131,50 @@ def an_unsteady_frame():
 
 
 def lost_data():
-    with before_folds({6: remove_copies, 10: lose_everything}):
+    with before_folds({6: remove_copies, 10: lose_everything, 12: remove_one_executors_copies}):
         return {"labels": labels(edges)}
+
+
+def lost_rows():
+    """With no attempt to do without rows, the run takes the way of Spark Connect."""
+    removed = []
+    with (
+        mock.patch.object(stages, "ATTEMPTS_WITHOUT_ROWS", 0),
+        before_folds({6: remove_copies, 10: lambda: removed.append(lose_everything())}),
+    ):
+        return {"labels": labels(edges), "shuffle files": removed[0]}
+
+
+def traffic():
+    found = {}
+    for tasks in (2, 4):
+        spark.conf.set("spark.commdet.tasks", tasks)
+        found[tasks] = commdet_spark.detect(edges, "da", engine="spark", block_edges=3000).summary["traffic"]
+    spark.conf.unset("spark.commdet.tasks")
+    return found
+
+
+def a_busy_core():
+    """Another job of the session takes a core for good, so tasks cannot run beside half of the copies."""
+    done = shared / "busy-no-more"
+
+    def hold(_):
+        (shared / "busy").touch()
+        while not done.exists():
+            time.sleep(0.05)
+
+    def take_a_core():
+        other.start()
+        while not (shared / "busy").exists():
+            time.sleep(0.05)
+
+    other = InheritableThread(context.parallelize([0], 1).foreach, args=(hold,))
+    try:
+        with before_folds({10: take_a_core}):
+            return {"labels": labels(edges)}
+    finally:
+        done.touch()
+        other.join()
 
 
 def a_lost_executor():
