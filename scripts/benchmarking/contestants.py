@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import tarfile
+import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
@@ -70,7 +71,7 @@ other files they see only the software: Python, Spark and this package, with its
                         workers, but each has its own scratch folder, and shuffles go through Spark
   --executor-heap SIZE  the heap of each (2g)
   --packed ARCHIVE      the executors have a Python with no packages, and no cache. The application ships ARCHIVE, the
-                        commdet-env.tar.gz of scripts/pack-for-cluster, on the clock
+                        commdet-env.tar.gz or commdet-env.zip of scripts/pack-for-cluster, on the clock
 
 A trial that compiled kernels is run once more, except under --cold, or if only the executors of --packed did.
 
@@ -198,8 +199,9 @@ def _package_that_runs(checkout: str | None) -> Path:
 
 def _archive(path: str) -> str:
     # Spark goes by the name's ending.
-    if not (path.endswith((".tar.gz", ".tgz")) and os.path.isfile(path) and tarfile.is_tarfile(path)):
-        raise argparse.ArgumentTypeError(f"{path} is no .tar.gz archive. Make one with scripts/pack-for-cluster")
+    is_sound = zipfile.is_zipfile if path.endswith(".zip") else tarfile.is_tarfile
+    if not (path.endswith((".tar.gz", ".tgz", ".tar", ".zip")) and os.path.isfile(path) and is_sound(path)):
+        raise argparse.ArgumentTypeError(f"{path} is no archive. Make one with scripts/pack-for-cluster")
     return os.path.abspath(path)
 
 

@@ -105,6 +105,8 @@ def test_the_cluster_contestant(graph):
     _, row = rows_of(graph / "edges", "mrlp:local", "mrlp:cluster", "--no-warm-up", "--heap", "1g")
     assert row["same_labels_as_local"]
     assert row["worker_bytes"] > 50_000_000, "no Python worker was seen, and only the executors have any"
+    assert 0 < row["worker_anonymous_bytes"] < row["anonymous_bytes"] < row["memory_bytes"]
+    assert row["traffic"]["propagation"]["jobs"] > 0 and row["edges"] > row["nodes"] == 600
 
 
 @pytest.mark.integration

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +130,16 @@ def test_packed_executors_get_the_archive_and_nothing_else(archive, tmp_path, mo
     assert trial.compiled_by_accident(contestant("mrlp:cluster"), {"executor_compilations": 1})
     assert not trial.compiled_by_accident(packed, {"executor_compilations": 1})
     assert trial.compiled_by_accident(packed, {"compiled": True})
+
+
+def test_the_archive_may_be_a_zip(tmp_path):
+    path = tmp_path / "env.zip"
+    path.write_text("no archive")
+    with pytest.raises(InputError, match="is no archive"):
+        contestant(f"mrlp:cluster --packed {path}")
+    with zipfile.ZipFile(path, "w") as packed:
+        packed.writestr("lib/file", "")
+    assert contestant(f"mrlp:cluster --packed {path}").packed == str(path)
 
 
 @pytest.mark.parametrize("stride", [1, 3])
