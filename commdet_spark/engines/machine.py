@@ -74,7 +74,8 @@ def return_freed_memory() -> None:
         library.malloc_trim(0)
 
 
-def reuses_freed_memory() -> bool:
+def is_tuned() -> bool:
+    """Whether a command has made this process its own, by `reuse_freed_memory`."""
     return reuse_freed_memory.cache_info().currsize > 0
 
 

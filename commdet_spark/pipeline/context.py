@@ -16,7 +16,7 @@ from commdet_spark import sizing
 from commdet_spark.algorithms.method import method
 from commdet_spark.engines.base import Engine
 from commdet_spark.engines.local import LocalEngine
-from commdet_spark.engines.machine import usable_memory
+from commdet_spark.engines.machine import is_tuned, usable_memory
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.tables.frames import is_graphframe
 from commdet_spark.errors import InputError
@@ -82,7 +82,7 @@ def running(
         own_session, spark_engine = session_of(edges), None
         if on_spark or own_session:
             with progress.phase("start Spark"):
-                spark = session.get_session(options.master, options.threads, own_session)
+                spark = session.get_session(options.master, options.threads, own_session, defer=is_tuned())
                 close_at_the_end(spark_engine := _spark_engine(spark, options, progress))
                 spark_engine.check_executors()
             if output is not None:

@@ -16,7 +16,7 @@ from commdet_spark import checks
 from commdet_spark.engines.machine import HEAP_SETTINGS
 from commdet_spark.engines.spark import launch
 from commdet_spark.errors import CommdetError, InputError, missing_extra
-from commdet_spark.storage.spark import active_session, setting, under_spark_submit
+from commdet_spark.storage.spark import DeferredSession, active_session, setting, under_spark_submit
 from commdet_spark.storage.spark import is_connect as is_connect
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 TASKS_SETTING = "spark.commdet.tasks"
 _CONNECT_CORES: weakref.WeakKeyDictionary[SparkSession, int] = weakref.WeakKeyDictionary()
+_ASKING_FOR_CONNECT = ("SPARK_CONNECT_MODE", "SPARK_API_MODE", "SPARK_REMOTE", "SPARK_LOCAL_REMOTE")
 _REMEDIES = {
     r"No module named|Can't get attribute": (
         "The executors lack this package or a dependency. Ship them as docs/cluster.md describes."
@@ -44,9 +45,12 @@ _REMEDIES = {
 
 
 def get_session(
-    master: str | None = None, threads: int | None = None, spark: SparkSession | None = None
+    master: str | None = None, threads: int | None = None, spark: SparkSession | None = None, defer: bool = False
 ) -> SparkSession:
-    """The caller's session if there is one, else a new one, on a local master unless told otherwise."""
+    """The caller's session if there is one, else a new one, on a local master unless told otherwise.
+
+    With `defer`, a new one may be a `DeferredSession`.
+    """
     try:
         from pyspark.sql import SparkSession
     except ImportError:
@@ -60,7 +64,7 @@ def get_session(
         spark = _connect(builder, "SPARK_REMOTE")
     if spark is None and under_spark_submit():
         with _explained("Spark did not start"):
-            spark = builder.getOrCreate()
+            spark = _start({}, defer)
     if spark is not None:
         actual = setting(spark, "spark.master") if master else None
         if master and master != actual and not (master.startswith("sc://") and is_connect(spark)):
@@ -72,15 +76,14 @@ def get_session(
     master = master or f"local[{threads or '*'}]"
     launch.check_master(master)
     launch.check_installation()
+    settings = {"spark.master": master, "spark.app.name": "commdet", "spark.ui.showConsoleProgress": "false"}
     if master.startswith("local"):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-        for name, _, value in HEAP_SETTINGS:
-            builder = builder.config(f"spark.executorEnv.{name}", value)
-    builder = builder.master(master).appName("commdet").config("spark.ui.showConsoleProgress", "false")
+        settings |= {f"spark.executorEnv.{name}": str(value) for name, _, value in HEAP_SETTINGS}
     try:
         with _explained("Spark did not start"):
-            return builder.getOrCreate()
+            return _start(settings, defer)
     except CommdetError as error:
         # spark-submit exits at a master that it does not know, and only its own log says why.
         if not launch.is_built_in(master) and re.search("Could not parse Master URL|JAVA_GATEWAY_EXITED", str(error)):
@@ -88,6 +91,16 @@ def get_session(
                 f"{launch.bad_master(master)} If it is a plug-in's, Spark's log above has the cause."
             ) from error
         raise
+
+
+def _start(settings: dict[str, Any], defer: bool) -> Any:
+    from pyspark.sql import SparkSession
+
+    if not defer or any(name.startswith(_ASKING_FOR_CONNECT) for name in os.environ):
+        return SparkSession.builder.config(map=settings).getOrCreate()
+    from pyspark import SparkConf, SparkContext
+
+    return DeferredSession(SparkContext.getOrCreate(SparkConf().setAll(list(settings.items()))))
 
 
 def _connect(builder: SparkSession.Builder, setting: str) -> SparkSession:

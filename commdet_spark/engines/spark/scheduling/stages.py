@@ -219,7 +219,7 @@ class Stages:
     def _site(self) -> Site:
         live = frozenset([*self._in_use, *self.uploads])
         drivers_cache = None if self.placement else self._cache
-        return Site(self._run, drivers_cache, live, next(self._numbers), machine.reuses_freed_memory())
+        return Site(self._run, drivers_cache, live, next(self._numbers), machine.is_tuned())
 
     def _job(self, stage: Stage, tasks_of: dict[int, list[int]], is_placed: bool, persist: bool) -> Job:
         """If the job `is_placed`, what its executors were sent before is not broadcast again."""
