@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import atexit
 import contextlib
-import gc
 import logging
 import os
 import signal
@@ -17,7 +15,7 @@ from typing import Any
 
 from commdet_spark.cli.arguments import add_flags
 from commdet_spark.cli.parsers import CommandParser, MainParser
-from commdet_spark.engines.machine import reuse_freed_memory
+from commdet_spark.engines.machine import tune_process
 from commdet_spark.errors import CommdetError, InputError, printable
 from commdet_spark.options.commands import COMMANDS
 from commdet_spark.version import __version__
@@ -44,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 2 bad input or usage, 1 anything else."""
     args = build_parser().parse_args(argv)
-    _tune_process()
+    tune_process()
     try:
         with _logging_to_stderr(), _raising_on_sigterm():
             import_module(f"{__name__}.commands.{args.command}").run(args)
@@ -58,16 +56,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"commdet: error: {printable(_explain(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-
-
-def _tune_process() -> None:
-    """What a command may do to its own process, and a library may not do to its caller's."""
-    reuse_freed_memory()
-    # Walking numba's objects for cycles, while it loads and again at exit, takes a quarter of a small run.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    # A JVM that we start only hands out tasks. Its optimising compiler would take a core from the workers for nothing.
-    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
 
 
 def _explain(error: BaseException) -> str:

@@ -1,8 +1,10 @@
-"""The cores and the memory that this process may use, container limits included."""
+"""The cores and the memory that this process may use, container limits included, and how a command uses them."""
 
+import atexit
 import contextlib
 import ctypes
 import functools
+import gc
 import math
 import mmap
 import os
@@ -75,11 +77,20 @@ def return_freed_memory() -> None:
 
 
 def is_tuned() -> bool:
-    """Whether a command has made this process its own, by `reuse_freed_memory`."""
-    return reuse_freed_memory.cache_info().currsize > 0
+    return tune_process.cache_info().currsize > 0
 
 
 @functools.cache
+def tune_process() -> None:
+    """What a command may do to its own processes, and a library may not do to its caller's."""
+    reuse_freed_memory()
+    # Walking numba's objects for cycles, while it loads and again at exit, takes a quarter of a small run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # A JVM that we start only hands out tasks. Its optimising compiler would take a core from the workers for nothing.
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
+
+
 def reuse_freed_memory() -> None:
     """Have all threads share one heap that keeps large arrays too. A fresh page costs more than the work done on it.
 

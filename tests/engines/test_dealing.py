@@ -1,5 +1,6 @@
 """Which task and core gets which work, and how the bytes that must move grow with the cluster."""
 
+import contextlib
 import math
 from collections import Counter, defaultdict
 from types import SimpleNamespace
@@ -64,17 +65,20 @@ def test_common_neighbours_do_not_send_every_task_the_graph(tasks, block_entries
     assert sum(map(len, opened.values())) / len(blocks) <= 3 * math.sqrt(tasks)
 
 
+def site(cache):
+    return SimpleNamespace(opened=lambda: contextlib.nullcontext(cache))
+
+
 def test_parcels_in_any_order_give_the_values_and_a_lost_one_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(parcels, "PARCEL_BYTES", 64)
-    monkeypatch.setattr(parcels, "shorten_the_next_start", lambda: None)
     random = np.random.default_rng(0)
     here, there = DiskCache(tmp_path / "here"), DiskCache(tmp_path / "there")
     contents = {Handle("run", 4, 0, size, size, 255): random.bytes(size) for size in (1, 64, 65, 1000)}
     for handle, content in contents.items():
         here.write(handle.key, [content])
     orders = [(handle, [5]) for handle in (*values(1), *contents)]
-    sent = list(parcels.Shipment(lambda: here, {0: orders}).send([0, 1]))
-    ((_, keys),) = parcels.receive(lambda: there, [(5, sent[index]) for index in random.permutation(len(sent))])
+    sent = list(parcels.send(site(here), {0: orders}, [0, 1]))
+    ((_, keys),) = parcels.receive(site(there), [(5, sent[index]) for index in random.permutation(len(sent))])
     assert {handle: bytes(there.read(handle)) for handle in contents} == contents
     assert there.sizes() == {handle.key: handle.size for handle in contents}
     assert sorted(keys) == sorted(there.sizes())

@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 
 TASKS_SETTING = "spark.commdet.tasks"
 _CONNECT_CORES: weakref.WeakKeyDictionary[SparkSession, int] = weakref.WeakKeyDictionary()
+# An executor's JVM mostly passes bytes on, and would spend half its time optimising code that seldom runs. A loop that
+# is truly hot, as in Spark's Parquet reader, still reaches these counts within moments.
+LATE_OPTIMISING = (
+    "-XX:Tier4InvocationThreshold=300000 -XX:Tier4MinInvocationThreshold=100000 "
+    "-XX:Tier4CompileThreshold=1000000 -XX:Tier4BackEdgeThreshold=2000000"
+)
 _ASKING_FOR_CONNECT = ("SPARK_CONNECT_MODE", "SPARK_API_MODE", "SPARK_REMOTE", "SPARK_LOCAL_REMOTE")
 _REMEDIES = {
     r"No module named|Can't get attribute": (
@@ -49,7 +55,7 @@ def get_session(
 ) -> SparkSession:
     """The caller's session if there is one, else a new one, on a local master unless told otherwise.
 
-    With `defer`, a new one may be a `DeferredSession`.
+    `defer` is for a command: a new session is then a `DeferredSession`, with executors tuned for this work.
     """
     try:
         from pyspark.sql import SparkSession
@@ -100,7 +106,10 @@ def _start(settings: dict[str, Any], defer: bool) -> Any:
         return SparkSession.builder.config(map=settings).getOrCreate()
     from pyspark import SparkConf, SparkContext
 
-    return DeferredSession(SparkContext.getOrCreate(SparkConf().setAll(list(settings.items()))))
+    given = list(settings.items())
+    SparkContext._ensure_initialized(conf=SparkConf().setAll(given))  # only the JVM knows spark-defaults.conf
+    conf = SparkConf().setAll(given).setIfMissing("spark.executor.defaultJavaOptions", LATE_OPTIMISING)
+    return DeferredSession(SparkContext.getOrCreate(conf))
 
 
 def _connect(builder: SparkSession.Builder, setting: str) -> SparkSession:

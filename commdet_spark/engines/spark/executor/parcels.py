@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache, Key
+from commdet_spark.engines.spark.executor.cache import CacheMissError, Key
 from commdet_spark.engines.spark.executor.values import Handle
-from commdet_spark.engines.spark.executor.worker import executor_name, shorten_the_next_start
+from commdet_spark.engines.spark.executor.worker import Site, executor_name
 
 PARCEL_BYTES = 1 << 18  # PySpark gathers up to a thousand records before it writes any
 
@@ -16,21 +16,13 @@ Parcel = tuple[Key, int, bytes]  # a value, where these bytes start in it, and t
 Order = tuple[Handle[Any], Sequence[int]]  # a value, and the cores that it goes to
 
 
-@dataclass
-class Shipment:
-    open_cache: Callable[[], DiskCache]
-    orders: dict[int, list[Order]]  # by the core that sends
-
-    def send(self, cores: Iterable[int]) -> Iterator[tuple[int, Parcel]]:
-        cache = self.open_cache()
+def send(site: Site, orders: dict[int, list[Order]], cores: Iterable[int]) -> Iterator[tuple[int, Parcel]]:
+    """`orders` are by the core that sends. Yields each parcel with the core that it goes to."""
+    with site.opened() as cache:
         for core in cores:
-            for handle, receivers in self.orders.get(core, ()):
-                try:
-                    content = cache.read(handle)
-                except CacheMissError:
-                    continue  # the task that needs it will say so
-                yield from to_parcels(handle.key, content, receivers)
-        shorten_the_next_start()
+            for handle, receivers in orders.get(core, ()):
+                with contextlib.suppress(CacheMissError):  # the task that needs it will say so
+                    yield from to_parcels(handle.key, cache.read(handle), receivers)
 
 
 def to_parcels(key: Key, content: Any, receivers: Sequence[int]) -> Iterator[tuple[int, Parcel]]:
@@ -39,8 +31,7 @@ def to_parcels(key: Key, content: Any, receivers: Sequence[int]) -> Iterator[tup
         yield from ((receiver, parcel) for receiver in receivers)
 
 
-def receive(open_cache: Callable[[], DiskCache], records: Iterable[Any]) -> Iterator[tuple[str, list[Key]]]:
-    """A record is a core, paired with what `Shipment.send` gave. Yields the executor and the values that it got."""
-    cache = open_cache()
-    yield executor_name(cache), cache.assemble(parcel for _, (_, parcel) in records)
-    shorten_the_next_start()
+def receive(site: Site, records: Iterable[Any]) -> Iterator[tuple[str, list[Key]]]:
+    """A record is a core, paired with what `send` gave. Yields the executor and the values that it got."""
+    with site.opened() as cache:
+        yield executor_name(cache), cache.assemble(parcel for _, (_, parcel) in records)

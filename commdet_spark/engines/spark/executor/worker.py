@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import gc
+import contextlib
 import socket
-import sys
-import zipimport
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 
-from commdet_spark.engines import machine
 from commdet_spark.engines.spark.executor import rows
 from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache
+from commdet_spark.engines.spark.executor.process import compilations, serving
 from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, deserialize
 from commdet_spark.errors import CommdetError
 from commdet_spark.storage.filesystems import s3
@@ -65,16 +63,16 @@ class Site:
     drivers_cache: DiskCache | None  # under a local master
     live: frozenset[int]  # the stages whose values are still wanted
     newest: int
-    tunes_heap: bool  # only a command does, since the workers of a caller's session are the caller's
+    tune: bool
 
-    def open_cache(self) -> DiskCache:
-        if self.tunes_heap:
-            machine.reuse_freed_memory()
-        if self.drivers_cache is not None:
-            return self.drivers_cache
-        cache = DiskCache.of_executor(self.run)
-        cache.remove_all_but(self.live, self.newest)
-        return cache
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[DiskCache]:
+        """For the length of one Spark task."""
+        with serving(self.tune):
+            cache = self.drivers_cache or DiskCache.of_executor(self.run)
+            if self.drivers_cache is None:
+                cache.remove_all_but(self.live, self.newest)
+            yield cache
 
 
 @dataclass
@@ -90,31 +88,32 @@ class Job:
     clients: list[s3.Client] = field(default_factory=s3.open_clients)  # values name them, without their keys
 
     def on_partitions(self, partitions: Iterable[int]) -> Iterator[Reply]:
-        cache = self._open_cache()
-        for partition in partitions:
-            for task in self.tasks_of.get(partition, ()):
-                yield _Task(self, task, cache).run(None)
-        shorten_the_next_start()
+        with self.site.opened() as cache:
+            yield from self._run(partitions, cache)
 
     def on_rows(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        cache = self._open_cache()
-        for reply in self.on_partitions(rows.receive(batches, cache)):
-            yield from self._as_rows(reply, cache)
+        with self.site.opened() as cache:
+            for reply in self._run(rows.receive(batches, cache), cache):
+                yield from self._as_rows(reply, cache)
 
     def on_input(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         from pyspark import TaskContext
 
         context: Any = TaskContext.get()
-        cache = self._open_cache()
-        yield from self._as_rows(_Task(self, context.partitionId(), cache).run(_tables(batches)), cache)
-        shorten_the_next_start()
+        with self.site.opened() as cache:
+            self._take_broadcasts(cache)
+            yield from self._as_rows(_Task(self, context.partitionId(), cache).run(_tables(batches)), cache)
 
-    def _open_cache(self) -> DiskCache:
-        cache = self.site.open_cache()
+    def _run(self, partitions: Iterable[int], cache: DiskCache) -> Iterator[Reply]:
+        self._take_broadcasts(cache)
+        for partition in partitions:
+            for task in self.tasks_of.get(partition, ()):
+                yield _Task(self, task, cache).run(None)
+
+    def _take_broadcasts(self, cache: DiskCache) -> None:
         for handle, content in self.broadcasts.items():
             if not cache.has(handle):
                 cache.write(handle.key, [getattr(content, "value", content)])
-        return cache
 
     def _as_rows(self, reply: Reply, cache: DiskCache) -> Iterator[pa.RecordBatch]:
         if self.row_bytes and not reply.missing:
@@ -132,7 +131,7 @@ class _Task:
         self._reply = Reply(task, executor_name(cache))
 
     def run(self, tables: Iterator[pa.Table] | None) -> Reply:
-        run, reply, compiled = self._job.site.run, self._reply, _compilations()
+        run, reply, compiled = self._job.site.run, self._reply, compilations()
         HOLDERS[run] = self
         try:
             self._compute(tables)
@@ -142,7 +141,7 @@ class _Task:
             reply.error = error
         finally:
             del HOLDERS[run]
-        reply.compilations = _compilations() - compiled
+        reply.compilations = compilations() - compiled
         return reply
 
     def _compute(self, tables: Iterator[pa.Table] | None) -> None:
@@ -175,11 +174,6 @@ class _Task:
         return handle
 
 
-def _compilations() -> int:
-    jit = sys.modules.get("commdet_spark.kernels.support.jit")
-    return jit.compilations() if jit else 0
-
-
 def _tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
     group, count = [], 0
     for batch in batches:
@@ -189,18 +183,3 @@ def _tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
             group, count = [], 0
     if count:
         yield pa.Table.from_batches(group)
-
-
-def shorten_the_next_start() -> None:
-    """Between tasks Spark's worker collects garbage and refreshes its importers, which takes longer than a light pass.
-
-    The collector would walk all of numba's objects, and each cached zip importer would read its archive's directory
-    again. Python makes a new importer when it needs one.
-    """
-    machine.return_freed_memory()
-    if not gc.get_freeze_count() and "numba" in sys.modules:
-        gc.collect()
-        gc.freeze()
-    for path, importer in list(sys.path_importer_cache.items()):
-        if isinstance(importer, zipimport.zipimporter):
-            del sys.path_importer_cache[path]

@@ -8,7 +8,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from commdet_spark.engines import machine
 from commdet_spark.engines.spark.executor.cache import DiskCache, Key
+from commdet_spark.engines.spark.executor.process import serving
 from commdet_spark.engines.spark.executor.values import Handle
 from commdet_spark.engines.spark.executor.worker import executor_name
 from commdet_spark.engines.spark.scheduling.cores import FrameCores, RddCores
@@ -59,7 +61,7 @@ class Placement:
         """`question(*arguments)` on each core."""
         self._progress.count(jobs=1)
         with described(self._spark, "commdet: check the executors"):
-            return list(self.cores.ask_each(question, *arguments))
+            return list(self.cores.ask_each(_answer, machine.is_tuned(), question, *arguments))
 
     def take_stock(self) -> None:
         """After a miss: find the executors anew, and keep only the copies that they still have."""
@@ -104,6 +106,11 @@ class Placement:
         with contextlib.suppress(Exception):  # the session may be gone
             self.refresh()
             self.ask_each(_clear, self._run)
+
+
+def _answer(tune: bool, question: Callable[..., T], *arguments: Any) -> T:
+    with serving(tune):
+        return question(*arguments)
 
 
 def _introduce(run: str) -> tuple[str, str]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from commdet_spark.engines.spark.executor import parcels
 from commdet_spark.engines.spark.executor.cache import Key
+from commdet_spark.engines.spark.executor.process import serving
 from commdet_spark.engines.spark.executor.values import Handle
 from commdet_spark.engines.spark.executor.worker import Job, Reply, Site
 from commdet_spark.engines.spark.scheduling.placement import Placement
@@ -52,7 +53,7 @@ class RddJobs:
         diagonal = [core_of[executor] * (count + 1) for executor, values in lacking.items() if values]
         self._progress.count(jobs=1, shuffled_bytes=sum(value.size * len(to) for value, to in receivers.items()))
         try:
-            receive = functools.partial(parcels.receive, site.open_cache)
+            receive = functools.partial(parcels.receive, site)
             arrived = self._context.runJob(cores.cartesian(shuffled), receive, diagonal)
         finally:
             with contextlib.suppress(Exception):  # else the files stay until the JVM happens to collect garbage
@@ -81,8 +82,9 @@ class RddJobs:
                 self._progress.count(broadcast_bytes=handle.size)
                 yield self._numbered(1).flatMap(emit)
         if orders:
-            yield placement.cores.rdd.mapPartitions(parcels.Shipment(site.open_cache, dict(orders)).send)
+            yield placement.cores.rdd.mapPartitions(functools.partial(parcels.send, site, dict(orders)))
 
 
 def _emit(key: Key, content: Any, receivers: Sequence[int], _: int) -> Iterator[tuple[int, parcels.Parcel]]:
-    return parcels.to_parcels(key, getattr(content, "value", content), receivers)
+    with serving():
+        yield from parcels.to_parcels(key, getattr(content, "value", content), receivers)
