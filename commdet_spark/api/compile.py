@@ -16,7 +16,7 @@ from commdet_spark.kernels.support import cache, jit
 from commdet_spark.options.keywords import command
 from commdet_spark.options.methods import METHODS
 from commdet_spark.pipeline import rehearsal
-from commdet_spark.storage.location import PathLike
+from commdet_spark.storage.location import PathLike, locate
 
 _log = logging.getLogger("commdet_spark")
 
@@ -60,7 +60,7 @@ def _writable_root(output: PathLike | None) -> str:
     """Tried first, as the work takes minutes."""
     if output is not None and ("://" in str(output) or not str(output)):
         raise InputError(f"--output must be a folder on this machine, not {str(output)!r}.")
-    root = cache.PRECOMPILED if output is None else os.path.abspath(os.path.join(output, cache.FOLDER))
+    root = cache.PRECOMPILED if output is None else os.path.abspath(os.path.join(locate(output).path, cache.FOLDER))
     try:
         os.makedirs(root, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()

@@ -12,6 +12,7 @@ from commdet_spark.errors import InputError
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import blank_input, running, start_spark_for
 from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
+from commdet_spark.pipeline.head_start import head_start
 from commdet_spark.pipeline.partitions import open_labels, require_kind
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results import folder
@@ -112,6 +113,7 @@ def detect(
 
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite))
+        stack.enter_context(head_start(algorithm, options))
         earlier = None if previous is None else open_labels(previous)
         request = Request(algorithm, parameters, min_size, earlier, warm_start, ratio)
         if earlier:

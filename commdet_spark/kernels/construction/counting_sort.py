@@ -6,18 +6,18 @@ one more.
 
 import numpy as np
 
-from commdet_spark.kernels.support.jit import Array, int64, kernel
+from commdet_spark.kernels.support.jit import Array, in_place, int64, kernel, zeros
 from commdet_spark.kernels.support.prefetch import ahead, prefetch
 
 
-@kernel
+@in_place
 def add_counts(values: Array, counts: Array) -> None:
     for position in range(len(values)):
         prefetch(counts, ahead(values, position))
         counts[values[position]] += 1
 
 
-@kernel
+@in_place
 def add_counts_in_bytes(values: Array, low_bytes: Array, carried: Array) -> None:
     """A count is the sum of its places in both tables. The busy one is a quarter the size, so it stays in the cache."""
     for position in range(len(values)):
@@ -52,7 +52,7 @@ def ranges_of(values: Array, cuts: Array, out: Array) -> None:
     shift = 0
     while cuts[-1] >> shift > 4096:
         shift += 1
-    guesses = np.zeros((cuts[-1] >> shift) + 1, np.uint32)
+    guesses = zeros((cuts[-1] >> shift) + 1, np.uint32)
     index = 0
     for slot in range(len(guesses)):
         while index + 2 < len(cuts) and cuts[index + 1] <= slot << shift:
@@ -73,7 +73,7 @@ def count_not_above(keys: Array, splitters: Array, out: Array) -> None:
     A batch of keys takes each step of the binary search together, so that none waits for its own last comparison.
     """
     out[:] = 0
-    advance = np.zeros(2, np.uint16)  # a table, since the compiler would turn a product into a branch
+    advance = zeros(2, np.uint16)  # a table, since the compiler would turn a product into a branch
     for start in range(0, len(keys), 1024):
         batch, below, step = keys[start : start + 1024], out[start : start + 1024], (len(splitters) + 1) >> 1
         while step:

@@ -10,7 +10,7 @@ import numpy as np
 
 from commdet_spark.arrays import Csr
 from commdet_spark.kernels.support.basics import exceeds, row
-from commdet_spark.kernels.support.jit import Array, int64, kernel
+from commdet_spark.kernels.support.jit import Array, empty, in_place, int64, kernel, zeros
 from commdet_spark.kernels.support.prefetch import ahead, prefetch
 
 
@@ -25,7 +25,7 @@ def scatter_entries(nodes: Array, neighbors: Array, bits: int, buckets: Array, s
         keys[at] = int64(nodes[entry]) << bits | int64(neighbors[entry])
 
 
-@kernel
+@in_place
 def distinct_entries(keys: Array, bits: int, first: int, offsets: Array, neighbors: Array) -> None:
     """Turn sorted keys into rows, without the repeats. `offsets` starts as zeros."""
     count, previous = 0, -1
@@ -38,7 +38,7 @@ def distinct_entries(keys: Array, bits: int, first: int, offsets: Array, neighbo
         offsets[index] = max(offsets[index], offsets[index - 1])
 
 
-@kernel
+@in_place
 def add_repeats(keys: Array, weights: Array, out: Array) -> None:
     """The total weight of each run of equal keys. It is summed in fixed point, so the order of rows is no matter."""
     start = 0
@@ -60,7 +60,7 @@ def add_repeats(keys: Array, weights: Array, out: Array) -> None:
 
 @kernel
 def row_sums(offsets: Array, values: Array) -> Array:
-    sums = np.zeros(len(offsets) - 1)
+    sums = zeros(len(offsets) - 1, np.float64)
     for index in range(len(sums)):
         start, end = row(offsets, index)
         for entry in range(start, end):
@@ -72,7 +72,7 @@ def row_sums(offsets: Array, values: Array) -> Array:
 def inner_entries(block: Csr, labels: Array) -> tuple[Array, Array]:
     """The positions of the entries within a label, and how many each row has. The label -1 has none."""
     first, offsets, neighbors = block
-    positions, degrees = np.empty(len(neighbors) + 1, np.uint32), np.zeros(len(offsets) - 1, np.int32)
+    positions, degrees = empty(len(neighbors) + 1, np.uint32), zeros(len(offsets) - 1, np.int32)
     count = 0
     for index in range(len(degrees)):
         label, before = labels[first + index], count
@@ -89,7 +89,7 @@ def inner_entries(block: Csr, labels: Array) -> tuple[Array, Array]:
 def inner_degrees(block: Csr, labels: Array) -> Array:
     """How many of each node's neighbours have its label."""
     first, offsets, neighbors = block
-    inner = np.zeros(len(offsets) - 1, np.int32)
+    inner = zeros(len(offsets) - 1, np.int32)
     for index in range(len(inner)):
         start, end = row(offsets, index)
         label, count = labels[first + index], 0
@@ -119,7 +119,7 @@ def best_neighbors(offsets: Array, neighbors: Array, values: Array, preference: 
 
 @kernel
 def row_maxima(offsets: Array, values: Array) -> Array:
-    maxima = np.zeros(len(offsets) - 1)
+    maxima = zeros(len(offsets) - 1, np.float64)
     for index in range(len(maxima)):
         start, end = row(offsets, index)
         for entry in range(start, end):

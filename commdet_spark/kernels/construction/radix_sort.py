@@ -6,17 +6,17 @@ There is a run of `lows`, the lower 32 bits, for each digit from `lowest` on. `c
 
 import numpy as np
 
-from commdet_spark.kernels.support.jit import Array, int64, kernel
+from commdet_spark.kernels.support.jit import Array, in_place, int64
 from commdet_spark.kernels.support.prefetch import prefetch
 
 
-@kernel
+@in_place
 def count_high(keys: Array, lowest: int, counts: Array) -> None:
     for key in keys:
         counts[np.uint64((key >> 32) - lowest)] += 1
 
 
-@kernel
+@in_place
 def scatter_low(keys: Array, lowest: int, cursors: Array, lows: Array) -> None:
     for key in keys:
         run = np.uint64((key >> 32) - lowest)
@@ -26,7 +26,7 @@ def scatter_low(keys: Array, lowest: int, cursors: Array, lows: Array) -> None:
         lows[np.uint64(at)] = key & 0xFFFFFFFF
 
 
-@kernel
+@in_place
 def rejoin(lows: Array, lowest: int, starts: Array, keys: Array) -> None:
     for run in range(len(starts) - 1):
         for at in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):

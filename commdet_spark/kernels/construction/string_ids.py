@@ -5,7 +5,7 @@ As in Arrow, `offsets` has the shape (ids + 1,) and points into the bytes `data`
 
 import numpy as np
 
-from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.support.jit import Array, in_place, inline, int64, kernel
 
 KEY_BYTES = 7
 
@@ -22,7 +22,7 @@ def _compare(left: Array, left_at: int, left_end: int, right: Array, right_at: i
     return (left_end - left_at) - (right_end - right_at)
 
 
-@kernel
+@in_place
 def sort_keys(offsets: Array, data: Array, prefix: Array, out: Array) -> None:
     """An integer that never falls as the name rises: its next bytes after a prefix that most names share."""
     for index in range(len(out)):
@@ -34,7 +34,7 @@ def sort_keys(offsets: Array, data: Array, prefix: Array, out: Array) -> None:
         out[index] = key if side == 0 else -1 if side < 0 else 1 << (8 * KEY_BYTES)
 
 
-@kernel
+@in_place
 def settle_equal_keys(ids: Keyed, splitters: Keyed, buckets: Array) -> None:
     """Where a name has the same key as splitters below its bucket, place it among them by all its bytes."""
     (offsets, data, keys), (bounds, bound_data, bound_keys) = ids, splitters

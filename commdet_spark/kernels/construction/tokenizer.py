@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commdet_spark.kernels.support.jit import Array, inline, kernel
+from commdet_spark.kernels.support.jit import Array, in_place, inline, subroutine
 
 TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, MINUS, ZERO, BACKSLASH, BRACE = b'\t\n\r "#%-0\\{'
 
@@ -32,7 +32,7 @@ def _is_blank(byte: int, delimiter: int) -> bool:
     return byte == SPACE or (byte == TAB and delimiter != TAB)
 
 
-@kernel
+@subroutine
 def _closing_quote(data: Array, at: int, end: int, backslash: bool, one_line: bool) -> tuple[int, int, bool]:
     """Where the value that starts at `at` is closed (or `end`), its line breaks, and whether it holds escapes."""
     breaks, escaped = 0, False
@@ -53,7 +53,7 @@ def _closing_quote(data: Array, at: int, end: int, backslash: bool, one_line: bo
     return at, breaks, escaped
 
 
-@kernel
+@in_place
 def cut_rows(data: Array, syntax: Syntax, slots: Array, limit: int, final: bool, rows: Array) -> tuple[int, int, int]:
     """Fill the columns of `rows` with the rows of `data` that are not blank; return rows, bytes and lines taken.
 
@@ -141,7 +141,7 @@ def cut_rows(data: Array, syntax: Syntax, slots: Array, limit: int, final: bool,
     return count, at, line
 
 
-@kernel
+@in_place
 def read_integers(data: Array, starts: Array, ends: Array, values: Array) -> bool:
     """Fill `values`, unless some cell is not a 64-bit integer in its one plain spelling."""
     for row in range(len(starts)):
@@ -164,7 +164,7 @@ def read_integers(data: Array, starts: Array, ends: Array, values: Array) -> boo
     return True
 
 
-@kernel
+@in_place
 def copy_cells(data: Array, starts: Array, ends: Array, backslash: bool, offsets: Array, content: Array) -> None:
     """Lay the cells end to end in `content`, with their escapes undone."""
     size = 0
@@ -186,7 +186,7 @@ def copy_cells(data: Array, starts: Array, ends: Array, backslash: bool, offsets
         offsets[row + 1] = size
 
 
-@kernel
+@in_place
 def mark_text(offsets: Array, content: Array, is_text: Array) -> None:
     """Mark the cells that are UTF-8 and hold no control character but tabs and line breaks."""
     for row in range(len(is_text)):
@@ -206,7 +206,7 @@ def mark_text(offsets: Array, content: Array, is_text: Array) -> None:
         is_text[row] = fine
 
 
-@kernel
+@in_place
 def keep_equal(data: Array, starts: Array, ends: Array, word: Array, equal: Array) -> None:
     """Clear `equal` for each cell that is not `word`."""
     for row in range(len(starts)):

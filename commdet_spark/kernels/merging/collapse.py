@@ -7,7 +7,7 @@ import numpy as np
 from commdet_spark.arrays import Csr
 from commdet_spark.kernels.propagation.visit_order import empty_batch, fill_batch
 from commdet_spark.kernels.support.basics import longest_row, row
-from commdet_spark.kernels.support.jit import Array, int64, kernel
+from commdet_spark.kernels.support.jit import Array, empty, in_place, int64, kernel, zeros
 from commdet_spark.kernels.support.prefetch import AHEAD, ahead, fetch_run, prefetch
 
 
@@ -19,7 +19,7 @@ class Entries(NamedTuple):
     extras: Array
 
 
-@kernel
+@in_place
 def look_up(neighbors: Array, values: Array, out: Array) -> None:
     """`out[:] = values[neighbors]`, with prefetching."""
     for entry in range(len(neighbors)):
@@ -40,8 +40,8 @@ def add_rows(
     Returns the groups, the offsets of their new rows in `out`, and the weight that each had to itself.
     """
     offsets, (out_neighbors, out_weights, out_extras) = block.offsets, out
-    groups, inner = np.empty(len(order), np.int32), np.empty(len(order))
-    out_offsets, batch = np.zeros(len(order) + 1, np.uint32), empty_batch(longest_row(offsets))
+    groups, inner = empty(len(order), np.int32), empty(len(order), np.float64)
+    out_offsets, batch = zeros(len(order) + 1, np.uint32), empty_batch(longest_row(offsets))
     rows = count = position = stop = at = 0
     while position < len(order):
         # A neighbour's place is noted plus `shift`, which puts it above all notes for earlier groups.

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import overload
 
+from commdet_spark.kernels.support.compiler import OPTIONS
 from commdet_spark.kernels.support.jit import Array, inline
 from commdet_spark.kernels.support.primitives import CHOSEN
 from commdet_spark.kernels.support.simd import WIDTH, as_floats, first_lanes, gather, read, write
+
+_AS_A_HELPER: Any = {**OPTIONS, **CHOSEN.HELPER_OPTIONS}
 
 
 class NullModel(NamedTuple):
@@ -29,7 +32,7 @@ def expected_weight(model: NullModel, size: Any, total: Any) -> Any:
     raise NotImplementedError("only kernels call this")
 
 
-@overload(expected_weight, jit_options=CHOSEN.HELPER_OPTIONS)
+@overload(expected_weight, jit_options=_AS_A_HELPER)
 def _expected_weight(model: Any, size: Any, total: Any) -> Callable[..., Any]:
     def undirected(model: Any, size: Any, total: Any) -> Any:
         return total * (model.resolution * size)
@@ -51,7 +54,7 @@ def to_gains(model: NullModel, scores: Array, size: Any, totals: Array, labels: 
     raise NotImplementedError("only kernels call this")
 
 
-@overload(to_gains, jit_options=CHOSEN.HELPER_OPTIONS)
+@overload(to_gains, jit_options=_AS_A_HELPER)
 def _to_gains(model: Any, scores: Any, size: Any, totals: Any, labels: Any, count: Any) -> Callable[..., None]:
     def by_vectors(model: Any, scores: Any, size: Any, totals: Any, labels: Any, count: Any) -> None:
         for start in range(0, count, WIDTH):

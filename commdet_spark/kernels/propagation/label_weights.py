@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commdet_spark.kernels.support.basics import draw
-from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.support.basics import draw, fill
+from commdet_spark.kernels.support.jit import Array, empty, inline, int64, subroutine, zeros
 from commdet_spark.kernels.support.simd import (
     WIDTH,
     Vector,
@@ -43,11 +43,13 @@ def _table_mask(count: int) -> int:
     return slots - 1
 
 
-@kernel
+@subroutine
 def empty_label_weights(longest: int) -> LabelWeights:
     room = longest + 1 + WIDTH
-    table = np.full(2 * _table_mask(longest + 1) + 2, EMPTY, np.int32)
-    return LabelWeights(np.zeros(room, np.int32), np.zeros(room), np.zeros(room), np.zeros(room, np.int64), table)
+    table = empty(2 * _table_mask(longest + 1) + 2, np.int32)
+    fill(table, EMPTY)
+    weights, scores = zeros(room, np.float64), zeros(room, np.float64)
+    return LabelWeights(zeros(room, np.int32), weights, scores, zeros(room, np.int64), table)
 
 
 @inline

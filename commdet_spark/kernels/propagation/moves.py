@@ -19,7 +19,7 @@ from commdet_spark.kernels.propagation.label_weights import (
 )
 from commdet_spark.kernels.propagation.visit_order import empty_batch, fetch_ahead, fill_batch, visit_order
 from commdet_spark.kernels.support.basics import TOLERANCE, draw, has_bit, longest_row, row, set_bit
-from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.support.jit import Array, empty, in_place, inline, int64, kernel
 from commdet_spark.kernels.support.prefetch import AHEAD, ahead, prefetch
 from commdet_spark.kernels.support.simd import (
     WIDTH,
@@ -144,12 +144,12 @@ def move_block(
     (first, offsets, neighbors), (active, woken, waking, seed) = block, this_pass
     rows, longest, nodes = len(offsets) - 1, longest_row(offsets), len(labels) // 2
     updated = labels[nodes + first : nodes + first + rows]
-    pending, batch, scratch = np.empty(rows, np.uint8), empty_batch(longest), empty_label_weights(longest)
+    pending, batch, scratch = empty(rows, np.uint8), empty_batch(longest), empty_label_weights(longest)
     for index in range(rows):
         pending[index], updated[index] = has_bit(active, first + index), labels[np.uint64(first + index)]
     room = 2 * rows + 64
-    movers, sources, targets = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
-    surpluses, moves = np.empty(room), 0
+    movers, sources, targets = empty(room, np.int32), empty(room, np.int32), empty(room, np.int32)
+    surpluses, moves = empty(room, np.float64), 0
 
     for sweep in range(MOST_SWEEPS):
         sweep_seed = draw(draw(seed, first), sweep)
@@ -197,7 +197,7 @@ def move_block(
     return Moves(movers[:moves].copy(), sources[:moves].copy(), targets[:moves].copy(), surpluses[:moves].copy())
 
 
-@kernel
+@in_place
 def apply_moves(moves: Moves, labels: Array, model: NullModel | None, totals: Any) -> float:
     """Carry out a block's moves on `labels`, of shape (nodes,), and return what they gained.
 
@@ -222,7 +222,7 @@ def apply_moves(moves: Moves, labels: Array, model: NullModel | None, totals: An
     return gained
 
 
-@kernel
+@in_place
 def restore(moves: Moves, totals: Array, own_totals: Array) -> None:
     """Take a block's moves back out of `own_totals`, which is a copy of `totals`."""
     sources, targets = moves.sources, moves.targets

@@ -9,7 +9,7 @@ from commdet_spark.kernels.propagation.gain import NullModel, gain
 from commdet_spark.kernels.propagation.label_weights import add_up_labels, empty_label_weights
 from commdet_spark.kernels.propagation.visit_order import empty_batch, fetch_ahead, fill_batch, visit_order
 from commdet_spark.kernels.support.basics import TOLERANCE, draw, longest_row, row
-from commdet_spark.kernels.support.jit import Array, int64, kernel
+from commdet_spark.kernels.support.jit import Array, empty, in_place, int64, kernel
 from commdet_spark.kernels.support.prefetch import ahead, prefetch
 from commdet_spark.kernels.support.simd import WIDTH
 
@@ -35,8 +35,8 @@ def refine_block(block: Csr, weights: Array | None, labels: Array, model: NullMo
     totals = sizes[first : first + rows].copy()
     single = np.ones(rows, np.uint8)
     order, longest = visit_order(single, draw(seed, first)), longest_row(offsets)
-    batch, scratch, fellows = empty_batch(longest), empty_label_weights(longest), np.empty(longest + 1, np.uint32)
-    joiners, contacts, join_weights = np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows)
+    batch, scratch, fellows = empty_batch(longest), empty_label_weights(longest), empty(longest + 1, np.uint32)
+    joiners, contacts, join_weights = empty(rows, np.int32), empty(rows, np.int32), empty(rows, np.float64)
     joins = stop = at = 0
     for position in range(len(order)):
         if position == stop:
@@ -77,7 +77,7 @@ def refine_block(block: Csr, weights: Array | None, labels: Array, model: NullMo
     return Joins(joiners[:joins].copy(), contacts[:joins].copy(), join_weights[:joins].copy())
 
 
-@kernel
+@in_place
 def apply_joins(joins: Joins, groups: Array, single: Array, totals: Array, model: NullModel) -> None:
     """Carry out a block's joins. A node goes to the group that its contact is in by now, so groups are connected.
 

@@ -6,16 +6,16 @@
 import numpy as np
 
 from commdet_spark.arrays import Csr
-from commdet_spark.kernels.support.basics import find, row
-from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.support.basics import fill, find, row
+from commdet_spark.kernels.support.jit import Array, empty, in_place, inline, int64, kernel
 from commdet_spark.kernels.support.prefetch import ahead, prefetch
 
 
 @kernel
 def compact(labels: Array, limit: int) -> tuple[Array, int]:
     """Number labels below `limit` from 0 in the order of their smallest nodes. Also returns how many there are."""
-    names = np.full(limit, -1, np.int32)
-    out = np.empty(len(labels), np.int32)
+    names, out = empty(limit, np.int32), empty(len(labels), np.int32)
+    fill(names, -1)
     count = 0
     for node in range(len(labels)):
         prefetch(names, ahead(labels, node))
@@ -36,7 +36,7 @@ def _join(parent: Array, left: int, right: int) -> None:
 def join_equal_labels(block: Csr, labels: Array, parent: Array) -> None:
     """Join the ends of each edge within a label. An edge stands in two rows, so one of them is enough."""
     first, offsets, neighbors = block
-    owners, others = np.empty(len(neighbors) + 1, np.uint32), np.empty(len(neighbors) + 1, np.uint32)
+    owners, others = empty(len(neighbors) + 1, np.uint32), empty(len(neighbors) + 1, np.uint32)
     edges = inner = 0
     for index in range(len(offsets) - 1):
         node = first + index
@@ -56,7 +56,7 @@ def join_equal_labels(block: Csr, labels: Array, parent: Array) -> None:
         _join(parent, int64(owners[edge]), int64(others[edge]))
 
 
-@kernel
+@in_place
 def join_pairs(partners: Array, parent: Array) -> None:
     """Join every node with its partner, if that is not negative."""
     for node in range(len(partners)):
@@ -65,7 +65,7 @@ def join_pairs(partners: Array, parent: Array) -> None:
             _join(parent, node, int64(partners[node]))
 
 
-@kernel
+@in_place
 def flatten(parent: Array) -> None:
     """Point every node at its root."""
     for node in range(len(parent)):
@@ -76,8 +76,9 @@ def flatten(parent: Array) -> None:
 @kernel
 def top_members(labels: Array, scores: Array, offsets: Array) -> Array:
     """The members of highest score of each label, as many as `offsets` leaves room for. Ties go to the smallest."""
-    members = np.full(offsets[-1], -1, np.int32)
-    kept = np.full(offsets[-1], -1.0)
+    members, kept = empty(offsets[-1], np.int32), empty(offsets[-1], np.float64)
+    fill(members, -1)
+    fill(kept, -1.0)
     for node in range(len(labels)):
         start, at = offsets[labels[node]], offsets[labels[node] + 1] - 1
         if scores[node] <= kept[at]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from commdet_spark.arrays import Csr
 from commdet_spark.kernels.support.basics import draw, row
-from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.support.jit import Array, empty, inline, int64, kernel, subroutine, zeros
 from commdet_spark.kernels.support.prefetch import AHEAD, ahead, fetch_run, prefetch
 from commdet_spark.kernels.support.simd import WIDTH, bits_of, first_lanes, load, lowest_bit, where, write
 
@@ -16,12 +16,12 @@ ROWS_AHEAD = 48
 @kernel
 def visit_order(pending: Array, seed: int) -> Array:
     """The indices at which `pending`, of shape (rows,), is not 0, shuffled."""
-    windows = np.empty((len(pending) + WINDOW - 1) // WINDOW, np.int64)
+    windows = empty((len(pending) + WINDOW - 1) // WINDOW, np.int64)
     for index in range(len(windows)):
         other = draw(seed, -2 - index) % (index + 1)
         windows[index] = windows[other]
         windows[other] = index
-    order, count = np.empty(len(pending), np.uint32), 0
+    order, count = empty(len(pending), np.uint32), 0
     for place in range(len(windows)):
         window, begin = int64(windows[place]), count
         for part in range(window * WINDOW, min((window + 1) * WINDOW, len(pending)), WIDTH):
@@ -35,9 +35,9 @@ def visit_order(pending: Array, seed: int) -> Array:
     return order[:count]
 
 
-@kernel
+@subroutine
 def empty_batch(longest: int) -> Array:
-    return np.zeros(BATCH_ENTRIES + longest + AHEAD + WIDTH, np.uint32)
+    return zeros(BATCH_ENTRIES + longest + AHEAD + WIDTH, np.uint32)
 
 
 @inline

@@ -13,7 +13,7 @@ import numpy as np
 from commdet_spark.arrays import Csr
 from commdet_spark.kernels.similarity.neighbor_set import NeighborSet, contains, insert_row, remove_row
 from commdet_spark.kernels.support.basics import row
-from commdet_spark.kernels.support.jit import Array, inline, int64, kernel
+from commdet_spark.kernels.support.jit import Array, in_place, inline, int64, kernel, zeros
 from commdet_spark.kernels.support.prefetch import ahead, fetch_run, prefetch
 from commdet_spark.kernels.support.primitives import array_at
 from commdet_spark.kernels.support.simd import WIDTH, bit_count, bits_of, first_lanes, load, lowest_bit
@@ -54,7 +54,7 @@ def owned_entries(block: Csr, ranks: Array, panel_first: int, panel_stop: int, e
     `ranks` has the shape (nodes,). `entries` and `others`, which are filled, have the shape (entries + 1,).
     """
     first, offsets, neighbors = block
-    owned_offsets = np.zeros(len(offsets), np.uint32)
+    owned_offsets = zeros(len(offsets), np.uint32)
     count = 0
     for index in range(len(offsets) - 1):
         start, end = row(offsets, index)
@@ -68,7 +68,7 @@ def owned_entries(block: Csr, ranks: Array, panel_first: int, panel_stop: int, e
     return owned_offsets
 
 
-@kernel
+@in_place
 def find_rows(others: Array, panel: Panel, owned: OwnedEdges) -> None:
     """Fill in the starts and ends of `owned`. `others`, of shape (edges,), has the edges' other ends."""
     (cuts, panel_offsets, _, _), (_, homes, starts, ends) = panel, owned
@@ -86,7 +86,7 @@ def _far_row(owned: OwnedEdges, edge: int, panel_neighbors: Any, like: Array) ->
     return array_at(panel_neighbors, owned.homes[at], like), int64(owned.starts[at]), int64(owned.ends[at])
 
 
-@kernel
+@in_place
 def count_common(
     block: Csr, owned: OwnedEdges, panel: Panel, members: NeighborSet, node_terms: Array | None, found: Overlaps
 ) -> None:
@@ -125,7 +125,7 @@ def count_common(
         remove_row(members, filling, neighbors, start, end)
 
 
-@kernel
+@in_place
 def weight_products(
     block: Csr, weights: Array, owned: OwnedEdges, panel: Panel, spread: Array, found: Overlaps
 ) -> None:
@@ -155,7 +155,7 @@ def weight_products(
             spread[neighbors[entry]] = 0.0
 
 
-@kernel
+@in_place
 def place(entries: Array, values: Array, out: Array) -> None:
     """`out[entries] = values`, with prefetching."""
     for index in range(len(entries)):
@@ -183,7 +183,7 @@ def _similarity(measure: int, common: float, left: float, right: float) -> float
     return common
 
 
-@kernel
+@in_place
 def counts_to_similarity(measure: int, offsets: Array, neighbors: Array, degrees: Array, values: Array) -> None:
     """Replace each entry's count of common neighbours in `values` with its similarity. `degrees` is by node."""
     for index in range(len(offsets) - 1):
@@ -193,7 +193,7 @@ def counts_to_similarity(measure: int, offsets: Array, neighbors: Array, degrees
             values[entry] = _similarity(measure, values[entry], float(end - start), float(degrees[neighbors[entry]]))
 
 
-@kernel
+@in_place
 def products_to_cosine(block: Csr, weights: Array, self_weights: Array, norms: Array, values: Array) -> None:
     """Replace each entry's sum of weight products with the weighted cosine over closed neighbourhoods.
 

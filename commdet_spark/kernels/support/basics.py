@@ -29,6 +29,13 @@ def longest_row(offsets: Array) -> int:
 
 
 @inline
+def fill(values: Array, value: float) -> None:
+    """Compiles much sooner than `np.full` or an assignment to a slice."""
+    for index in range(len(values)):
+        values[index] = value
+
+
+@inline
 def has_bit(bitmap: Array, index: int) -> int:
     return (bitmap[index >> 5] >> (index & 31)) & 1
 

@@ -28,9 +28,11 @@ import llvmlite.binding
 import numba
 import numpy as np
 
+from commdet_spark.kernels.support import sharing
+
 FOLDER = "commdet-kernels"
 VERSIONS_KEPT = 4  # several installations may share a place
-_LAST_NUMBA_TRIED = (0, 68)
+NUMBA_IS_TRIED = numba.version_info.short <= (0, 68)
 _KERNELS = os.path.dirname(os.path.dirname(__file__))
 _PACKAGE = "commdet_spark.kernels."
 _ALSO_IMPORTED = ("arrays.py",)  # by kernels, from the top of the package
@@ -185,6 +187,7 @@ class _KernelCache:
 
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         self._attempt(self._save, *arguments, **keywords)
+        self._attempt(self._release, *arguments, **keywords)
 
     def _attempt(self, step: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         try:
@@ -197,11 +200,19 @@ class _KernelCache:
         from numba.core import runtime
 
         # Setting up the whole compiler is a third of a small run, and a cached kernel needs only the runtime.
-        if numba.version_info.short <= _LAST_NUMBA_TRIED:
+        if NUMBA_IS_TRIED:
             runtime.rtsys.initialize(context)
         else:
             context.refresh()
         name = self._file_name(signature, context.codegen())
+        if (compiled := self._read(name, signature, context)) or not (partner := sharing.partner()):
+            return compiled
+        partner.claim(name)
+        if compiled := self._read(name, signature, context):
+            partner.release(name)
+        return compiled
+
+    def _read(self, name: str, signature: Any, context: Any) -> Any:
         for content in _stored(name):
             if compiled := self._attempt(_rebuild, content[_CHECKSUM_BYTES:], signature, context):
                 _in_use.add(name)
@@ -222,6 +233,10 @@ class _KernelCache:
         name = self._file_name(signature, compiled.codegen)
         _write(folder, name, _checksum(name, payload) + payload)
         _in_use.add(name)
+
+    def _release(self, signature: Any, compiled: Any) -> None:
+        if partner := sharing.partner():
+            partner.release(self._file_name(signature, compiled.codegen))
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         variant = repr((signature, codegen.magic_tuple(), getattr(numba.config, "BOUNDSCHECK", None)))

@@ -1,4 +1,4 @@
-"""SIMD vectors, prefetching and arrays by address, written in LLVM's own instructions.
+"""SIMD vectors, prefetching, new arrays and arrays by address, written in LLVM's own instructions.
 
 This leans on parts of numba and llvmlite that a release may change. Kernels never import it: `primitives` tries it, and
 turns to `portable` if it fails. The vectors are plain LLVM ones, so they compile for any processor, to the widest
@@ -13,14 +13,16 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import false_bit, get_or_insert_function, intp_t, pack_array, voidptr_t
+from numba.core.cgutils import false_bit, get_or_insert_function, intp_t, memset, pack_array, voidptr_t
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import _empty_nd_impl
 
 from commdet_spark.arrays import Array
 
 # Without reference counting, whose atomic updates would have all threads fight over shared arrays.
+IN_PLACE_OPTIONS: dict[str, Any] = {"_nrt": False}
 HELPER_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
+    **IN_PLACE_OPTIONS,
     "forceinline": True,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -266,6 +268,26 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, index), emit
+
+
+def _allocator(cleared: bool) -> Callable[..., Any]:
+    """As numpy's function for one dimension, which numba would compile anew for each type, in a tenth of a second."""
+
+    def define(_: Any, length: Any, dtype: Any) -> Any:
+        kind = types.Array(dtype.instance_type, 1, "C")
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            array = _empty_nd_impl(context, builder, kind, [arguments[0]])
+            if cleared:
+                memset(builder, array.data, builder.mul(array.nitems, array.itemsize), 0)
+            return array._getvalue()
+
+        return kind(types.intp, dtype), emit
+
+    return _primitive(define)
+
+
+empty, zeros = _allocator(cleared=False), _allocator(cleared=True)
 
 
 def array_table(arrays: Sequence[Array], dtype: type) -> Array:

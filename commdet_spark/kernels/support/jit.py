@@ -5,28 +5,41 @@ import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from commdet_spark.arrays import Array as Array
 from commdet_spark.kernels.support.cache import cached
+from commdet_spark.kernels.support.compiler import jit
 from commdet_spark.kernels.support.primitives import CHOSEN
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In a kernel `int(x)` keeps the type of x, and an unsigned one would wrap round or turn a later sum into a float.
 int64: Callable[[Any], int] = cast(Any, np.int64)
+# For kernels only, and quicker to compile than numpy's. They take a length, which must not be negative, and a dtype.
+empty: Callable[[int, type], Array] = CHOSEN.empty
+zeros: Callable[[int, type], Array] = CHOSEN.zeros
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on its first call. The engines supply the threads, so numba's own pools stay unused."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = jit(function, nogil=True, error_model="numpy", **options)
     return cast(Function, cached(dispatcher, CHOSEN.__name__.rpartition(".")[2]))
+
+
+def in_place(function: Function) -> Function:
+    """Mark a kernel that neither makes nor returns an array. It counts no references, and so compiles sooner."""
+    return kernel(function, **CHOSEN.IN_PLACE_OPTIONS)
 
 
 def inline(function: Function) -> Function:
     """Mark a helper that only kernels call, and that allocates nothing."""
-    return cast(Function, numba.njit(error_model="numpy", **CHOSEN.HELPER_OPTIONS)(function))
+    return cast(Function, jit(function, error_model="numpy", **CHOSEN.HELPER_OPTIONS))
+
+
+def subroutine(function: Function) -> Function:
+    """Mark a helper that only kernels call, and that allocates or need not be inlined."""
+    return cast(Function, jit(function, error_model="numpy", no_cpython_wrapper=True))
 
 
 def compilations() -> int:

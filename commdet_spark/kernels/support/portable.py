@@ -12,6 +12,7 @@ from numba.typed import List
 
 from commdet_spark.arrays import Array
 
+IN_PLACE_OPTIONS: dict[str, Any] = {}
 HELPER_OPTIONS: dict[str, Any] = {}
 WIDTH = 16
 
@@ -97,6 +98,9 @@ def max_of(values: Array) -> Any:
 @numba.njit
 def prefetch(array: Array, index: int) -> None:
     pass
+
+
+empty, zeros = np.empty, np.zeros
 
 
 def array_table(arrays: Sequence[Array], dtype: type) -> Any:

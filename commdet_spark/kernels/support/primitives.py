@@ -9,13 +9,14 @@ import numpy as np
 
 from commdet_spark.arrays import Array
 from commdet_spark.kernels.support.cache import cached
+from commdet_spark.kernels.support.compiler import jit
 
 # numba compiles a function against its globals, so the trial sets these.
 fast: Any = None
 _compiled_helper: Any = None
 
 
-def _trial_helper(table: Array, numbers: Array, out: Array) -> int:
+def _trial_helper(table: Array, numbers: Array, out: Array) -> Any:
     values = fast.array_at(table, 0, out)
     fast.prefetch(values, 1)
     indices = fast.load(numbers, 1, fast.first_lanes(3))
@@ -23,23 +24,23 @@ def _trial_helper(table: Array, numbers: Array, out: Array) -> int:
     fast.write(out, 0, fast.where(indices > 1, picked * 2.0 + fast.as_floats(indices), fast.broadcast(0.5)))
     out[16], out[17] = fast.sum_of(fast.read(out, 0) - 0.5), fast.max_of(fast.read(out, 0))
     bits = fast.bits_of((indices != 0) & (indices < 3))
-    return int(10 * fast.bit_count(bits) + fast.lowest_bit(bits))
+    return 10 * fast.bit_count(bits) + fast.lowest_bit(bits)
 
 
 def _trial(table: Array, numbers: Array, out: Array) -> Any:
-    return _compiled_helper(table, numbers, out)
+    return _compiled_helper(table, numbers, out) + fast.zeros(2, np.int64)[1], fast.empty(3, np.uint8)
 
 
 def _intrinsics_work() -> bool:
     """Run every one of them once. The trial is cached like any kernel, so only a first run compiles it."""
     global fast, _compiled_helper
     fast = import_module("commdet_spark.kernels.support.intrinsics")
-    _compiled_helper = numba.njit(**fast.HELPER_OPTIONS)(_trial_helper)
+    _compiled_helper = jit(_trial_helper, **fast.HELPER_OPTIONS)
     values, out = np.array([10.0, 20.0, 30.0, 40.0]), np.zeros(18)
-    answer = cached(numba.njit(_trial), "intrinsics")(
+    answer, room = cached(jit(_trial), "intrinsics")(
         fast.array_table([values], np.float64), np.array([9, 3, 2, 1], np.uint32), out
     )
-    return bool(answer == 21 and out.tolist() == [83, 62, *[0.5] * 14, 144, 83])
+    return bool(answer == 21 and room.nbytes == 3 and out.tolist() == [83, 62, *[0.5] * 14, 144, 83])
 
 
 def _choose() -> Any:
