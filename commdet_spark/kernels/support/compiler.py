@@ -31,9 +31,11 @@ def _options() -> dict[str, Any]:
         def _optimize_functions(self, module: Any) -> None:
             """numba sets up its passes afresh for each function, even for the many that are only declared."""
             module.data_layout = self._codegen._data_layout
-            defined = [function for function in module.functions if not function.is_declaration]
-            if module.name != "wrapper":
-                super()._optimize_functions(SimpleNamespace(functions=defined))
+            if module.name == "wrapper":
+                return
+            defined = SimpleNamespace(functions=[one for one in module.functions if not one.is_declaration])
+            # Earlier releases may hand the module itself to LLVM.
+            super()._optimize_functions(defined if numba.version_info.short >= (0, 68) else module)
 
     class HelperLibrary(KernelLibrary):
         """Only ever linked into a kernel, where it is optimised."""

@@ -28,7 +28,7 @@ def _trial_helper(table: Array, numbers: Array, out: Array) -> Any:
 
 
 def _trial(table: Array, numbers: Array, out: Array) -> Any:
-    return _compiled_helper(table, numbers, out) + fast.zeros(2, np.int64)[1], fast.empty(3, np.uint8)
+    return _compiled_helper(table, numbers, out) + fast.zeros(2, np.int64)[1] + 100 * len(fast.empty(3, np.uint8))
 
 
 def _intrinsics_work() -> bool:
@@ -37,10 +37,10 @@ def _intrinsics_work() -> bool:
     fast = import_module("commdet_spark.kernels.support.intrinsics")
     _compiled_helper = jit(_trial_helper, **fast.HELPER_OPTIONS)
     values, out = np.array([10.0, 20.0, 30.0, 40.0]), np.zeros(18)
-    answer, room = cached(jit(_trial), "intrinsics")(
+    answer = cached(jit(_trial), "intrinsics")(
         fast.array_table([values], np.float64), np.array([9, 3, 2, 1], np.uint32), out
     )
-    return bool(answer == 21 and room.nbytes == 3 and out.tolist() == [83, 62, *[0.5] * 14, 144, 83])
+    return bool(answer == 321 and out.tolist() == [83, 62, *[0.5] * 14, 144, 83])
 
 
 def _choose() -> Any:
