@@ -92,7 +92,9 @@ class Shape:
     def executor_disks(self, needs: Needs, cores: int) -> int:
         """All executors together. To count common neighbours, each task is sent the blocks of its tile."""
         tasks = min(cores, self.blocks)
-        panels = math.ceil(min(tasks, 2 * math.sqrt(tasks))) * 2 * self.edges * (4 + 8 * self.weighted) * needs.has_panel
+        panels = (
+            math.ceil(min(tasks, 2 * math.sqrt(tasks))) * 2 * self.edges * (4 + 8 * self.weighted) * needs.has_panel
+        )
         return COPIES_ON_A_CLUSTER * self.work_files(needs) + 2 * panels
 
 

@@ -14,24 +14,31 @@ from commdet_spark.engines.base import Engine, Stored
 # Every task applies all changes since the snapshot. Past these, a new snapshot is the cheaper.
 MOST_CHANGED = 0.75
 MOST_STEPS = 24
+STRETCH = 1 << 20  # so many elements are compared at a time, or their indices would take more memory than they do
 
 
-@dataclass
 class Changes:
     """The elements in which one array differs from another."""
 
-    where: Array  # their indices as uint32, or if that is smaller a bitmap as uint8
-    values: Array
+    def __init__(self, old: Array, new: Array) -> None:
+        # For each stretch: their indices as uint32, or if that is smaller a bitmap as uint8, and their values.
+        self.stretches: list[tuple[Array, Array]] = []
+        for start in range(0, len(new), STRETCH):
+            differs = old[start : start + STRETCH] != new[start : start + STRETCH]
+            places = np.flatnonzero(differs)
+            where = np.packbits(differs) if 32 * len(places) > len(differs) else places.astype(np.uint32)
+            values = new[start:].take(places)
+            if values.dtype.kind == "u":
+                values = values.astype(np.min_scalar_type(values.max(initial=0)))
+            self.stretches.append((where, values))
 
-    @classmethod
-    def between(cls, old: Array, new: Array) -> Changes:
-        differs = old != new
-        places = np.flatnonzero(differs)
-        return cls(np.packbits(differs) if 32 * len(places) > len(new) else places.astype(np.uint32), new.take(places))
+    def __len__(self) -> int:
+        return sum(len(values) for _, values in self.stretches)
 
     def apply(self, array: Array) -> None:
-        is_bitmap = self.where.dtype == np.uint8
-        array[np.flatnonzero(np.unpackbits(self.where).view(bool)) if is_bitmap else self.where] = self.values
+        for number, (where, values) in enumerate(self.stretches):
+            places = np.flatnonzero(np.unpackbits(where).view(bool)) if where.dtype == np.uint8 else where
+            array[number * STRETCH :][places] = values
 
 
 class NodeState:
@@ -48,13 +55,13 @@ class NodeState:
 
     def __reduce__(self) -> tuple[Any, ...]:
         assert self._engine is not None, "only the driver sends state"
-        if self._stored and len((step := Changes.between(self._sent, self.values)).values):
-            self._changed += len(step.values)
+        if self._stored and (step := Changes(self._sent, self.values)):
+            self._changed += len(step)
             if self._changed > MOST_CHANGED * len(self.values) or len(self._stored) > MOST_STEPS:
                 self.drop()
             else:
                 self._stored.append(self._engine.store.put(step))
-                self._sent[:] = self.values
+                step.apply(self._sent)
         if not self._stored:
             self._stored, self._sent, self._changed = [self._engine.store.put(self.values)], self.values.copy(), 0
         return _replayed, (self._stored[0], self._stored[1:])
@@ -62,7 +69,7 @@ class NodeState:
     def drop(self) -> None:
         if self._engine is not None:
             self._engine.drop(self._stored)
-            self._stored = []
+            self._stored, self._sent = [], self.values[:0]
 
 
 def _replayed(snapshot: Stored[Array], steps: Sequence[Stored[Changes]]) -> NodeState:
@@ -83,9 +90,7 @@ class Sparse:
 
     def __reduce__(self) -> tuple[Any, ...]:
         values = self._values
-        changes = Changes.between(self._usual(len(values), dtype=values.dtype), values)
-        if values.dtype.kind == "u":
-            changes.values = changes.values.astype(np.min_scalar_type(changes.values.max(initial=0)))
+        changes = Changes(self._usual(len(values), dtype=values.dtype), values)
         return _Received, (changes, self._usual, len(values), values.dtype)
 
     def dense(self) -> Array:

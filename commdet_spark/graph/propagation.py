@@ -159,7 +159,7 @@ def _move_blocks(
         made = moves.move_block(block.csr, weights, buffered.with_buffer, hold, model, own_totals, this_pass)
         if own_totals is None:
             rows = slice(block.first, block.stop)
-            changes = Changes.between(buffered.labels[rows], buffered.updates[rows])
+            changes = Changes(buffered.labels[rows], buffered.updates[rows])
             moved.append((index, _NewLabels(rows, changes, len(made.nodes))))
         else:  # which block comes next differs between runs, so it must not see this one's moves
             moves.restore(made, totals, own_totals)

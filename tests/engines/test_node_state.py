@@ -34,10 +34,20 @@ def test_changes_take_the_smaller_form(changed, dtype):
     old = np.arange(NODES).astype(dtype)
     new = old.copy()
     new[np.random.default_rng(0).choice(NODES, changed, replace=False)] += 1
-    changes = Changes.between(old, new)
+    changes = Changes(old, new)
     changes.apply(old)
     assert np.array_equal(old, new)
-    assert (changes.where.nbytes, len(changes.values)) == (min(4 * changed, NODES // 8 + 1), changed)
+    assert (changes.stretches[0][0].nbytes, len(changes)) == (min(4 * changed, NODES // 8 + 1), changed)
+
+
+def test_each_stretch_has_a_form_of_its_own(monkeypatch):
+    monkeypatch.setattr(node_state, "STRETCH", 1000)
+    old, new = np.zeros(NODES, np.uint32), np.zeros(NODES, np.uint32)
+    new[500:2001], new[[4321, NODES - 1]] = 3, 70_000
+    changes = Changes(old, new)
+    changes.apply(old)
+    assert np.array_equal(old, new)
+    assert [where.nbytes + values.nbytes for where, values in changes.stretches[:5]] == [625, 1125, 5, 0, 8]
 
 
 def test_a_task_gets_the_state_of_every_step_and_each_change_is_stored_once():

@@ -102,10 +102,12 @@ class SparkEngine(Engine):
 
     def _results(self, replies: Sequence[Reply]) -> list[Any]:
         results = [deserialize(reply.result) for reply in replies]
-        stored = [result for reply, result in zip(replies, results, strict=True) if reply.is_stored]
-        fetched = self.stream(load, stored)
-        results = [next(fetched) if one.is_stored else result for one, result in zip(replies, results, strict=True)]
-        self.drop(stored)
+        stored = {index: results[index] for index, reply in enumerate(replies) if reply.is_stored}
+        small = {index: handle for index, handle in stored.items() if handle.size <= self._collect_bytes}
+        fetched = dict(zip(small, self.stream(load, list(small.values())), strict=True))
+        for index, handle in stored.items():
+            results[index] = fetched[index] if index in small else self.load(handle)
+        self.drop(stored.values())
         return results
 
     def stream(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
@@ -133,11 +135,18 @@ class SparkEngine(Engine):
         return [table for reply in replies for table in deserialize(reply.result)]
 
     def load(self, handle: Handle[Any]) -> Any:
+        return deserialize(self.read(handle))
+
+    def read(self, handle: Handle[Any]) -> memoryview:
         if upload := self._stages.uploads.get(handle.stage):
-            return deserialize(upload.content())
+            return upload.content()
         with contextlib.suppress(CacheMissError):
-            return deserialize(self._cache.read(handle))
-        return self._collect(load, [handle])[0]
+            return self._cache.read(handle)
+        content = memoryview(bytearray(handle.size))
+        for start in range(0, handle.size, self._collect_bytes):
+            stretch = slice(start, start + self._collect_bytes)
+            content[stretch] = self._collect(_read_stretch, [(handle, stretch)])[0]
+        return content
 
     def put(self, value: Any, exchanged: bool) -> Handle[Any]:
         return self._stages.upload(Serialized(value))
@@ -195,6 +204,11 @@ class SparkEngine(Engine):
                 self._stages.close()
             finally:
                 self._scratch.close(failed=False)
+
+
+def _read_stretch(item: tuple[Handle[Any], slice]) -> bytes:
+    handle, stretch = item
+    return bytes(HOLDERS[handle.run].read(handle)[stretch])
 
 
 def _store_tables(tables: Iterator[pa.Table], store: Store) -> list[tuple[Stored[pa.Table], int]]:

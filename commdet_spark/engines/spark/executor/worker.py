@@ -158,7 +158,10 @@ class _Task:
         reply.result = result.to_bytes()
 
     def load(self, handle: Handle[Any]) -> Any:
-        return deserialize(self._cache.read(handle))
+        return deserialize(self.read(handle))
+
+    def read(self, handle: Handle[Any]) -> memoryview:
+        return self._cache.read(handle)
 
     def put(self, value: Any, exchanged: bool) -> Handle[Any]:
         return self._write(Serialized(value), exchanged)

@@ -153,6 +153,8 @@ class Stages:
                 rdds.supply(placement, self._site(), wanted)
             job = self._job(stage, tasks_of, is_placed=placement is not None and is_first, persist=False)
             replies = rdds.run(job, placement)
+        for upload in self._uploads_of(stage):  # the executors have their copies now
+            upload.withdraw()
         self._note(stage, replies, dict(zip(tasks, cores, strict=True)) if placement else {})
         if missing := {handle for reply in replies for handle in reply.missing}:
             if self.placement:

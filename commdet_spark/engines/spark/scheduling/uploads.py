@@ -61,6 +61,11 @@ class Upload:
         self._cache.remove(self._handle.stage)
         for message in self._messages:
             message.release()
+        self.withdraw()
+
+    def withdraw(self) -> None:
+        """Free the broadcast variable, which takes room in every JVM. A later job makes a new one."""
         if self._variable is not None:
             with contextlib.suppress(Exception):  # the JVM may be gone, and that error is the one to show
                 self._variable.destroy()
+            self._variable = None
