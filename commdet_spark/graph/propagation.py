@@ -108,6 +108,8 @@ def propagate(
             woken, gain, moved = np.zeros_like(active), 0.0, 0
             waves = min(WAVES, max(len(due) // BLOCKS_IN_A_WAVE, 1)) if crowded else 1
             for wave in (due[first::waves] for first in range(waves)):
+                if passes % 2 == 0:  # the blocks that were read last are the ones still in the page cache
+                    wave.reverse()
                 answers = runner.fold(
                     _move_blocks, wave, buffered, constants, shared_totals, active, not crowded, pass_seed
                 )
