@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -116,7 +117,8 @@ def test_the_digest_has_every_module_that_the_kernels_import():
     imported = set()
     for node in (node for source in sources.values() for node in ast.walk(ast.parse(source))):
         if isinstance(node, ast.ImportFrom):
-            imported.add(node.module)
+            is_package = node.module.startswith("commdet_spark") and hasattr(import_module(node.module), "__path__")
+            imported.update([f"{node.module}.{alias.name}" for alias in node.names] if is_package else [node.module])
         elif isinstance(node, ast.Import):
             imported.update(alias.name for alias in node.names)
     ours = {name.partition(".")[2].replace(".", "/") + ".py" for name in imported if name.startswith("commdet_spark")}
