@@ -84,6 +84,13 @@ def test_more_tasks_on_the_same_executors_do_not_multiply_the_traffic(shared):
 
 
 @pytest.mark.integration
+def test_a_result_too_large_for_one_job_comes_in_stretches(shared):
+    found = outcome(shared, "traffic")
+    assert found["2"]["in stretches"] > 0
+    assert dict(found["2"]["labels"]) == dict(found["4"]["labels"]) == local_labels(planted(), "da")
+
+
+@pytest.mark.integration
 def test_retried_tasks_change_no_label(shared):
     assert dict(outcome(shared, "retried_tasks")["labels"]) == local_labels(planted(), "da")
     assert len(list(shared.glob("failed-*"))) >= 3

@@ -12,9 +12,11 @@ import commdet_spark
 from commdet_spark.engines.base import apply_to_each
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.engine import SparkEngine
-from commdet_spark.engines.spark.scheduling import plans
+from commdet_spark.engines.spark.scheduling import dealing, plans, stages
 from commdet_spark.engines.spark.scheduling.placement import Placement
+from commdet_spark.engines.spark.scheduling.rdd_jobs import RddJobs
 from commdet_spark.engines.spark.tables import frames
+from commdet_spark.storage.spark import DeferredSession, active_session, setting
 
 pytestmark = [pytest.mark.integration, pytest.mark.spark]
 
@@ -95,14 +97,22 @@ def test_the_local_engine_on_a_frame(spark, as_on_a_cluster, tmp_path):
 
 
 def test_a_cluster_so_busy_that_no_task_finds_its_copies(as_on_a_cluster, tmp_path, monkeypatch):
-    """Every job then shuffles, and plans would grow ever deeper."""
+    """The run turns to rows. Every job then shuffles, and plans would grow ever deeper."""
     depths, real = [], plans.Kept.__init__
 
     def keep(kept, frame, replicas=1, depth=0):
         real(kept, frame, replicas, depth)
         depths.append((depth, kept.depth))
 
-    monkeypatch.setattr(Placement, "assign", lambda *_, **__: None)
+    def miss(jobs, job, placement):
+        replies = run(jobs, job, placement)
+        for reply in replies if placement else ():
+            reply.missing = list(placement.copies[reply.executor])[:1]
+        return replies
+
+    run = RddJobs.run
+    monkeypatch.setattr(RddJobs, "run", miss)
+    monkeypatch.setattr(dealing, "without_moving", lambda *_, **__: None)
     monkeypatch.setattr(Placement, "everywhere", lambda _: set())
     monkeypatch.setattr(plans.Kept, "__init__", keep)
     commdet_spark.detect(planted(), "da", engine="spark", block_edges=BLOCK_EDGES, output=tmp_path / "out")
@@ -111,7 +121,7 @@ def test_a_cluster_so_busy_that_no_task_finds_its_copies(as_on_a_cluster, tmp_pa
 
 
 def test_what_every_executor_has_is_not_shuffled(as_on_a_cluster, monkeypatch):
-    """A local master's one executor has a copy of each block, so only the pieces of an exchange travel."""
+    """A local master's one executor has a copy of each block, so only the pieces of an exchange travel as rows."""
     travelled, real = [], plans.addressed
 
     def addressed(frame, receivers):
@@ -124,11 +134,23 @@ def test_what_every_executor_has_is_not_shuffled(as_on_a_cluster, monkeypatch):
         return fold(engine, task, items, *shared)
 
     blocks, fold = set(), SparkEngine.fold
+    monkeypatch.setattr(stages, "ATTEMPTS_WITHOUT_ROWS", 0)
     monkeypatch.setattr(plans, "addressed", addressed)
     monkeypatch.setattr(SparkEngine, "fold", probe)
     result = commdet_spark.detect(planted(), "da", engine="spark", block_edges=BLOCK_EDGES)
     assert as_labels(result.arrow("membership")) == local_labels(planted(), "da")
     assert blocks and travelled and blocks.isdisjoint(travelled)
+
+
+def test_a_deferred_session_starts_only_when_it_is_needed(spark, monkeypatch):
+    monkeypatch.setattr(DeferredSession, "waiting", None)
+    deferred = DeferredSession(spark.sparkContext)
+    monkeypatch.setattr(session, "get_session", lambda *_, **__: deferred)
+    result = commdet_spark.detect(TRIANGLES, engine="spark")
+    assert result.summary["communities"] == 2 and setting(deferred, "spark.master") == "local[2]"
+    assert DeferredSession.waiting is deferred
+    assert result.membership.count() == 6
+    assert DeferredSession.waiting is None and active_session() is spark
 
 
 def test_an_output_that_would_go_with_the_drivers_container(spark, tmp_path, monkeypatch):

@@ -146,10 +146,19 @@ def lost_rows():
 
 
 def traffic():
+    """The run with two tasks may collect so little at a time that a task's result comes in several stretches."""
     found = {}
-    for tasks in (2, 4):
+    for tasks, limit in ((2, 4000), (4, 1 << 27)):
         spark.conf.set("spark.commdet.tasks", tasks)
-        found[tasks] = commdet_spark.detect(edges, "da", engine="spark", block_edges=3000).summary["traffic"]
+        with (
+            mock.patch("commdet_spark.engines.spark.session.collect_bytes", return_value=limit),
+            mock.patch.object(SparkEngine, "read", autospec=True, side_effect=SparkEngine.read) as read,
+        ):
+            result = commdet_spark.detect(edges, "da", engine="spark", block_edges=3000)
+        found[tasks] = result.summary["traffic"] | {
+            "labels": [list(row.values()) for row in result.arrow("membership").to_pylist()],
+            "in stretches": sum(call.args[1].size > limit for call in read.call_args_list),
+        }
     spark.conf.unset("spark.commdet.tasks")
     return found
 
