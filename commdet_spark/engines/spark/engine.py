@@ -106,7 +106,7 @@ class SparkEngine(Engine):
         small = {index: handle for index, handle in stored.items() if handle.size <= self._collect_bytes}
         fetched = dict(zip(small, self.stream(load, list(small.values())), strict=True))
         for index, handle in stored.items():
-            results[index] = fetched[index] if index in small else self.load(handle)
+            results[index] = fetched[index] if index in small else handle.load()
         self.drop(stored.values())
         return results
 
@@ -133,9 +133,6 @@ class SparkEngine(Engine):
         with self._stages.lock:
             replies = self._stages.run(Work(_store_tables, (self.store,), None, []), (), NO_LIMIT, frame)
         return [table for reply in replies for table in deserialize(reply.result)]
-
-    def load(self, handle: Handle[Any]) -> Any:
-        return deserialize(self.read(handle))
 
     def read(self, handle: Handle[Any]) -> memoryview:
         if upload := self._stages.uploads.get(handle.stage):

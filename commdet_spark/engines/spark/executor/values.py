@@ -24,8 +24,6 @@ ALIGNMENT = 64
 class Holder(Protocol):
     """Whoever has a run's values in this process: the driver, or the task that is running."""
 
-    def load(self, handle: Handle[Any]) -> Any: ...
-
     def read(self, handle: Handle[Any]) -> memoryview: ...
 
     def put(self, value: Any, exchanged: bool) -> Handle[Any]: ...
@@ -55,7 +53,7 @@ class Handle(Generic[T]):
     def load(self) -> T:
         if self.run not in HOLDERS:
             raise CommdetError("This run is closed, and its data is gone. Use its result before close().")
-        value: T = HOLDERS[self.run].load(self)
+        value: T = deserialize(HOLDERS[self.run].read(self))
         return value
 
     take = load  # the task may be retried, so the value stays until the driver drops it

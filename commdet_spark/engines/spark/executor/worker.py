@@ -69,8 +69,8 @@ class Site:
     def opened(self) -> Iterator[DiskCache]:
         """For the length of one Spark task."""
         with serving(self.tune):
-            cache = self.drivers_cache or DiskCache.of_executor(self.run)
-            if self.drivers_cache is None:
+            if (cache := self.drivers_cache) is None:
+                cache = DiskCache.of_executor(self.run)
                 cache.remove_all_but(self.live, self.newest)
             yield cache
 
@@ -156,9 +156,6 @@ class _Task:
         if result.size > job.reply_bytes:
             result, reply.is_stored = Serialized(self._write(result, exchanged=False)), True
         reply.result = result.to_bytes()
-
-    def load(self, handle: Handle[Any]) -> Any:
-        return deserialize(self.read(handle))
 
     def read(self, handle: Handle[Any]) -> memoryview:
         return self._cache.read(handle)
