@@ -39,8 +39,9 @@ def sheet_as_text(file: InputFile, usual_names: str, options: ReadOptions, spool
         content = stream.read_at(file.size, 0)
     # The library holds a sheet as one rectangle, and ends the process if a stray cell makes that too large.
     wanted = "" if options.sheet is None else str(options.sheet)
+    python = [sys.executable, "-P", "-W", "ignore"]  # a library's warning would displace the last line of stderr
     done = subprocess.run(
-        [sys.executable, "-P", "-m", sheet.__name__, ascii(wanted), usual_names, options.decimal or "."],
+        [*python, "-m", sheet.__name__, ascii(wanted), usual_names, options.decimal or "."],
         input=content,
         capture_output=True,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "PYTHONIOENCODING": "utf-8"},
