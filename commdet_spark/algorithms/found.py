@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups
-from commdet_spark.kernels.propagation.gain import NullModel
+from commdet_spark.kernels.propagation.gain import NullModel, expected_inside
 from commdet_spark.kernels.support.basics import TOLERANCE
 
 LEAST_GAIN = 1e-3  # of the total weight: after a pass that gains less, aggregating does more good than another pass
@@ -36,9 +34,7 @@ class Found:
     @property
     def quality(self) -> float:
         assert self.collapsed.loops is not None
-        sizes = self.model.sizes
-        products = 4 * sizes.real * sizes.imag if np.iscomplexobj(sizes) else np.square(sizes)
-        return float(self.collapsed.loops.sum() - self.model.resolution * products.sum() / 2)
+        return float(self.collapsed.loops.sum()) - expected_inside(self.model, self.model.sizes)
 
     def is_better_than(self, other: Found) -> bool:
         return self.quality > other.quality + TOLERANCE * float(self.collapsed.volumes.sum())

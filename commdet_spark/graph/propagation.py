@@ -17,13 +17,20 @@ from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.construction.csr import best_neighbors
 from commdet_spark.kernels.merging.collapse import look_up
 from commdet_spark.kernels.propagation import moves, refinement
-from commdet_spark.kernels.propagation.gain import NullModel
+from commdet_spark.kernels.propagation.gain import NullModel, expected_inside
 
 CROWDED = 0.2  # while this share of the nodes moves, nearly all would be woken, so nobody keeps track
 WAVES = 4  # a crowded pass goes in waves of blocks that see the earlier waves' moves, which saves whole passes
 BLOCKS_IN_A_WAVE = 4
+DYING_DOWN = 0.85  # a pass with at most this share of the fewest moves so far needs no check
+KEPT_PROMISE = 0.5  # the share of its promised gain that a checked pass must truly make
+# A label may creep along a chain, by a few nodes in each pass. So the gain that a pass must make grows with the fourth
+# power of its number, from nearly nothing. This is the share of all weight for the tenth.
+LEAST_GAIN_OF_TENTH_PASS = 5e-6
 NEARLY_IDLE = 0.005  # a pass with this share of the nodes active is light work
 MOST_LIGHT_NODES = 1 << 16
+
+_Work = tuple[int, Stored[Block], Stored[Array] | None]  # a block, with its index and any votes
 
 
 @dataclass
@@ -40,6 +47,7 @@ class _NewLabels:
     rows: slice
     changes: Changes
     moves: int
+    gain: float
 
 
 class _BufferedLabels:
@@ -85,6 +93,10 @@ def propagate(
     weights. `hold` is each node's extra vote for the label that it has. With a null `model`, a label scores its
     gain and not its weight. A pass that then gains less than `least_gain` is the last. If `hasty`, the first
     pass visits each node only once even from `start`, as it does without.
+
+    Blocks that move at once can undo each other's gains, and so swap labels for ever. So unless the moves are dying
+    down, a pass is checked for what it truly gained. If that is far less than it promised, later passes go in twice
+    as many waves. With one block in a wave, every move gains.
     """
     engine = graph.engine
     buffered = _BufferedLabels(np.arange(graph.nodes, dtype=np.int32) if start is None else start, engine)
@@ -98,7 +110,9 @@ def propagate(
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
     constants = engine.store.put((hold, model))
     light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
+    total_weight = sum(engine.map(_total_vote, votes)) / 2 if votes else float(graph.strengths.sum()) / 2
     passes, crowded = 0, hasty or (start is None and hold is None)
+    least_waves, fewest_moves = 1, math.inf
     with engine.progress.phase("propagation"):
         while (due := [item for item in work if _any_active(active, graph.cuts, item[0])]) and passes < max_passes:
             passes += 1
@@ -106,28 +120,62 @@ def propagate(
             light = np.count_nonzero(np.unpackbits(active.view(np.uint8))) <= light_up_to
             runner, pass_seed = engine.for_light_work() if light else engine, derive(seed, passes)
             woken, gain, moved = np.zeros_like(active), 0.0, 0
-            waves = min(WAVES, max(len(due) // BLOCKS_IN_A_WAVE, 1)) if crowded else 1
+            waves = min(max(min(WAVES, len(due) // BLOCKS_IN_A_WAVE) if crowded else 1, least_waves), len(due))
+            before = labels.copy() if waves < len(due) else None
             for wave in (due[first::waves] for first in range(waves)):
                 if passes % 2 == 0:  # the blocks that were read last are the ones still in the page cache
                     wave.reverse()
-                answers = runner.fold(
-                    _move_blocks, wave, buffered, constants, shared_totals, active, not crowded, pass_seed
-                )
+                rules = moves.Rules(pass_seed, waking=not crowded, shared=len(wave) > 1)
+                answers = runner.fold(_move_blocks, wave, buffered, constants, shared_totals, active, rules)
                 for made in in_order(of_blocks for of_blocks, _ in answers):
                     if isinstance(made, _NewLabels):
                         made.changes.apply(labels[made.rows])
-                        moved += made.moves
+                        gain, moved = gain + made.gain, moved + made.moves
                     else:
                         gain += moves.apply_moves(made, labels, model, totals)
                         moved += len(made.nodes)
                 for _, bits in answers:
                     woken |= bits.dense()
-            active = np.zeros_like(active) if gain < least_gain else active if crowded else woken
+            # Without moves, some nodes may only have sat the pass out.
+            if gain < least_gain or (moved and gain < LEAST_GAIN_OF_TENTH_PASS * (passes / 10) ** 4 * total_weight):
+                active = np.zeros_like(active)
+                continue
+            if before is not None and moved > DYING_DOWN * fewest_moves:
+                true_gain = _true_gain(runner, due, before, buffered, model, totals)
+                least_waves = least_waves if true_gain >= KEPT_PROMISE * gain else 2 * waves
+            fewest_moves = min(fewest_moves, moved or math.inf)
+            active = active if crowded else woken
             crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])
     buffered.sent.drop()
     shared_totals.drop()
     return Propagation(labels.copy(), passes, converged=not due)
+
+
+def _total_vote(votes: Stored[Array]) -> float:
+    return float(votes.load().sum(dtype=np.float64))
+
+
+def _true_gain(
+    engine: Engine, due: list[_Work], before: Array, buffered: _BufferedLabels, model: NullModel | None, totals: Array
+) -> float:
+    """What the objective has gained since the labels were as `before`."""
+    answers = engine.fold(_weight_brought_inside, due, buffered.sent, Changes(buffered.labels, before))
+    gain = sum(in_order(answers))
+    if model is not None:
+        gain += expected_inside(model, sums_by(before, model.sizes, len(before))) - expected_inside(model, totals)
+    return gain
+
+
+def _weight_brought_inside(work: Iterable[_Work], labels: NodeState, undo: Changes) -> list[tuple[int, float]]:
+    before = labels.values.copy()
+    undo.apply(before)
+    found = []
+    for index, stored, votes in work:
+        block = stored.load()
+        weights = block.weights if votes is None else votes.load()
+        found.append((index, moves.weight_brought_inside(block.csr, weights, before, labels.values)))
+    return found
 
 
 def _narrowed(sizes: Array, graph: Graph) -> Array:
@@ -143,17 +191,16 @@ def _any_active(active: Array, cuts: Array, block: int) -> bool:
 
 
 def _move_blocks(
-    work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
+    work: Iterable[_Work],
     buffered: _BufferedLabels,
     constants: Stored[tuple[Array | None, NullModel | None]],
     shared_totals: NodeState,
     active: Array,
-    waking: bool,
-    seed: int,
+    rules: moves.Rules,
 ) -> tuple[list[tuple[int, moves.Moves | _NewLabels]], Sparse]:
     (hold, model), totals = constants.load(), shared_totals.values
     own_totals = None if model is None else totals.copy()
-    this_pass = moves.Pass(active, np.zeros_like(active), waking, seed)
+    this_pass = moves.Pass(active, np.zeros_like(active), rules)
     moved: list[tuple[int, moves.Moves | _NewLabels]] = []
     for index, stored, votes in work:
         block = stored.load()
@@ -162,7 +209,7 @@ def _move_blocks(
         if own_totals is None:
             rows = slice(block.first, block.stop)
             changes = Changes(buffered.labels[rows], buffered.updates[rows])
-            moved.append((index, _NewLabels(rows, changes, len(made.nodes))))
+            moved.append((index, _NewLabels(rows, changes, len(made.nodes), float(made.weights.sum()))))
         else:  # which block comes next differs between runs, so it must not see this one's moves
             moves.restore(made, totals, own_totals)
             moved.append((index, made))

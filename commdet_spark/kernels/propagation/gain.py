@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba import types
 from numba.extending import overload
 
@@ -25,6 +26,12 @@ class NullModel(NamedTuple):
 
     sizes: Array  # (nodes,)
     resolution: float
+
+
+def expected_inside(model: NullModel, totals: Array) -> float:
+    """The weight that is expected inside all communities, whose sizes add up to these `totals`."""
+    products = 4 * totals.real * totals.imag if np.iscomplexobj(totals) else np.square(totals, dtype=np.float64)
+    return float(model.resolution * products.sum() / 2)
 
 
 def expected_weight(model: NullModel, size: Any, total: Any) -> Any:

@@ -37,11 +37,16 @@ CROWDED_SIT_OUT_ONE_IN = 10  # early on, progress matters more than the few swap
 MOST_SWEEPS = 32
 
 
+class Rules(NamedTuple):
+    seed: int
+    waking: bool  # whether a move wakes the neighbours; those in the block itself get another sweep
+    shared: bool  # whether other blocks move at the same time
+
+
 class Pass(NamedTuple):
     active: Array  # a bitmap of the nodes to visit
     woken: Array  # a bitmap, in which the nodes to visit in the next pass are set
-    waking: bool  # whether a move wakes the neighbours; those in the block itself get another sweep
-    seed: int
+    rules: Rules
 
 
 class Moves(NamedTuple):
@@ -141,7 +146,7 @@ def move_block(
     hold: (nodes,), each node's extra weight for the label that it has.
     totals: the caller's own copy, which is changed.
     """
-    (first, offsets, neighbors), (active, woken, waking, seed) = block, this_pass
+    (first, offsets, neighbors), (active, woken, (seed, waking, shared)) = block, this_pass
     rows, longest, nodes = len(offsets) - 1, longest_row(offsets), len(labels) // 2
     updated = labels[nodes + first : nodes + first + rows]
     pending, batch, scratch = empty(rows, np.uint8), empty_batch(longest), empty_label_weights(longest)
@@ -177,7 +182,7 @@ def move_block(
                 # Its neighbours elsewhere may be moving too, so it looks again. Two nodes that each take the other's
                 # label would swap for ever, unless sooner or later one of them sits a pass out.
                 set_bit(woken, node)
-                if draw(seed, node) % (SIT_OUT_ONE_IN if waking else CROWDED_SIT_OUT_ONE_IN) == 0:
+                if shared and draw(seed, node) % (SIT_OUT_ONE_IN if waking else CROWDED_SIT_OUT_ONE_IN) == 0:
                     continue
             updated[index] = choice
             movers[moves], sources[moves], targets[moves], surpluses[moves] = node, current, choice, surplus
@@ -199,10 +204,10 @@ def move_block(
 
 @in_place
 def apply_moves(moves: Moves, labels: Array, model: NullModel | None, totals: Any) -> float:
-    """Carry out a block's moves on `labels`, of shape (nodes,), and return what they gained.
+    """Carry out a block's moves on `labels`, of shape (nodes,), and return the gain that they promise.
 
     Blocks do not see each other fill a community. So each move's gain is computed again with the true totals, and a
-    move that no longer gains is refused.
+    move that no longer gains is refused. The weights are still those that the block saw.
     """
     nodes, sources, targets, weights = moves
     gained = 0.0
@@ -220,6 +225,26 @@ def apply_moves(moves: Moves, labels: Array, model: NullModel | None, totals: An
         labels[node] = target
         gained += change
     return gained
+
+
+@in_place
+def weight_brought_inside(block: Csr, weights: Array | None, before: Array, after: Array) -> float:
+    """How much more weight lies inside labels `after` than `before`, among the edges of this block's movers.
+
+    An edge between two movers counts half at each end. Both arrays have the shape (nodes,).
+    """
+    first, offsets, neighbors = block
+    change = 0.0
+    for index in range(len(offsets) - 1):
+        source, target = before[first + index], after[first + index]
+        start, end = row(offsets, index)
+        for entry in range(start, end if source != target else start):
+            prefetch(before, ahead(neighbors, entry, AHEAD // 2))
+            prefetch(after, ahead(neighbors, entry, AHEAD // 2))
+            old, new = before[neighbors[entry]], after[neighbors[entry]]
+            share = (int64(new == target) - int64(old == source)) * (1.0 if old == new else 0.5)
+            change += share if weights is None else share * weights[entry]
+    return change
 
 
 @in_place
