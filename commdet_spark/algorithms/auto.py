@@ -121,6 +121,8 @@ class _Search:
         # are the pieces of a candidate, which must be free to join again.
         is_held = self.parameters.incumbent in (None, choice) and not self.parameters.max_size
         settings = self.parameters if is_held else replace(self.parameters, stickiness=0.0)
+        if resolution != 1:  # with the rounds given, there are no restarts
+            settings = replace(settings, rounds=settings.rounds_for(self.graph))
         found = leiden.optimise(
             self.graph, _modularity(self.graph, resolution), self.start, settings, _name(resolution)
         )

@@ -52,12 +52,11 @@ class Settings(BaseParameters):
     def rounds_for(self, graph: Graph) -> int:
         """A round costs as much as the one before and gains far less, so larger graphs get fewer."""
         edges = graph.entries // 2
-        return self.rounds or (4 if edges <= 200_000 or self.restarts_for(graph) else 2 if edges <= 10_000_000 else 1)
+        return self.rounds or (4 if edges <= 200_000 else 2 if edges <= 10_000_000 else 1)
 
     def restarts_for(self, graph: Graph) -> int:
-        """A dense graph has local optima that no further round leaves. Undirected graphs keep their released labels."""
-        is_cheap = graph.entries // 2 <= RESTARTS_UP_TO_EDGES
-        return RESTARTS if is_cheap and graph.kind != "undirected" and not self.rounds else 0
+        """A dense graph has local optima that no further round leaves."""
+        return RESTARTS if graph.entries // 2 <= RESTARTS_UP_TO_EDGES and not self.rounds else 0
 
 
 @dataclass
@@ -162,7 +161,14 @@ def _with_k(graph: Graph, model: NullModel, start: Array | None, settings: Setti
     found = exact_count.at_least(
         graph, model, k, lambda raised, number: optimise(graph, raised, start, settings, f"resolution-{number}")
     )
-    return exact_count.exactly(graph, model.sizes, found, k, derive(settings.seed, "k"), settings.max_iterations)
+    found = exact_count.exactly(graph, model.sizes, found, k, derive(settings.seed, "k"), settings.max_iterations)
+    if start is None or (pieces := connected_pieces(graph, start)).count != k:
+        return found
+    # The search leaves the start for other numbers of communities, and may come back to a worse partition.
+    earlier = Found.of(graph, pieces, model)
+    is_better = replace(found, model=found.model._replace(resolution=model.resolution)).is_better_than(earlier)
+    (earlier if is_better else found).collapsed.drop()
+    return found if is_better else replace(earlier, passes=found.passes, converged=found.converged)
 
 
 def _density(graph: Graph) -> float:
