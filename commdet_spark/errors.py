@@ -2,17 +2,22 @@
 
 import re
 
+from commdet_spark.redaction import masked
+
 # Control characters, those that turn the direction of the text, and halves of a pair, which UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
-    """One line that a terminal shows and does not obey."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+    """One line that a terminal shows and does not obey, without secrets."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], masked(text))
 
 
 class CommdetError(Exception):
     """A run failed for a reason that the message explains. The command exits with status 1."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(masked(message))
 
 
 class InputError(CommdetError, ValueError):

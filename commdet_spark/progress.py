@@ -8,7 +8,10 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from commdet_spark import redaction, stopping
+
 log = logging.getLogger("commdet_spark")
+log.addFilter(redaction.mask_record)
 
 QUIET_SECONDS = 0.5  # a phase that comes round again is logged only if it takes this long
 HEARTBEAT_SECONDS = 15.0
@@ -29,6 +32,7 @@ class Progress:
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Add the time spent inside to `seconds[name]`. A phase inside another counts towards the outer one."""
+        stopping.check()
         if self.current:
             yield
             return

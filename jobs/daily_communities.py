@@ -44,6 +44,7 @@ COMMUNITIES = Asset("commdet_communities")
 SPARK_CONNECTION = "spark_default"
 OPTIONS_NAMING_FILES = ("--config", "--nodes")
 LOCAL_SCHEMES = ("", "file", "local")
+SECRET_IN_URI = re.compile(r"://[^/:@]*:(?!\d+/)(.+)@|[?&;][\w.-]*(?:sig|token|secret|pass|key)[\w.-]*=([^&;]+)", re.I)
 HIDDEN = re.compile(r"/[._][^/=]*(/|$)")
 # Where Spark keeps the files of a job that has not committed: the usual committer, dynamic overwrite, S3A's magic one.
 STAGING_FOLDER = re.compile(r"_temporary|\.spark-staging-.*|__magic.*")
@@ -73,9 +74,13 @@ class Settings:
     @classmethod
     def load(cls) -> Settings:
         try:
-            return cls(**Variable.get("commdet", deserialize_json=True))
+            settings = cls(**Variable.get("commdet", deserialize_json=True))
         except (TypeError, ValueError) as error:
             raise AirflowFailException(f"The Variable commdet is wrong: {error}. See docs/airflow.md.") from error
+        for text in (settings.edges, settings.results, settings.job, settings.ready_marker, *settings.arguments):
+            for found in SECRET_IN_URI.finditer(str(text)):
+                mask_secret(found[1] or found[2])
+        return settings
 
     def edges_of(self, day: str) -> str:
         return self.edges.replace("{day}", day)

@@ -1,6 +1,6 @@
 """The entry point for spark-submit. It takes the arguments of `commdet detect`.
 
-spark-submit [Spark's options] jobs/detect.py INPUT --output DIR [--algorithm NAME] ...
+spark-submit [Spark's options] jobs/detect.py INPUT --output DIR [FLAGS]
 """
 
 import sys
@@ -8,4 +8,5 @@ import sys
 from commdet_spark.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main(["detect", *sys.argv[1:]]))
+    sys.argv.insert(1, "detect")
+    sys.exit(main())

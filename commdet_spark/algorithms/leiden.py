@@ -41,6 +41,10 @@ class Settings(BaseParameters):
     max_iterations: int = 1000
     max_size: int | None = None
 
+    @property
+    def uses_weights(self) -> bool:
+        return True
+
     def check(self, *, weighted: bool, warm_start: bool) -> None:
         if self.stickiness and not warm_start:
             raise InputError("--stickiness holds nodes to the labels of a warm start. Give --warm-start too.")

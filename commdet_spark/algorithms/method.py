@@ -13,7 +13,7 @@ from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
-from commdet_spark.options.methods import METHOD_OPTIONS, METHODS, methods_with
+from commdet_spark.options.methods import DEFAULT, METHOD_OPTIONS, METHODS, methods_with
 from commdet_spark.sizing import Needs
 
 
@@ -22,6 +22,10 @@ class BaseParameters:
     """A method's `Parameters` add a field, with its default, for each option that the method reads."""
 
     seed: int = 0
+
+    @property
+    def uses_weights(self) -> bool:
+        return False
 
     def check(self, *, weighted: bool, warm_start: bool) -> None:
         """Refuse parameters that do not go with the rest of the run."""
@@ -48,9 +52,10 @@ def method(name: str) -> Method:
 
 
 def given_method_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a call's arguments that only some methods take, without the switches of a run that are off."""
+    """Those of a call's arguments that only some methods take, without the switches that every method can meet."""
     given = {name: value for name, value in arguments.items() if name in METHOD_OPTIONS and value is not None}
-    return {name: value for name, value in given.items() if name not in ("warm_start", "directed") or value}
+    given = {name: value for name, value in given.items() if name not in ("warm_start", "directed") or value}
+    return {name: value for name, value in given.items() if name != "weight" or not isinstance(value, bool)}
 
 
 def parameters_for(name: str, given: Mapping[str, Any], seed: int = 0, min_size: int | None = None) -> BaseParameters:
@@ -61,7 +66,9 @@ def parameters_for(name: str, given: Mapping[str, Any], seed: int = 0, min_size:
                 f"{name} has no {form} form. Leave out {checks.flag(option)}, or use a method that has one: "
                 f"{methods_with(option)}."
             )
-        raise InputError(f"{name} has no {checks.flag(option)}. It belongs to {methods_with(option)}.")
+        flags = " or ".join(f"--algorithm {other}" for other in METHODS if option in METHODS[other])
+        remedy = f"Add {flags}" if name == DEFAULT else f"Leave it out, or use {flags}"
+        raise InputError(f"{name} has no {checks.flag(option)}. It belongs to {methods_with(option)}. {remedy}.")
     kind = method(name).Parameters
     parameters = kind(seed, **{one.name: given[one.name] for one in dataclasses.fields(kind) if one.name in given})
     parameters.check(weighted="weight" in given, warm_start="warm_start" in given)

@@ -28,8 +28,12 @@ class Parameters(BaseParameters):
     similarity: str = "cosine"
     max_iterations: int = 1000
 
+    @property
+    def uses_weights(self) -> bool:
+        return self.similarity == "cosine"
+
     def check(self, *, weighted: bool, warm_start: bool) -> None:
-        if weighted and self.similarity != "cosine":
+        if weighted and not self.uses_weights:
             raise InputError("Only the cosine similarity has a weighted form. Leave out --weight or --similarity.")
 
 
@@ -45,14 +49,14 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
 
     Parameters:
         resolution: The factors on the internal weight in step 4, from the highest down. Each gives a level.
-        similarity: The measure of step 1. With weights it must be the cosine.
+        similarity: The measure of step 1. Only the cosine uses weights.
         max_iterations: The most passes of one propagation.
         seed: Decides the order of the nodes, and ties.
 
     Example:
         >>> import commdet_spark
         >>> karate = commdet_spark.generate("karate").edges
-        >>> commdet_spark.detect(karate, "mrlp", resolution=0.6).communities["size"].to_pylist()
+        >>> commdet_spark.detect(karate, "mrlp", resolution=0.6, weight=False).communities["size"].to_pylist()
         [17, 17]
 
     Reference:

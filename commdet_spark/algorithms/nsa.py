@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from commdet_spark import stopping
 from commdet_spark.algorithms.agglomeration import gather
 from commdet_spark.algorithms.method import BaseParameters
 from commdet_spark.algorithms.partition import Partition
@@ -108,6 +109,7 @@ def all_merges(collapsed: Graph, groups: Groups, memory: int | None) -> list[Arr
     done: list[tuple[Array, ...]] = []
     # The lowest gammas are sorted a share at a time. Unlike a heap, that tells the kernel which rows it needs next.
     while len(waiting) or not done:
+        stopping.check()
         gammas = merges.gammas_of(state, waiting, nodes)
         waiting, gammas = waiting[gammas < np.inf], gammas[gammas < np.inf]
         limit = np.quantile(gammas, QUEUED_SHARE, method="lower") if len(gammas) else 0.0

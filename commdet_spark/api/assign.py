@@ -19,6 +19,8 @@ from commdet_spark.pipeline.partitions import open_labels, require_kind
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import folder
+from commdet_spark.results.chain.link import Link
+from commdet_spark.results.chain.previous import link_of
 from commdet_spark.results.result import Result, load
 from commdet_spark.results.table_parts import parts_of
 from commdet_spark.storage import layout
@@ -44,7 +46,7 @@ def assign(
     progress: bool = False,
     src: str | int | None = None,
     dst: str | int | None = None,
-    weight: str | int | None = None,
+    weight: str | int | bool | None = None,
     directed: bool | None = None,
     bipartite: bool | None = None,
     missing_weight: float | None = None,
@@ -68,7 +70,8 @@ def assign(
 
     Each node of `edges` that `result` lacks gets the community to which it has most weight, or after iscd the one with
     the highest sum of R over its neighbours. The new `membership` has those nodes only. One with no known neighbour
-    gets null, and `summary` counts them. The edges are directed or bipartite if the result's were.
+    gets null, and `summary` counts them. The edges are read as the result's were: by the same columns, with the
+    same weights, and with direction or two sides.
 
     Args:
         result: A result of `detect`, or its folder.
@@ -86,13 +89,13 @@ def assign(
     if folder.is_assignment(earlier.summary):
         raise InputError(f"{result}: an assignment has no communities of its own. Give the result that it came from.")
     stored = earlier.arrow(layout.MODEL)
-    if stored is not None and weight is not None:
+    if stored is not None and run_options.read.weight is not None:
         raise InputError("iscd has no weighted form, so its model takes no --weight. Leave it out.")
     known = open_labels(earlier)
 
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite, "assignment"))
-        run = stack.enter_context(running(edges, run_options.like(known.kind), output))
+        run = stack.enter_context(running(edges, run_options.like(known, edges), output))
         require_kind(known, run.source.kind, result)
         loaded = run.build()
         with run.engine.progress.phase("assign"):
@@ -103,7 +106,8 @@ def assign(
                 chosen = iscd_model.assign(loaded.graph, _model_over(loaded.nodes, stored, known.names))
         unseen = np.flatnonzero(labels < 0)
         community = take_or_null(known.names, chosen[unseen])
-        tables = {layout.MEMBERSHIP: parts_of(loaded.nodes.take(unseen).table(community=community))}
+        link = Link(link_of(known).next_id)
+        tables = {layout.MEMBERSHIP: parts_of(link.attached_to(loaded.nodes.take(unseen).table(community=community)))}
         unplaced = community.null_count
         warnings = [f"New nodes with no known neighbour, and so no community: {unplaced:,}."] if unplaced else []
         summary = {
@@ -114,6 +118,7 @@ def assign(
             "known": loaded.graph.nodes - len(unseen),
             "assigned": len(unseen) - unplaced,
             "unassigned": unplaced,
+            "next_community_id": link.next_id,
             **run.engine.progress.record(),
             "warnings": loaded.warnings + warnings,
             "notes": loaded.notes,

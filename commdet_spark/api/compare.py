@@ -7,7 +7,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -15,12 +15,17 @@ from commdet_spark import checks
 from commdet_spark.agreement import nmi
 from commdet_spark.algorithms.method import BaseParameters, given_method_options, parameters_for
 from commdet_spark.errors import InputError
+from commdet_spark.graph.build import LoadedGraph
+from commdet_spark.graph.collapse import collapse
+from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.options.keywords import command
 from commdet_spark.options.methods import METHODS, PUBLISHED, methods_with
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
+from commdet_spark.pipeline.inputs import as_frame
 from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_truth
+from commdet_spark.pipeline.safeguards import paths_in, require_not_read
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result
@@ -74,7 +79,7 @@ def compare(
     progress: bool = False,
     src: str | int | None = None,
     dst: str | int | None = None,
-    weight: str | int | None = None,
+    weight: str | int | bool | None = None,
     directed: bool | None = None,
     bipartite: bool | None = None,
     missing_weight: float | None = None,
@@ -96,7 +101,8 @@ def compare(
 ) -> Comparison:
     """Run several methods on one graph, which is read once, and recommend one.
 
-    A method's option goes to each method that has it, except that `k` goes to `iscd` alone if that is among them.
+    A method's option goes to each method that has it. One without weights runs on the edges alone, but all are scored
+    with the weights.
 
     Args:
         edges: The graph, in any form that `detect` takes.
@@ -110,24 +116,30 @@ def compare(
     arguments = dict(locals())
     run_options = RunOptions.of(arguments)
     methods = _methods(algorithms, given_method_options(arguments), seed, min_size)
+    run_options = run_options.for_methods(methods.values())
     ratio = ratio_for(overlap, overlap_ratio)
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, output, truth)
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite, "comparison"))
+        if output is not None:
+            require_not_read(output, paths_in(as_frame(truth)))
         known = None if truth is None else open_truth(truth, truth_id, truth_label)
         run = stack.enter_context(running(edges, run_options, output))
         loaded, clock = run.build(methods), run.engine.progress
-        measures = [measure for chosen in methods.values() if (measure := getattr(chosen, "similarity", None))]
-        if len(measures) > 1:
-            keep_overlaps(loaded.graph, measures)
+        graphs = _graph_for_each(loaded, methods)
         shared_seconds, shared_traffic = clock.rounded(), clock.traffic
 
         rows, labels, results = [], {}, {}
         for method, parameters in methods.items():
             clock.seconds, clock.traffic = {}, {}
-            outcome = find_communities(run, loaded, Request(method, parameters, min_size, overlap_ratio=ratio))
-            row = {name: outcome.summary[name] for name in COLUMNS}
+            outcome = find_communities(run, graphs[method], Request(method, parameters, min_size, overlap_ratio=ratio))
+            figures = outcome.summary
+            if graphs[method] is not loaded:
+                figures = figures | quality(
+                    loaded.graph, outcome.communities, collapse(loaded.graph, outcome.communities)
+                )
+            row = {name: figures[name] for name in COLUMNS}
             row["seconds"] = round(sum(clock.seconds.values()), 3)
             labels[method] = outcome.communities.of_node
             if known is not None:
@@ -145,6 +157,7 @@ def compare(
         agreement = {method: {method: 1.0} for method in labels}
         for left, right in combinations(labels, 2):
             agreement[left][right] = agreement[right][left] = nmi(labels[left], labels[right])
+        notes = [note for result in results.values() for note in result.summary["notes"]]
         summary = {
             "format_version": layout.FORMAT_VERSION,
             **run.describe(loaded),
@@ -160,7 +173,10 @@ def compare(
                 for text in result.summary["warnings"]
                 if text not in loaded.warnings
             ],
-            "notes": [*loaded.notes, *(scores["notes"] if known else ())],
+            "notes": [
+                *dict.fromkeys(notes),
+                *(scores["notes"] if known else ()),
+            ],
         }
         if known is not None:
             summary["truth"] = {name: scores[name] for name in ("matched", "only_in_result", "only_in_truth")}
@@ -184,8 +200,6 @@ def _methods(
     of_graph = {"weight", "directed"} & given.keys()
     algorithms = algorithms or [name for name in PUBLISHED if of_graph <= set(METHODS[name])]
     options = {name: {*METHODS[name], *of_graph} for name in algorithms}
-    if {"iscd", "leiden"} <= options.keys():  # released programs give --k for iscd, and expect leiden to go without
-        options["leiden"].remove("k")
     methods = {
         name: parameters_for(name, {key: given[key] for key in given.keys() & own}, seed, min_size)
         for name, own in options.items()
@@ -193,6 +207,18 @@ def _methods(
     for name in sorted(given.keys() - set().union(*options.values())):
         raise InputError(f"None of these methods has {checks.flag(name)}. It belongs to {methods_with(name)}.")
     return methods
+
+
+def _graph_for_each(loaded: LoadedGraph, methods: dict[str, BaseParameters]) -> dict[str, LoadedGraph]:
+    """Methods on the same graph count its common neighbours once."""
+    plain = loaded
+    if loaded.graph.weighted and not all(one.uses_weights for one in methods.values()):
+        plain = replace(loaded, graph=loaded.graph.without_weights())
+    graphs = {name: loaded if one.uses_weights else plain for name, one in methods.items()}
+    on_plain = (getattr(one, "similarity", None) for name, one in methods.items() if graphs[name] is plain)
+    if len(measures := list(filter(None, on_plain))) > 1:
+        keep_overlaps(plain.graph, measures)
+    return graphs
 
 
 def _save(summary: dict[str, Any], staging: Location) -> None:

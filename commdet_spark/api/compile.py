@@ -41,7 +41,7 @@ def compile(*, algorithms: Sequence[str] | str | None = None, output: PathLike |
             with _quietly():
                 for number, options in enumerate(rehearsal.runs(name, graphs, first=name == names[0])):
                     detect(algorithm=name, output=Path(temporary, f"{name}-{number}"), **options)
-                rehearsal.run_as_if_huge(name, graphs)
+                rehearsal.run_rare_paths(name, graphs)
     if not (kernels := cache.copy_kernels_in_use(root)):
         raise CommdetError(
             "No kernel could be stored. Unset NUMBA_DISABLE_JIT if it is set, and check that the disk has room; "

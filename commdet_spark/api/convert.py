@@ -27,7 +27,7 @@ def convert(
     progress: bool = False,
     src: str | int | None = None,
     dst: str | int | None = None,
-    weight: str | int | None = None,
+    weight: str | int | bool | None = None,
     directed: bool | None = None,
     bipartite: bool | None = None,
     missing_weight: float | None = None,
@@ -49,7 +49,7 @@ def convert(
 ) -> dict[str, Any]:
     """Write any graph as a clean Parquet edge table and a node table, and return the counts of what was read.
 
-    The folder gets `edges/`, with `src`, `dst` and `weight` if that is asked for, and `nodes/`, with `id`. Each edge is
+    The folder gets `edges/`, with `src`, `dst` and any `weight`, and `nodes/`, with `id`. Each edge is
     there once, and every node is listed. The smaller id comes first, unless the graph is directed or bipartite. In the
     second case `nodes/` has `side`, by which the folder is known as bipartite.
 

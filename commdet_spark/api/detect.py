@@ -7,15 +7,22 @@ from collections.abc import Iterable
 from typing import Any
 
 from commdet_spark.algorithms.method import given_method_options, parameters_for
+from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.tables.catalog import OutputTable
+from commdet_spark.engines.spark.tables.frames import is_frame
 from commdet_spark.errors import InputError
 from commdet_spark.options.keywords import command
-from commdet_spark.pipeline.context import blank_input, running, start_spark_for
+from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
 from commdet_spark.pipeline.head_start import head_start
-from commdet_spark.pipeline.partitions import open_labels, require_kind
+from commdet_spark.pipeline.inputs import session_of, tables_of
+from commdet_spark.pipeline.partitions import open_previous, require_kind
+from commdet_spark.pipeline.safeguards import paths_in
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.results import folder
+from commdet_spark.results.chain.link import Link
+from commdet_spark.results.chain.previous import link_of
+from commdet_spark.results.chain.shrinkage import check_shrinkage, held_in, require_not_emptied
 from commdet_spark.results.result import Result, load
 from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike
@@ -25,7 +32,7 @@ from commdet_spark.storage.publishing.publish import publishing
 @command
 def detect(
     edges: Any,
-    algorithm: str = "mrlp",
+    algorithm: str = "auto",
     *,
     output: PathLike | None = None,
     output_table: str | None = None,
@@ -50,6 +57,7 @@ def detect(
     previous: Any = None,
     warm_start: bool = False,
     stickiness: float | None = None,
+    allow_shrink: bool = False,
     resume: bool = False,
     engine: str = "auto",
     master: str | None = None,
@@ -60,7 +68,7 @@ def detect(
     progress: bool = False,
     src: str | int | None = None,
     dst: str | int | None = None,
-    weight: str | int | None = None,
+    weight: str | int | bool | None = None,
     directed: bool | None = None,
     bipartite: bool | None = None,
     missing_weight: float | None = None,
@@ -100,30 +108,36 @@ def detect(
     arguments = dict(locals())
     options = RunOptions.of(arguments)
     parameters = parameters_for(algorithm, given_method_options(arguments), seed, min_size)
+    options = options.for_methods([parameters])
     ratio = ratio_for(overlap, overlap_ratio)
     if output is None and (report or format != "parquet"):
         raise InputError("`report` and `format` are about the result folder, so they need `output`.")
     if warm_start and previous is None:
         raise InputError("--warm-start begins from the labels of --previous. Give that too.")
-    start_spark_for(options, output, previous)
+    if allow_shrink and previous is None:
+        raise InputError("--allow-shrink lets a smaller graph replace --previous. Give that too, or leave it out.")
     table = None if output_table is None else OutputTable.named(output_table, overwrite)
-    replaces_table = table is not None and table.check(edges, options.master, options.threads)
+    start_spark_for(options, output, previous)
+    in_table = Link() if table is None else _check_table(table, edges, options)
     if table:
         options.engine = "spark" if options.engine == "auto" else options.engine
 
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite))
-        stack.enter_context(head_start(algorithm, options))
-        earlier = None if previous is None else open_labels(previous)
+        earlier = None if previous is None else open_previous(previous)
         request = Request(algorithm, parameters, min_size, earlier, warm_start, ratio)
         if earlier:
             parameters.continue_from(earlier.summary, warm_start=warm_start)
         run = stack.enter_context(running(edges, options, output, request.identity() if output else None, resume))
-        if replaces_table and run.source.is_blank:
-            raise blank_input(run.source, table)
+        stack.enter_context(head_start(algorithm, options, run.source))
         if earlier:
             require_kind(earlier, run.source.kind, "--previous")
-        outcome = find_communities(run, run.build([algorithm]), request)
+        loaded = run.build([algorithm])
+        require_not_emptied(run.source.name, loaded.counts, table, in_table)
+        if earlier:
+            replaced = {str(table): in_table} | ({} if output is None else {str(output): held_in(output)})
+            loaded.warnings += check_shrinkage(loaded.counts, link_of(earlier), replaced, allow_shrink)
+        outcome = find_communities(run, loaded, request)
         if staging is not None:
             folder.write_folder(run.engine, outcome.tables, outcome.summary, staging, format)
             if report:
@@ -134,3 +148,15 @@ def detect(
         if table:  # before the folder is put in place, so that a failure leaves the earlier one
             table.write(result._frame(layout.MEMBERSHIP))
         return result
+
+
+def _check_table(table: OutputTable, edges: Any, options: RunOptions) -> Link:
+    """Refuse now what would fail or do harm after the work. Returns what the table holds."""
+    spark = session.get_session(options.master, options.threads, session_of(edges))
+    inputs = tables_of(edges, options)
+    earlier = table.check(spark, list(filter(is_frame, inputs)), [path for one in inputs for path in paths_in(one)])
+    if earlier is None:
+        return Link()
+    link = Link.in_metadata(earlier.schema["community"].metadata)
+    with session.described(spark, f"commdet: look at {table.name}"):
+        return Link(nodes=earlier.count()) if link.nodes is None else link

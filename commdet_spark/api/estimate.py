@@ -28,7 +28,7 @@ HEADROOM = 1.3
 @command
 def estimate(
     edges: Any = None,
-    algorithm: str = "mrlp",
+    algorithm: str = "auto",
     *,
     node_count: int | None = None,
     edge_count: int | None = None,
@@ -42,7 +42,7 @@ def estimate(
     progress: bool = False,
     src: str | int | None = None,
     dst: str | int | None = None,
-    weight: str | int | None = None,
+    weight: str | int | bool | None = None,
     directed: bool | None = None,
     bipartite: bool | None = None,
     missing_weight: float | None = None,
@@ -74,11 +74,11 @@ def estimate(
     """
     arguments = dict(locals())
     run_options, cores = RunOptions.of(arguments), executor_cores
-    parameters_for(algorithm, given_method_options(arguments))  # refuses what the method has no form for
+    run_options = run_options.for_methods([parameters_for(algorithm, given_method_options(arguments))])
     if edges is not None and node_count is None and edge_count is None:
         shape, kind = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
-        for_reading = replace(run_options.read, weight=None, directed=None, bipartite=None)
+        for_reading = replace(run_options.read, weight=None, declared_weights=True, directed=None, bipartite=None)
         if run_options.nodes is not None or for_reading != ReadOptions():
             raise InputError("With counts there is no file to read. Leave out the flags for reading, or give INPUT.")
         shape = Shape(node_count, edge_count, run_options.read.weight is not None, block_edges=run_options.block_edges)

@@ -44,7 +44,7 @@ def evaluate(
     progress: bool = False,
     src: str | int | None = None,
     dst: str | int | None = None,
-    weight: str | int | None = None,
+    weight: str | int | bool | None = None,
     directed: bool | None = None,
     bipartite: bool | None = None,
     missing_weight: float | None = None,
@@ -69,7 +69,8 @@ def evaluate(
     With `truth` the scores have `nmi`, `ami` and `ari`, over the ids that both have, unless the truth has overlaps.
     They also have `f1`, for which each true community is matched with its best one in the result. With `graph` they
     have `modularity`, `coverage`, `conductance`, `code_length` and `description_length`. The options for reading apply
-    to `graph`, or without it to `truth`. The graph is directed or bipartite if the result's was.
+    to `graph`, or without it to `truth`. The graph is read as the result's was: by the same columns,
+    with the same weights, and with direction or two sides.
 
     Args:
         result: A Result, a result folder, or any file or table of ids and labels.
@@ -103,7 +104,7 @@ def evaluate(
         agreement = against_truth(labels, open_truth(truth, truth_id, truth_label, read), truth)
         scores |= agreement | {"notes": scores["notes"] + agreement["notes"]}
     if graph is not None:
-        on_graph = _on_graph(labels, graph, run_options.like(labels.kind))
+        on_graph = _on_graph(labels, graph, run_options.like(labels, graph))
         scores |= on_graph | {"notes": scores["notes"] + on_graph["notes"]}
     return scores
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from commdet_spark.errors import InputError
 from commdet_spark.options.keywords import command
-from commdet_spark.reporting.gexf import communities_gexf, nodes_gexf
+from commdet_spark.reporting.gexf import OPENING, communities_gexf, nodes_gexf
 from commdet_spark.reporting.networks import Network, communities_of, community_graph, is_directed, whole_graph
 from commdet_spark.reporting.opening import presenting
 from commdet_spark.results.result import Result
@@ -58,7 +58,7 @@ def export(
             network = _with_heaviest_links(community_graph(largest, links, is_directed(opened.summary)), max_links)
             level, content = "communities", communities_gexf(network, largest)
             left_out = {"communities": len(communities) - len(largest), "links": len(links or ()) - len(network.src)}
-    publish_file(output, content, overwrite)
+    publish_file(output, content, overwrite, OPENING)
     return {"level": level, "nodes": len(network.rank), "edges": len(network.src), "left_out": left_out}
 
 

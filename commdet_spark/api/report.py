@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from commdet_spark.options.keywords import command
 from commdet_spark.reporting.opening import presenting
-from commdet_spark.reporting.page import report_html
+from commdet_spark.reporting.page import OPENING, report_html
 from commdet_spark.results.result import Result
 from commdet_spark.storage.location import PathLike
 from commdet_spark.storage.publishing.publish import publish_file
@@ -23,4 +23,4 @@ def report(result: Result | PathLike, output: PathLike, *, overwrite: bool = Fal
     """
     with presenting(result) as opened:
         page = report_html(opened)
-    publish_file(output, page, overwrite)
+    publish_file(output, page, overwrite, OPENING)

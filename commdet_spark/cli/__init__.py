@@ -8,24 +8,19 @@ import logging
 import os
 import signal
 import sys
-import threading
 from collections.abc import Iterator, Sequence
 from importlib import import_module
-from typing import Any
 
-from commdet_spark.cli.arguments import add_flags
-from commdet_spark.cli.parsers import CommandParser, MainParser
-from commdet_spark.engines.machine import tune_process
+from commdet_spark import stopping
 from commdet_spark.errors import CommdetError, InputError, printable
-from commdet_spark.options.commands import COMMANDS
 from commdet_spark.version import __version__
 
 
-class Terminated(BaseException):
-    """SIGTERM, raised so that the run clears up on its way out."""
-
-
 def build_parser() -> argparse.ArgumentParser:
+    from commdet_spark.cli.arguments import add_flags
+    from commdet_spark.cli.parsers import CommandParser, MainParser
+    from commdet_spark.options.commands import COMMANDS
+
     parser = MainParser(prog="commdet", description="Community detection for big graphs.")
     parser.add_argument("--version", action="version", version=f"commdet {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=CommandParser)
@@ -40,18 +35,22 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 0 done, 2 bad input or usage, 1 anything else."""
-    args = build_parser().parse_args(argv)
-    tune_process()
+    """Returns the exit status: 0 done, 2 bad input or usage, 1 anything else. Without `argv` the process is ours."""
+    if argv is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # once the command is done, Ctrl-C has nothing to clear up
     try:
-        with _logging_to_stderr(), _raising_on_sigterm():
+        with stopping.stoppable(), _logging_to_stderr():
+            from commdet_spark.engines.machine import tune_process
+
+            args = build_parser().parse_args(argv)
+            tune_process()
             import_module(f"{__name__}.commands.{args.command}").run(args)
             sys.stdout.flush()
         return 0
     except BrokenPipeError:  # the reader, such as `head`, has what it wanted
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (CommdetError, OSError, MemoryError, KeyboardInterrupt, Terminated) as error:
+    except (CommdetError, OSError, MemoryError, KeyboardInterrupt) as error:
         if os.environ.get("COMMDET_TRACEBACK"):
             raise
         print(f"commdet: error: {printable(_explain(error))}", file=sys.stderr)
@@ -61,9 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _explain(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory. `commdet estimate` says what the graph needs; --engine spark needs less in one process."
-    if isinstance(error, KeyboardInterrupt | Terminated):
-        return "Stopped before the end. Any earlier result is as it was."
-    return str(error)
+    return str(error) or "Stopped."
 
 
 class _Formatter(logging.Formatter):
@@ -85,19 +82,3 @@ def _logging_to_stderr() -> Iterator[None]:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
-
-
-@contextlib.contextmanager
-def _raising_on_sigterm() -> Iterator[None]:
-    def terminate(*_: Any) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the clearing up short
-        raise Terminated
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

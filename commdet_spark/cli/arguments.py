@@ -28,6 +28,9 @@ def add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
             group.add_argument(
                 option.flag, *option.aliases, default=None, help=option.help.replace("%", "%%"), **_form(option)
             )
+            if option.kind.negatable and option.kind.metavar:
+                negation, meaning = f"--no-{option.flag[2:]}", f"Do without {option.flag}, whatever the input declares."
+                group.add_argument(negation, dest=option.name, action="store_false", default=None, help=meaning)
 
 
 def _form(option: Option) -> dict[str, Any]:
@@ -77,8 +80,6 @@ def _config(args: argparse.Namespace) -> Iterator[tuple[str, str, Any]]:
     negations = [f"no_{name}" for name, kind in kinds.items() if kind.negatable]
     for key, value in read_config(path).items():
         name = key.replace("-", "_")
-        if name == "json" and str(value).lower() in ("0", "1", "true", "yes", "on"):  # these cannot be misread
-            value = bool(value) and value != "0"
         if name in (*negations, "json") and not isinstance(value, bool):
             raise InputError(f"{path}: {key} must be true or false, not {value!r}.")
         if name in negations:

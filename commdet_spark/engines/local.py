@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Generic, TypeVar
 
+from commdet_spark import stopping
 from commdet_spark.engines.base import Engine, Stored
 from commdet_spark.engines.machine import return_freed_memory, usable_cores
 from commdet_spark.progress import Progress
@@ -53,6 +55,7 @@ class LocalEngine(Engine):
 
         def next_items() -> Iterator[Any]:
             while True:
+                stopping.check()
                 try:
                     item = waiting.popleft()
                 except IndexError:
@@ -70,7 +73,7 @@ class LocalEngine(Engine):
         if others <= 0:
             return [work()] if items else []
         self._pool = self._pool or ThreadPoolExecutor(self.threads - 1, "commdet")
-        futures = [self._pool.submit(work) for _ in range(others)]
+        futures = [self._pool.submit(contextvars.copy_context().run, work) for _ in range(others)]
         try:
             own = work()
         finally:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from commdet_spark.arrays import Array, Csr, offsets_of
-from commdet_spark.engines.base import Engine, Stored
+from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.kernels.construction.csr import row_sums
 from commdet_spark.reading.options import GraphKind
 
@@ -152,6 +152,19 @@ class Graph:
 
     def drop(self) -> None:
         self.engine.drop(self.blocks)
+
+    def without_weights(self) -> Graph:
+        """A graph as it was read, with every edge counted as 1."""
+        blocks, sums = zip(*self.engine.map(_without_weights, self.blocks, self.engine.store), strict=True)
+        _, strengths, out = RowSums.joined(sums)
+        return replace(
+            self, blocks=list(blocks), strengths=strengths, out_volumes=out, weighted=False, weight_unit=1.0, reused={}
+        )
+
+
+def _without_weights(stored: Stored[Block], store: Store) -> tuple[Stored[Block], RowSums]:
+    block = replace(stored.load(), weights=None)
+    return store.put(block), RowSums.of(block)
 
 
 def block_size(entries: int, requested: int | None) -> int:

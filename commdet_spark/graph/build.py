@@ -81,7 +81,9 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         cuts = cut(degrees, size)
         blocks = _recut(engine, [block for block, _ in built], partitions, cuts)
     if not math.isfinite(float(strengths.sum()) * unit):
-        raise InputError(f"{source.name}: the weights add up to more than a float can hold. Scale them down.")
+        raise InputError(
+            f"{source.name}: the weights add up to more than a float can hold. Scale them down, or pass --no-weight."
+        )
 
     self_loops, weightless = sum(loops for _, loops, _ in sent), sum(zeros for _, _, zeros in sent)
     rows_read = sum(part.ends.count for part in parts) // 2

@@ -15,6 +15,7 @@ from commdet_spark import arrays
 from commdet_spark.algorithms import leiden
 from commdet_spark.arrays import Array
 from commdet_spark.graph.groups import Groups
+from commdet_spark.options.keywords import guarded
 from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.reading.formats.objects import numbered_ends
@@ -62,6 +63,7 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> bool
     return True
 
 
+@guarded
 def leiden_communities(
     G: BackendGraph,
     weight: Hashable | None = "weight",

@@ -10,6 +10,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
+from commdet_spark import redaction, stopping
 from commdet_spark.errors import InputError
 from commdet_spark.options.commands import COMMANDS
 from commdet_spark.options.methods import METHOD_OPTIONS
@@ -19,12 +20,27 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 
+def guarded(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """For all that users call: a signal stops it cleanly, and its errors tell no secret."""
+
+    @functools.wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        for value in (*arguments, *keywords.values()):
+            if isinstance(value, str):
+                redaction.remember(value)
+        with stopping.stoppable(), redaction.masking_errors():
+            return function(*arguments, **keywords)
+
+    return call
+
+
 def command(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Check each option before the call, and describe each in the docstring. None stands for an option's default."""
     signature = inspect.signature(function)
     options = {name: option for name, option in COMMANDS[function.__name__].options.items() if option.is_keyword}
 
     @functools.wraps(function)
+    @guarded
     def checked(*arguments: Any, **keywords: Any) -> Returned:
         for name in sorted(keywords.keys() - signature.parameters.keys()):
             if keywords.pop(name) is not None or name not in METHOD_OPTIONS:
@@ -45,5 +61,6 @@ def command(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
 
 
 def _described(option: Option) -> str:
-    meaning = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", option.help)
+    meaning = re.sub(r"--no-([a-z-]+)", r"`\1=False`", option.help)
+    meaning = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", meaning)
     return textwrap.fill(f"{option.name}: {meaning}", 116, initial_indent=" " * 4, subsequent_indent=" " * 8)

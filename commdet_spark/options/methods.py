@@ -14,6 +14,7 @@ METHODS: dict[str, tuple[str, ...]] = {
         *("weight", "directed", "warm_start"),
     ),
 }
+DEFAULT = "auto"
 PUBLISHED = tuple(name for name in METHODS if name != "auto")  # auto chooses among others
 METHOD_OPTIONS = frozenset(name for names in METHODS.values() for name in names)
 

@@ -22,7 +22,7 @@ class Kind:
 
     check: Callable[[str, Any], Any]
     metavar: str = ""  # how --help shows the value; a switch has none
-    negatable: bool = False  # whether the switch also has a flag --no-NAME
+    negatable: bool = False  # whether there is also a flag --no-NAME, which gives False
     is_text: bool = False  # whether a config file must give text, although Python may give more
 
 
@@ -114,6 +114,7 @@ NUMBER = Kind(checks.number, "X")
 SHARE = Kind(_share, "X")
 SIZE = Kind(checks.size, "SIZE")
 COLUMN = Kind(functools.partial(_name_or_position, of="column"), "COL")
+COLUMN_OR_NONE = Kind(lambda name, value: value if isinstance(value, bool) else COLUMN.check(name, value), "COL", True)
 SHEET = Kind(functools.partial(_name_or_position, of="sheet"), "NAME")
 NAME = Kind(_name, "NAME")
 DELIMITER = Kind(_delimiter, "NAME")

@@ -22,7 +22,7 @@ MOST_NODES = 2**31 - 1
 ALGORITHM = Option(
     "algorithm",
     kind.choice(*METHODS),
-    "The method. With auto it is chosen from the graph, and so is the resolution. The default is mrlp.",
+    "The method. The default, auto, chooses the method and the resolution from the graph.",
 )
 ALGORITHMS = Option(
     "algorithms",
@@ -100,6 +100,7 @@ DAY_TO_DAY = _for_methods(
         NUMBER,
         "After a warm start, the share of its weight that a node must gain to leave its community.",
     ),
+    Option("allow_shrink", SWITCH, "Let a graph with under half of the nodes or edges of --previous replace it."),
     Option("resume", SWITCH, "On Spark, go on from the last finished phase of an interrupted run."),
 )
 
@@ -129,7 +130,12 @@ ENGINE = (
 GRAPH = (
     Option("src", COLUMN, "The column with one end of each edge, by its name or its position from 1."),
     Option("dst", COLUMN, "The column with the other end."),
-    Option("weight", COLUMN, "The column of weights. Without it, weights are not used."),
+    Option(
+        "weight",
+        kind.COLUMN_OR_NONE,
+        "The column of weights. The default is what the input declares, such as a column named weight. "
+        "--no-weight ignores that.",
+    ),
     Option(
         "directed",
         YES_OR_NO,
@@ -174,12 +180,8 @@ TRUTH = (
 SCORED_GRAPH = Option("graph", kind.text("INPUT"), "The edges on which modularity and the like are computed.")
 
 ESTIMATE = (
-    Option(
-        "node_count",
-        kind.integer(most=MOST_NODES),
-        "The number of nodes, in place of an input. On the command line --nodes then means the same.",
-    ),
-    Option("edge_count", kind.integer(least=0), "The number of edges, in place of an input.", aliases=("--edges",)),
+    Option("node_count", kind.integer(most=MOST_NODES), "The number of nodes, in place of an input."),
+    Option("edge_count", kind.integer(least=0), "The number of edges, in place of an input."),
     Option("executor_cores", kind.integer(), "The cores of one executor. The default is 4."),
 )
 

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark import sizing
+from commdet_spark import sizing, stopping
 from commdet_spark.algorithms.method import method
 from commdet_spark.engines.base import Engine
 from commdet_spark.engines.local import LocalEngine
@@ -21,13 +21,14 @@ from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.tables.frames import is_graphframe
 from commdet_spark.errors import InputError
 from commdet_spark.graph.build import LoadedGraph, build_graph
-from commdet_spark.pipeline.inputs import needs_spark, open_source, session_of
+from commdet_spark.pipeline.inputs import is_catalog_table, needs_spark, open_source, session_of, tables_of
+from commdet_spark.pipeline.safeguards import paths_in, require_not_read, require_outside
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.progress import Progress
 from commdet_spark.reading.source import EdgeSource
+from commdet_spark.results.chain.shrinkage import held_in, require_not_emptied
 from commdet_spark.storage.location import Location, PathLike, locate
-from commdet_spark.storage.publishing.interrupted import as_published
-from commdet_spark.storage.publishing.manifest import kind_of
+from commdet_spark.storage.spark import settings as spark_settings
 from commdet_spark.storage.spark import under_spark_submit
 from commdet_spark.storage.work_folder import WorkFolder
 from commdet_spark.version import __version__
@@ -45,16 +46,22 @@ class Run:
     options: RunOptions
     spark: SparkSession | None
     graphframe: Any = None  # the input, if it is one
+    output: PathLike | None = None
 
     def build(self, methods: Iterable[str] = ()) -> LoadedGraph:
         """Read the graph. `methods` are those that will run on it, for the check that it fits."""
         if self.spark is None:
             sizing.check_fits_locally(self.source, [method(name).MEMORY for name in methods], self.engine.memory)
-        return self.engine.checkpoint("graph", lambda: build_graph(self.engine, self.source, self.options.block_edges))
+        engine = self.engine
+        loaded = engine.checkpoint("graph", lambda: build_graph(engine, self.source, self.options.block_edges))
+        if self.output is not None and not loaded.counts["edges"]:
+            require_not_emptied(self.source.name, loaded.counts, self.output, held_in(self.output))
+        return loaded
 
     def describe(self, loaded: LoadedGraph) -> dict[str, Any]:
         """What every summary says about where the run took place and what it read."""
         read = {"name": self.source.name, "fingerprint": self.source.fingerprint, "columns": self.source.columns}
+        read |= {"options": self.options.recorded()}
         return {"engine": self.engine.name, "input": read, "graph": loaded.counts}
 
 
@@ -71,25 +78,30 @@ def running(
     with contextlib.ExitStack() as stack:
 
         def close_at_the_end(closable: Engine | WorkFolder) -> None:
-            stack.push(lambda failure, *_: closable.close(failed=failure is not None))
+            stack.push(stopping.shielded()(lambda failure, *_: closable.close(failed=failure is not None)))
 
         @functools.cache
         def spool() -> Location:
             close_at_the_end(folder := _scratch_folder(options))
             return folder.location
 
-        # The local engine needs Spark too, if its input is a DataFrame.
+        # The local engine needs Spark too, if Spark holds its input or its output may be in a container.
         own_session, spark_engine = session_of(edges), None
-        if on_spark or own_session:
+        if on_spark or needs_spark(edges) or (output is not None and _is_in_a_container()):
             with progress.phase("start Spark"):
                 spark = session.get_session(options.master, options.threads, own_session, defer=is_tuned())
                 close_at_the_end(spark_engine := _spark_engine(spark, options, progress))
                 spark_engine.check_executors()
             if output is not None:
                 _require_lasting(spark_engine, locate(output))
+        start_spark_for(options, options.nodes)
+        if output is not None:
+            named = [path for table in tables_of(edges, options) for path in paths_in(table)]
+            require_not_read(output, named)
+            require_outside(output, named)
         source = open_source(edges, options, spark_engine, spool)
-        if source.is_blank and output is not None and kind_of(as_published(locate(output))):
-            raise blank_input(source, output)
+        if output is not None:  # a pattern or a link may lead there too
+            require_not_read(output, [file.location for file in source.files if file.modified is not None])
 
         engine: Engine
         if on_spark and spark_engine:
@@ -102,20 +114,18 @@ def running(
         else:
             close_at_the_end(engine := LocalEngine(options.threads, progress))
         engine.memory = options.max_memory or usable_memory()
-        yield Run(engine, source, options, spark if on_spark else None, edges if is_graphframe(edges) else None)
-
-
-def blank_input(source: EdgeSource, earlier: object) -> InputError:
-    return InputError(
-        f"{source.name}: it is empty, with neither rows nor a header, as after a failed export. The earlier {earlier} "
-        "is left as it was. Export it again; for a graph without edges, give a table that has its header."
-    )
+        yield Run(engine, source, options, spark if on_spark else None, edges if is_graphframe(edges) else None, output)
 
 
 def start_spark_for(options: RunOptions, *places: Any) -> None:
-    """Start the run's session before one of these URIs is opened, as it may be the only one that can open it."""
-    if (options.engine == "spark" or options.master) and any("://" in one for one in places if isinstance(one, str)):
+    """Start the run's session before one of these tables or URIs is opened, as it may be the only one that can."""
+    has_uri = any("://" in one for one in places if isinstance(one, str))
+    if any(map(is_catalog_table, places)) or (has_uri and (options.engine == "spark" or options.master)):
         session.get_session(options.master, options.threads)
+
+
+def _is_in_a_container() -> bool:
+    return under_spark_submit() and session.is_cluster_mode(spark_settings())
 
 
 def _wants_spark(edges: Any, options: RunOptions) -> bool:
@@ -137,14 +147,11 @@ def _scratch_folder(options: RunOptions) -> WorkFolder:
 
 
 def _checkpoint_root(spark: SparkSession, options: RunOptions, output: PathLike, resume: bool) -> Location | None:
-    """On a local master's own disk, saving a phase costs nothing. Anywhere else it is done only when asked for.
-
-    A --work-dir that is a URI asks for it, since it can serve nothing else.
-    """
+    """On a local master's own disk, saving a phase costs nothing. Anywhere else it is done only when asked for."""
     is_alone = session.is_on_this_machine(spark)
     if options.work_dir is not None:
         root = locate(options.work_dir)
-        return root.for_writing() if resume or is_alone or not root.is_local else None
+        return root.for_writing() if resume or (is_alone and root.is_local) else None
     if is_alone:
         return locate(tempfile.gettempdir())
     return locate(output).parent.for_writing() if resume else None
@@ -156,7 +163,8 @@ def _require_lasting(engine: SparkEngine, output: Location) -> None:
         nearest = output.path if output.is_folder() else output.parent.path  # made when the output was claimed
         with tempfile.TemporaryDirectory(prefix=".commdet-", dir=nearest) as probe:
             os.chmod(probe, 0o777)  # whether the executors run as another user is not the question
-            if not engine.reaches([locate(probe)]):
+            # A local master's executor is the driver, and so cannot vouch for the folder.
+            if session.is_on_this_machine(engine.spark) or not engine.reaches([locate(probe)]):
                 raise InputError(
                     f"{output}: in cluster mode this is on the disk of the driver's container, and would be lost. "
                     "Give a URI such as hdfs:///PATH or s3a://BUCKET/PATH, or a folder that all machines mount."

@@ -28,12 +28,13 @@ from commdet_spark.pipeline.partitions import require_sides
 from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import tables
+from commdet_spark.results.chain.link import Link
+from commdet_spark.results.chain.previous import Previous, link_of
+from commdet_spark.results.chain.tracking import Tracked, track
 from commdet_spark.results.hierarchy import hierarchy
-from commdet_spark.results.previous import Previous
 from commdet_spark.results.ranking import Ranking
 from commdet_spark.results.result import Result
 from commdet_spark.results.table_parts import ParquetPart, Part, Rows, part_name, parts_of, table_of
-from commdet_spark.results.tracking import Tracked, track
 from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike, locate
 from commdet_spark.version import __version__
@@ -64,6 +65,7 @@ class Request:
             sides = b"" if nodes.sides is None else nodes.sides.tobytes()
             for content in (self.previous.codes.tobytes(), sides, *filter(None, nodes.ids.buffers())):
                 digest.update(content)
+            digest.update(repr(link_of(self.previous)).encode())
         return [self.algorithm, dataclasses.asdict(self.parameters), self.min_size, self.warm_start, digest.hexdigest()]
 
 
@@ -164,14 +166,15 @@ def _tables(
     overlap: Memberships | None,
 ) -> dict[str, list[Part]]:
     graph, nodes, names = loaded.graph, loaded.nodes, tracked.names if tracked else ranking.numbers
+    link = Link(_next_id(partition, tracked), loaded.counts["nodes"], loaded.counts["edges"])
     found = {
-        layout.MEMBERSHIP: tables.membership(nodes, partition.by_resolution, names),
+        layout.MEMBERSHIP: tables.membership(nodes, partition.by_resolution, names, link),
         layout.COMMUNITIES: tables.communities(graph, nodes, ranking, collapsed, names),
         layout.COMMUNITY_EDGES: tables.edges(collapsed, names),
         layout.PREVIEW_LINKS: tables.preview_links(ranking, collapsed, names),
     }
     if partition.max_size or len(partition.levels) > 1:
-        found[layout.HIERARCHY] = hierarchy(partition, names, _next_id(partition, tracked))
+        found[layout.HIERARCHY] = hierarchy(partition, names, link.next_id)
     if preview := tables.preview_edges(graph, nodes.ids):
         found[layout.PREVIEW_EDGES] = preview
     if partition.exemplars is not None:
@@ -209,6 +212,13 @@ def _warnings(graph: Graph, partition: Partition, request: Request, previous: Pr
     return warnings
 
 
+def _note_on_weights(run: Run, request: Request) -> list[str]:
+    if request.parameters.uses_weights or not run.source.declares_weights:
+        return []
+    method = request.algorithm + " with this similarity" * ("weight" in METHODS[request.algorithm])
+    return [f"{method} has no weighted form, so the weights were left unused; {methods_with('weight')} can use them"]
+
+
 def _summary(
     run: Run,
     loaded: LoadedGraph,
@@ -241,7 +251,11 @@ def _summary(
         "converged": partition.converged,
         **run.engine.progress.record(),
         "warnings": [*loaded.warnings, *partition.warnings],
-        "notes": [*loaded.notes, *(request.previous.notes if request.previous else ())],
+        "notes": [
+            *loaded.notes,
+            *_note_on_weights(run, request),
+            *(request.previous.notes if request.previous else ()),
+        ],
         "next_community_id": _next_id(partition, tracked),
         request.algorithm: partition.details,
         **({"changes": tracked.summary} if tracked else {}),

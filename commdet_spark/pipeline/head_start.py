@@ -28,6 +28,7 @@ from commdet_spark.kernels.propagation.gain import NullModel
 from commdet_spark.kernels.propagation.union_find import top_members
 from commdet_spark.kernels.support import cache, sharing
 from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.reading.source import EdgeSource
 from commdet_spark.storage.spark import under_spark_submit
 
 LEAST_MEMORY = 2 << 30  # the second process takes some 300 MB
@@ -36,10 +37,9 @@ _had_one: set[tuple[str, ...]] = set()
 
 
 @contextlib.contextmanager
-def head_start(algorithm: str, options: RunOptions) -> Iterator[None]:
+def head_start(algorithm: str, options: RunOptions, source: EdgeSource) -> Iterator[None]:
     """Around a run. No process starts unless a kernel is missing."""
-    read = options.read
-    plan = algorithm, "weighted" if read.weight is not None else "", "arcs" if read.directed or read.bipartite else ""
+    plan = algorithm, "weighted" if source.weighted else "", "" if source.kind == "undirected" else "arcs"
     is_first = plan not in _had_one
     _had_one.add(plan)
     if is_first and _has_room(options) and cache.VERSION and cache.place():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from commdet_spark import reading
+from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.tables import frames, sources
 from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe
 from commdet_spark.errors import InputError
@@ -28,12 +29,27 @@ if TYPE_CHECKING:
 TABLE_PREFIX = "table:"
 
 
-def _is_catalog_table(value: Any) -> bool:
+def is_catalog_table(value: Any) -> bool:
     return isinstance(value, str) and value.startswith(TABLE_PREFIX)
 
 
+def as_frame(value: Any) -> Any:
+    """The DataFrame for "table:NAME". Anything else stays as it is."""
+    if not is_catalog_table(value):
+        return value
+    return sources.open_table(session.get_session(), value.removeprefix(TABLE_PREFIX))
+
+
+def tables_of(edges: Any, options: RunOptions) -> list[Any]:
+    """All that a graph is read from."""
+    given = [edges.edges, edges.vertices] if is_graphframe(edges) else [edges]
+    if options.nodes is not None and not isinstance(options.nodes, list | tuple):  # which would hold ids, not paths
+        given.append(options.nodes)
+    return list(map(as_frame, given))
+
+
 def needs_spark(edges: Any) -> bool:
-    return is_frame(edges) or is_graphframe(edges) or _is_catalog_table(edges)
+    return is_frame(edges) or is_graphframe(edges) or is_catalog_table(edges)
 
 
 def session_of(edges: Any) -> SparkSession | None:
@@ -45,15 +61,13 @@ def session_of(edges: Any) -> SparkSession | None:
 def open_source(
     edges: Any, options: RunOptions, engine: SparkEngine | None, spool: Callable[[], Location]
 ) -> EdgeSource:
-    nodes, name = options.nodes, "the DataFrame"
+    nodes, name = as_frame(options.nodes), "the DataFrame"
     if is_graphframe(edges):
         known_by = ["id", *(["side"] if options.read.bipartite and "side" in edges.vertices.columns else [])]
         edges, nodes, name = edges.edges, edges.vertices.select(*known_by) if nodes is None else nodes, "the GraphFrame"
     nodes = frames.collect(nodes) if is_frame(nodes) else nodes
-    if _is_catalog_table(edges):
-        if engine is None:
-            raise InputError(f"{edges}: only Spark reads catalog tables. Use --engine spark.")
-        edges, name = sources.open_table(engine.spark, edges.removeprefix(TABLE_PREFIX)), edges
+    if is_catalog_table(edges):
+        edges, name = as_frame(edges), edges
     if is_frame(edges):
         assert engine is not None
         return _evaluate(edges, name, options.read, nodes, engine)
@@ -102,6 +116,7 @@ def _evaluate(
     types: dict[str, pa.DataType] | None = None,
 ) -> EdgeSource:
     choice = EdgeRoles(read).by_name(frame.columns, name)
+    choice.note_unused(frames.numeric_columns(frame).__contains__)
     frame = frame.select(*map(frames.quoted, dict.fromkeys(choice.columns.values())))
     schema = pa.schema([(one.name, (types or {}).get(one.name, one.type)) for one in frames.arrow_schema(frame)])
     with engine.progress.phase("read"):

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from commdet_spark.agreement import ami, ari, f1, nmi
 from commdet_spark.engines.spark.tables.frames import collect, is_frame
 from commdet_spark.errors import InputError
+from commdet_spark.pipeline.inputs import as_frame
 from commdet_spark.reading.labels import Labels, read_labels
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.options import GraphKind, ReadOptions
 from commdet_spark.results import folder
+from commdet_spark.results.chain.link import Link
 from commdet_spark.results.result import Result, load
 from commdet_spark.storage import layout
 from commdet_spark.storage.location import Location, locate
@@ -24,17 +29,27 @@ _OF_NODES = (layout.MEMBERSHIP, layout.OVERLAP)
 
 
 def open_labels(labels: Any, overlapping: bool = False, **columns: Any) -> Labels:
-    """From a Result, a result folder, a DataFrame, or whatever `read_labels` takes with these `columns`.
+    """From a Result, a result folder, a DataFrame, "table:NAME", or whatever `read_labels` takes with these `columns`.
 
     With `overlapping` a node may have several labels, and a result's further communities are read too.
     """
+    labels = as_frame(labels)
     is_path = isinstance(labels, str | os.PathLike | Location) and labels != "-"
     chosen = columns.get("id_column") is not None or columns.get("label_column") is not None
     if is_path and not chosen and locate(labels).name in _OF_NODES and _is_result(locate(labels).parent):
         labels = locate(labels).parent  # which also knows the ids that have been used up
     if not isinstance(labels, Result) and not (is_path and _is_result(locate(labels))):
-        table = read_labels(collect(labels) if is_frame(labels) else labels, overlapping=overlapping, **columns)
-        return Labels.of_table(table, overlapping=overlapping)
+        rows = collect(labels) if is_frame(labels) else labels
+        found = Labels.of_table(read_labels(rows, overlapping=overlapping, **columns), overlapping=overlapping)
+        if not is_path or chosen:
+            return replace(found, metadata=_metadata(labels))
+        place = locate(labels)
+        if place.name == layout.MEMBERSHIP_CSV and _is_result(place.parent):  # its rows count, as they may be edited
+            summary = load(place.parent).summary
+            if folder.is_assignment(summary):
+                return replace(found, summary=summary)
+            return replace(found, metadata=Link.of_summary(summary).comment)
+        return replace(found, metadata=_stored_metadata(place))
     if chosen:
         raise InputError(f"{labels}: a result's columns are known. Leave out --truth-id and --truth-label.")
     result = load(labels)
@@ -43,6 +58,35 @@ def open_labels(labels: Any, overlapping: bool = False, **columns: Any) -> Label
     assert table is not None
     table = table.select([name for name in ("id", "community", "side") if name in table.column_names])
     return Labels.of_table(table.drop_null() if table["community"].null_count else table, result.summary, overlapping)
+
+
+def open_previous(previous: Any) -> Labels:
+    labels = open_labels(previous)
+    if folder.is_assignment(labels.summary):
+        raise InputError(
+            f"{previous}: an assignment holds only the new nodes. Give --previous the result that it came from."
+        )
+    return labels
+
+
+def _metadata(table: Any) -> object:
+    if is_frame(table):
+        return [field.metadata for field in table.schema]
+    if isinstance(schema := getattr(table, "schema", table), pa.Schema):
+        return [schema.metadata, *(field.metadata for field in schema)]
+    return getattr(table, "attrs", None)  # as pandas has
+
+
+def _stored_metadata(place: Location) -> object:
+    """That of a Parquet file, or of the first part of a folder."""
+    with contextlib.suppress(OSError, pa.ArrowException, StopIteration):  # any other table has none
+        if place.is_folder():
+            place = next(part for part in place.children() if part.name.startswith("part-"))
+        elif not place.info().is_file:  # a pattern, or a pipe
+            return None
+        with place.open_read() as stream:
+            return _metadata(pq.read_schema(stream))
+    return None
 
 
 def _is_result(place: Location) -> bool:

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from commdet_spark.algorithms.method import method, parameters_for
 from commdet_spark.arrays import strings, table
+from commdet_spark.kernels.propagation.moves import weight_brought_inside
 from commdet_spark.options.methods import METHODS
 from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.settings import RunOptions
@@ -79,9 +80,15 @@ def runs(name: str, graphs: Graphs, *, first: bool) -> Iterator[dict[str, Any]]:
         yield from ({**plain, "edges": edges, **kind} for kind in kinds[:2])
 
 
-def run_as_if_huge(name: str, graphs: Graphs) -> None:
-    """From 2^30 edges on, sums of edges are held as floats. A graph that claims such strengths takes those paths."""
+def run_rare_paths(name: str, graphs: Graphs) -> None:
+    """From 2^30 edges on, sums of edges are held as floats. A graph that claims such strengths takes those paths.
+
+    And only some graphs have a pass checked, with any kind of weights.
+    """
     with running(graphs.plain, RunOptions.of(_ALWAYS)) as run:
         graph = run.build().graph
         huge = dataclasses.replace(graph, strengths=graph.strengths * 2**31)
+        block, labels = graph.blocks[0].load(), np.zeros(graph.nodes, np.int32)
+        for weights in (None, *(np.ones(len(block.neighbors), kind) for kind in (np.int32, np.float32, np.float64))):
+            weight_brought_inside(block.csr, weights, labels, labels)
         method(name).run(huge, parameters_for(name, {}, 0, None), None)

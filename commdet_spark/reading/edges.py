@@ -29,6 +29,7 @@ from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_bytes,
 from commdet_spark.reading.schema.sides import UNKNOWN_SIDE, name_two_kinds
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.reading.tables.in_memory import is_table, python_values
+from commdet_spark.redaction import masked
 from commdet_spark.storage.location import Location
 
 
@@ -65,12 +66,15 @@ def open_edges(
 
 def edge_source(plan: Plan, name: str, options: ReadOptions, nodes: Any, spool: Spool | None = None) -> EdgeSource:
     """The splits of a planned input. `name` stands for it in messages."""
-    files = plan.files
+    files, counts = plan.files, [piece.estimated_rows for piece in plan.pieces]
     listed = None if nodes is None else _read_nodes(nodes, options)
     declared, columns = _declare_nodes(plan, None if listed is None else listed.ids), plan.choice.columns
     named, is_converted = None, isinstance(nodes, Location)  # the nodes beside our own edges need no check
     if declared is not None and listed and not is_converted:
-        named = os.fspath(nodes) if isinstance(nodes, str | os.PathLike) else "--nodes", declared[-len(listed) :]
+        named = (
+            masked(os.fspath(nodes)) if isinstance(nodes, str | os.PathLike) else "--nodes",
+            declared[-len(listed) :],
+        )
     kind = _kind(
         options, plan.declares_sides or (is_converted and listed is not None and listed.sides is not None), name
     )
@@ -80,18 +84,24 @@ def edge_source(plan: Plan, name: str, options: ReadOptions, nodes: Any, spool: 
     compares_sides = (
         kind != "bipartite" and options.bipartite is None and name_two_kinds(columns["src"], columns["dst"])
     )
-    counts = [piece.estimated_rows for piece in plan.pieces]
+    if "weight" not in columns and options.earlier_weight is not None:
+        plan.choice.notes.append(
+            f"the result was found with the weights {options.earlier_weight!r}, but these edges have none, so each "
+            "weighs 1"
+        )
+    elif "weight" not in columns and options.missing_weight is not None and any(counts):
+        raise InputError(f"{name}: it declares no weights whose gaps --missing-weight could fill. Give --weight too.")
     return PlannedSource(
-        name=name,
+        name=masked(name),
         splits=[PlannedSplit(pieces, plan.id_type, compares_sides) for pieces in batched(plan.pieces, counts)],
-        weighted=options.weight is not None,
+        weighted="weight" in columns,
         estimated_rows=sum(counts),
         fingerprint=None if files is None else fingerprint(files, options, digest_of(declared, sides)),
         declared_nodes=declared,
         declared_sides=sides,
         kind=kind,
         columns=columns,
-        is_blank=plan.is_blank,
+        declares_weights=plan.choice.declared_weight is not None,
         notes=plan.choice.notes,
         files=[*(files or ()), *_copies(plan, files or ())],
         id_type=plan.id_type,

@@ -32,6 +32,7 @@ class Labels:
     summary: dict[str, Any]  # empty unless the labels are a result of ours
     notes: list[str]
     overlaps: tuple[Array, Array] | None = None  # if a node has several labels: every distinct pair of node and code
+    metadata: object = None  # of the table's columns, where a membership of ours has a comment
 
     @classmethod
     def of_table(cls, table: pa.Table, summary: dict[str, Any] | None = None, overlapping: bool = False) -> Labels:

@@ -13,6 +13,8 @@ class ReadOptions:
     src: str | int | None = None  # a column's name, or its position from 1
     dst: str | int | None = None
     weight: str | int | None = None
+    declared_weights: bool = True  # whether, without `weight`, those that the input declares are used
+    earlier_columns: tuple[tuple[str, str], ...] = ()  # roles and names in a result's input; they count where they fit
     skip_bad_rows: bool = False
     input_format: str | None = None
     header: bool | None = None
@@ -34,3 +36,21 @@ class ReadOptions:
     @property
     def names_ends(self) -> bool:
         return self.src is not None or self.dst is not None
+
+    @property
+    def earlier_weight(self) -> str | None:
+        return dict(self.earlier_columns).get("weight") if self.declared_weights else None
+
+    @property
+    def expects_weights(self) -> bool:
+        return self.weight is not None or self.earlier_weight is not None
+
+    @property
+    def weight_names(self) -> list[str]:
+        """The names by which an input declares its weights, the best first."""
+        return [*filter(None, [self.earlier_weight]), "weight"]
+
+    @property
+    def absent_attribute(self) -> int | None:
+        """As in networkx, an edge without the attribute that declares the weights weighs 1."""
+        return 1 if self.weight is None and self.missing_weight is None else None

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, keep, to_mask, to_numpy
+from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings, are_few, settle, shown
 from commdet_spark.reading.files.input_file import (
     Spool,
@@ -70,9 +71,9 @@ class PlannedSource(EdgeSource):
             )
         if shared := [report.on_both_sides for report in reports if report.on_both_sides is not None]:
             ends = " and ".join(shown(self.columns[role]) for role in ("src", "dst"))
-            self.warnings.append(
-                f"The columns {ends} seem to be two kinds of node, but the id {shown(shared[0])} is in both and became "
-                "one node. If so, pass --bipartite; if not, --no-bipartite."
+            raise InputError(
+                f"{self.name}: the columns {ends} seem to be two kinds of node, but the id {shown(shared[0])} is in "
+                "both. If that is two nodes, pass --bipartite; if it is one, --no-bipartite."
             )
         return skipped
 

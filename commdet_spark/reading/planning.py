@@ -35,6 +35,7 @@ from commdet_spark.reading.rows import Plan, join_rows
 from commdet_spark.reading.schema.columns import EdgeRoles, Roles
 from commdet_spark.reading.schema.sides import UNKNOWN_SIDE
 from commdet_spark.reading.tables.in_memory import is_pandas_frame, is_table, plan_table
+from commdet_spark.reading.tables.own_csv import read_own_csv
 from commdet_spark.reading.tables.spark_reader import for_spark
 from commdet_spark.reading.tables.workbook import sheet_as_text
 from commdet_spark.storage.layout import SUMMARY
@@ -58,6 +59,8 @@ def plan_input(
         _refuse_results(files, roles)
         if is_graph:
             _require_edges_only(files)
+        elif len(files) == 1 and (own := read_own_csv(files[0])) is not None:
+            return replace(plan_table(own, roles, options, str(files[0])), files=files)
         return replace(_plan_files(files, roles, options, spool, name, on_spark), files=files)
     assert name is not None
     if (
@@ -108,7 +111,7 @@ def _refuse_results(files: Sequence[InputFile], roles: Roles) -> None:
             wanted, remedy = "a graph", "It has no edges. Give a table of edges."
         else:
             wanted = "a graph"
-            remedy = f"For the graph of its communities, give {inside / 'community_edges'}/ with --weight weight."
+            remedy = f"For the graph of its communities, give {inside / 'community_edges'}/."
         raise InputError(
             f"{folder}: this is {'an' if kind == 'assignment' else 'a'} {kind} of commdet, not {wanted}. {remedy}"
         )

@@ -45,7 +45,6 @@ class Plan:
     declared_nodes: pa.Array | None = None
     findings: list[Findings] = field(default_factory=list)  # of a file that had to be read at once
     files: Sequence[InputFile] | None = None  # those that were listed, if the input is files
-    is_blank: bool = False  # it has neither rows nor columns, as a failed export
     is_delimited: bool = False  # so --numeric-ids applies
     declares_sides: bool = False  # it says that its two columns are two kinds of node
     declared_sides: Array | None = None  # of `declared_nodes`: whether each is of the second kind

@@ -47,10 +47,10 @@ class EdgeSource:
     declared_sides: np.ndarray[Any, Any] | None = None  # if bipartite, theirs, as `side_codes` gives them
     kind: GraphKind = "undirected"
     columns: dict[str, str] = field(default_factory=dict)  # "src", "dst" and "weight" to the column used
-    notes: list[str] = field(default_factory=list)  # for the summary, such as a weight column left unused
+    notes: list[str] = field(default_factory=list)  # for the summary, such as a numeric column left unused
     files: Sequence[InputFile] = ()  # those that were listed, and the temporary copies that splits read
     warnings: list[str] = field(default_factory=list)
-    is_blank: bool = False  # it has neither rows nor columns, as a failed export
+    declares_weights: bool = False  # whether they are used or not
 
     def reader(self, engine: Engine) -> Engine:
         """The engine that reads the splits. Files that its workers cannot open are read by this process."""

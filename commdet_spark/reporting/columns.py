@@ -8,8 +8,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import strings, to_arrow
 from commdet_spark.reading.nodes import Nodes
-from commdet_spark.reading.schema.ids import is_bytes, unpacked
-from commdet_spark.results.spreadsheet import in_hex
+from commdet_spark.reading.schema.ids import in_hex, is_bytes, unpacked
 
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"

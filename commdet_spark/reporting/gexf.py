@@ -1,5 +1,7 @@
 """GEXF, Gephi's own format: the graph with its communities, or the graph of communities."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 
@@ -8,6 +10,8 @@ from commdet_spark.reporting.columns import escaped, for_each_row, spelled_ids
 from commdet_spark.reporting.networks import Network
 from commdet_spark.results.display import colour
 
+# By which an export of any release is known. Gephi saves its own with other lines.
+OPENING = re.compile(rb'<\?xml .*\n<gexf .*\n<graph .*\n<attributes class="node"><attribute id="community" title=')
 _COLOURS = 1000  # smaller communities use them again
 _TYPES = {pa.float64(): "double", pa.string(): "string"}
 _SMALLEST_DOT, _LARGEST_DOT = 4, 40

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import re
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import PurePosixPath
@@ -22,9 +23,9 @@ from commdet_spark.reporting.explorer import explorer
 from commdet_spark.reporting.markup import bars, card, facts
 from commdet_spark.reporting.methods import method_cards
 from commdet_spark.reporting.networks import communities_of, is_directed, whole_graph
+from commdet_spark.results.chain.tracking import EVENTS
 from commdet_spark.results.display import colour, counted, number, of_its_kind, percent, text, top_members
 from commdet_spark.results.notebook import headline
-from commdet_spark.results.tracking import EVENTS
 from commdet_spark.storage import layout
 
 if TYPE_CHECKING:
@@ -73,6 +74,13 @@ def report_html(result: Result) -> str:
 
 def _assets(names: Sequence[str]) -> str:
     return "".join((resources.files(__package__) / "assets" / name).read_text("utf-8") for name in names)
+
+
+# By which a report of any release is known.
+OPENING = re.compile(
+    rb'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n<meta http-equiv="Content-Security-Policy" '
+    rb"content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-"
+)
 
 
 def _document(title: str, body: str, scripts: Sequence[str]) -> str:

@@ -19,6 +19,8 @@ def as_pandas(membership: pa.Table) -> Any:
     except ImportError:
         raise missing_extra("to_pandas", "pandas", "pandas") from None
     frame = membership.to_pandas()
+    if comment := (membership.field("community").metadata or {}).get(b"comment"):
+        frame.attrs["comment"] = comment.decode()
     if membership["community"].null_count:  # which would otherwise turn the communities into floats
         frame["community"] = membership["community"].to_pandas(types_mapper={pa.int64(): pandas.Int64Dtype()}.get)
     return frame

@@ -11,9 +11,12 @@ import pyarrow as pa
 
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
+from commdet_spark.options.keywords import guarded
 from commdet_spark.options.table import FORMAT, OVERWRITE
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import folder
+from commdet_spark.results.chain.link import Link
+from commdet_spark.results.chain.shrinkage import held_in, require_not_emptied
 from commdet_spark.results.conversions import as_pandas, as_sets
 from commdet_spark.results.notebook import short_form
 from commdet_spark.results.table_parts import ParquetPart, Part, Tables, concatenated
@@ -120,12 +123,14 @@ class Result:
         """The table called `name`, such as "membership" or "model/exemplars", as Arrow. None if there is none."""
         return concatenated(self._parts(name)) if name in self._tables else None
 
+    @guarded
     def write(self, path: PathLike, overwrite: bool = False, format: str = "parquet") -> None:
         """Write the result folder to `path`, completely or not at all. `overwrite` and `format` are as in `detect`."""
         overwrite, format = OVERWRITE.check(overwrite), FORMAT.check(format)
         tables = {name: self._parts(name) for name in self._tables}
         kind = "assignment" if folder.is_assignment(self.summary) else "result"
         with publishing(path, overwrite, kind) as staging, contextlib.closing(LocalEngine()) as engine:
+            require_not_emptied(self.summary["input"]["name"], self.summary["graph"], path, held_in(path))
             folder.write_folder(engine, tables, self.summary, staging, format)
 
     def close(self) -> None:
@@ -174,7 +179,10 @@ class Result:
 
         parts = self._parts(name)
         files = [part.file for part in parts if isinstance(part, ParquetPart) and part.file.through_spark]
-        return frames.read_parquet(spark, files) if files else frames.to_frame(spark, parts)
+        frame = frames.read_parquet(spark, files) if files else frames.to_frame(spark, parts)
+        if name != layout.MEMBERSHIP:
+            return frame
+        return frame.withMetadata("community", {"comment": Link.of_summary(self.summary).comment})
 
     def _open(self, name: str) -> Any:
         if name in self._tables and name not in self._opened:
@@ -182,6 +190,7 @@ class Result:
         return self._opened.get(name)
 
 
+@guarded
 def load(result: Result | PathLike) -> Result:
     """Open the result folder at the path or URI `result`. Its tables are read when they are first used."""
     if isinstance(result, Result):

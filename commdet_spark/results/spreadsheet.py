@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import codecs
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv, types
 
-from commdet_spark.arrays import strings, text_array, to_numpy
-from commdet_spark.reading.schema.ids import is_bytes, is_text, unpacked
+from commdet_spark.arrays import strings
+from commdet_spark.reading.schema.ids import in_hex, is_bytes, is_text, unpacked
 from commdet_spark.storage.location import Location
 
 # What a spreadsheet may run, full-width forms included, also after blanks. An apostrophe is marked too, so that
@@ -42,11 +41,3 @@ def _cells(values: pa.Array) -> pa.Array:
 
 def _defused(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, _RISKY, r"'\1", max_replacements=1)
-
-
-def in_hex(values: pa.Array) -> pa.Array:
-    values = pa.concat_arrays([values])  # so that its buffers start at its first value
-    offsets = np.append(0, np.cumsum(to_numpy(pc.binary_length(values))))
-    content = values.buffers()[2].to_pybytes() if offsets[-1] else b""
-    digits = text_array(2 * offsets, content.hex().encode(), pa.large_string())
-    return pc.binary_join_element_wise(strings(["0x"])[0], digits, strings([""])[0])

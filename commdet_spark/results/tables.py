@@ -16,6 +16,7 @@ from commdet_spark.graph.quality.metrics import conductances
 from commdet_spark.kernels.affiliation import Memberships
 from commdet_spark.kernels.propagation.union_find import top_members
 from commdet_spark.reading.nodes import Nodes
+from commdet_spark.results.chain.link import Link
 from commdet_spark.results.ranking import Ranking
 from commdet_spark.results.table_parts import BlockEdges, NamedEdges, Part, concatenated, parts_of
 
@@ -24,13 +25,13 @@ PREVIEW_EDGES = 100_000
 PREVIEW_COMMUNITIES = 200
 
 
-def membership(nodes: Nodes, levels: list[Groups], names: Array) -> list[Part]:
+def membership(nodes: Nodes, levels: list[Groups], names: Array, link: Link) -> list[Part]:
     community = names.take(levels[0].of_node)
     if len(levels) == 1:
-        return parts_of(nodes.table(community=community))
+        return parts_of(link.attached_to(nodes.table(community=community)))
     nested = np.column_stack([community, *(Ranking(level).numbers.take(level.of_node) for level in levels[1:])])
     lists = _lists(np.arange(len(nodes) + 1) * len(levels), to_arrow(nested.ravel()))
-    return parts_of(nodes.table(community=community, levels=lists))
+    return parts_of(link.attached_to(nodes.table(community=community, levels=lists)))
 
 
 def overlap(nodes: Nodes, found: Memberships, names: Array) -> list[Part]:

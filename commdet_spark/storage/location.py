@@ -14,6 +14,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 from pyarrow import fs
 
+from commdet_spark import redaction
 from commdet_spark.errors import InputError
 from commdet_spark.storage.failures import is_denied
 from commdet_spark.storage.filesystems import s3, schemes
@@ -34,7 +35,10 @@ class Location:
     uri: str  # as the user would write it, for messages
 
     def __str__(self) -> str:
-        return self.uri
+        return redaction.masked(self.uri)
+
+    def __repr__(self) -> str:
+        return f"Location({str(self)!r})"
 
     def __truediv__(self, name: str) -> Location:
         return Location(self.filesystem, posixpath.join(self.path, name), posixpath.join(self.uri, name))
@@ -205,6 +209,16 @@ class Location:
 PathLike = str | os.PathLike[str] | Location
 
 
+def plain_path(where: PathLike) -> str:
+    """For comparing places: without links, and without the scheme, which has several spellings."""
+    uri = where.uri if isinstance(where, Location) else os.fspath(where)
+    if not (scheme := _SCHEME.match(uri)) or _FILE_URI.match(uri):
+        return os.path.realpath(locate(where).path)
+    host, path = re.split(r"(?=/|$)", re.sub(r"^//", "", uri[scheme.end() - 1 :]), maxsplit=1)
+    host = "" if scheme[1].lower() in ("hdfs", "viewfs") else host  # may be left to the cluster's default
+    return posixpath.normpath(host + path)
+
+
 def locate(where: PathLike) -> Location:
     """Turn a path or a URI into a Location."""
     if isinstance(where, Location):
@@ -213,6 +227,7 @@ def locate(where: PathLike) -> Location:
     uri = given.rstrip("/") or given
     if not _SCHEME.match(given):
         return Location(fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(uri)), uri)
+    redaction.remember(given)
     uri = uri if _SCHEME.match(uri) else given  # a root, such as hdfs:///
     if local := _FILE_URI.match(uri):
         # Python's file URIs are percent-encoded and Hadoop's are not.

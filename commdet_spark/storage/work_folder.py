@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import json
-import logging
 import os
 import re
 import secrets
@@ -13,10 +12,9 @@ import time
 from typing import Any
 
 from commdet_spark.errors import InputError
+from commdet_spark.progress import log
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.locking.lock import Claim, claim
-
-log = logging.getLogger(__name__)
 
 KEPT_DAYS = 7  # how long a dead run waits to be resumed before runs on other outputs clear it away
 _NAME = re.compile(r"commdet-work-[0-9a-f]{20}")

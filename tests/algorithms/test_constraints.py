@@ -178,13 +178,18 @@ def test_fewer_communities_keep_up_with_greedy_merging():
         assert detect(graph, "leiden", k=k).summary["modularity"] > 0.98 * nx.community.modularity(graph, greedy)
 
 
-def test_compare_keeps_k_for_iscd():
-    edges = planted(600).edges
-    counts = [
-        commdet_spark.compare(edges, names, k=3).results["leiden"].summary["communities"]
-        for names in ("iscd,leiden", "da,leiden")
-    ]
-    assert counts == [detect(edges, "leiden", k="auto").summary["communities"], 3] and counts[0] > 3
+def test_compare_gives_k_to_every_method_that_has_it():
+    results = commdet_spark.compare(planted(600).edges, "iscd,leiden", k=3).results
+    assert [result.summary["communities"] for result in results.values()] == [3, 3]
+
+
+@pytest.mark.parametrize("k", [2, 3, 5, 8])
+def test_a_warm_start_with_k_is_never_worse(k):
+    for edges in (grid(7), *([(node, node + 1) for node in range(size - 1)] for size in (30, 50, 77))):
+        first = detect(edges, "leiden", k=k)
+        for seed in range(3):
+            again = detect(edges, "leiden", k=k, previous=first, warm_start=True, seed=seed).summary
+            assert again["communities"] == k and again["modularity"] >= first.summary["modularity"] - 1e-12
 
 
 @pytest.mark.parametrize(

@@ -71,8 +71,8 @@ def test_cpm_resolution_is_in_the_users_weights(resolution, communities):
 def test_weights_decide():
     edges = [(u, v, 100.0 if (u - v) % 2 == 0 else 1.0) for u, v in clique(range(10))]
     for algorithm in ("leiden", "mrlp"):
-        assert labels_of(detect(edges, algorithm, weight="weight")) == {node: node % 2 for node in range(10)}
-        assert detect(edges, algorithm).summary["communities"] == 1
+        assert labels_of(detect(edges, algorithm)) == {node: node % 2 for node in range(10)}
+        assert detect(edges, algorithm, weight=False).summary["communities"] == 1
 
 
 def test_several_resolutions_nest():

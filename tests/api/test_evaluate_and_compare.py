@@ -78,7 +78,7 @@ def test_compare_gives_each_methods_own_result(graph, tmp_path, monkeypatch):
     labels = {}
     for row in summary["methods"]:
         method = row["algorithm"]
-        alone = detect(graph.edges, method, block_edges=900, k=4 if method == "iscd" else None)
+        alone = detect(graph.edges, method, block_edges=900, k=4 if method in ("iscd", "leiden") else None)
         labels[method] = list(labels_of(alone).values())
         assert labels_of(commdet_spark.load(tmp_path / "out" / method)) == labels_of(alone)
         assert row["modularity"] == alone.summary["modularity"]

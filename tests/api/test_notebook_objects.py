@@ -58,8 +58,10 @@ def test_every_form_gives_the_graph(form):
     assert detect(make(NAMED), "leiden").to_sets() == [{f"n{node}" for node in members} for members in SETS]
     weighted = detect(make(TRIPLES), "leiden", weight="weight")
     assert weighted.communities["internal_weight"].to_pylist() == [9.5, 9]
-    unweighted = detect(make(TRIPLES), "leiden")
-    assert unweighted.summary["parameters"]["weight"] is None and "unused" in unweighted.summary["notes"][0]
+    assert detect(make(TRIPLES), "leiden").communities == weighted.communities
+    unweighted = detect(make(TRIPLES), "leiden", weight=False)
+    assert unweighted.summary["parameters"]["weight"] is None
+    assert unweighted.communities["internal_weight"].to_pylist() == [1, 1]
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 from graphs import clique, table
 
-from commdet_spark.cli import COMMANDS, build_parser, main
+from commdet_spark.cli import build_parser, main
 from commdet_spark.cli.arguments import given_options
-from commdet_spark.results.tracking import EVENTS
+from commdet_spark.options.commands import COMMANDS
+from commdet_spark.results.chain.tracking import EVENTS
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -57,14 +58,14 @@ def test_the_result_folder_of_the_contract(capsys):
     assert summary["graph"] == {"nodes": 9, "edges": 17, "self_loops": 0, "duplicate_rows": 0}
     assert [summary[key] for key in ("format_version", "algorithm", "engine", "converged")] == [
         1,
-        "mrlp",
+        "auto",
         "local",
         True,
     ]
     assert {"read", "similarity", "propagation", "write"} <= summary["seconds"].keys()
     assert pq.read_table("out/membership").to_pydict() == {"id": list(range(9)), "community": [0] * 5 + [1] * 4}
-    assert pq.read_table("out/community_edges").to_pylist() == [{"src": 0, "dst": 1, "weight": 1.0}]
-    assert main(["detect", "out/community_edges", "--output", "next", "--weight", "weight"]) == 0
+    assert pq.read_table("out/community_edges").to_pylist() == [{"src": 0, "dst": 1, "weight": 2.0}]
+    assert main(["detect", "out/community_edges", "--output", "next"]) == 0
     assert sorted(os.listdir()) == ["edges.parquet", "next", "out"]
 
 
@@ -73,10 +74,16 @@ def test_the_result_folder_of_the_contract(capsys):
     [
         ("missing.parquet", "missing.parquet"),
         ("edges.parquet --src nope --dst dst", "nope"),
-        ("edges.parquet --k 3", "mrlp has no --k. It belongs to iscd"),
+        ("edges.parquet --k 3", "auto has no --k. It belongs to iscd and leiden. Add --algorithm iscd or"),
+        ("edges.parquet --resolution 2", "Add --algorithm mrlp or --algorithm leiden."),
+        ("edges.parquet --delta 2", "Add --algorithm nsa."),
+        ("edges.parquet --allow-shrink", "--previous"),
+        ("edges.parquet --no-weight --missing-weight 1", "none are used"),
+        ("edges.parquet --output out.csv", "--format csv"),
+        ("edges.parquet --output OUT.TSV.gz", "--format csv"),
         ("edges.parquet --algorithm leiden --similarity jaccard", "mrlp, nsa and da"),
         ("edges.parquet --algorithm nsa --weight weight", "mrlp and leiden"),
-        ("edges.parquet --weight weight --similarity jaccard", "Only the cosine"),
+        ("edges.parquet --algorithm mrlp --weight weight --similarity jaccard", "Only the cosine"),
         ("edges.parquet --similarity nope", "adamic-adar"),
         ("edges.parquet --resolution 1,nan", "--resolution must be"),
         ("edges.parquet --resolution -1", "--resolution must be"),
@@ -116,7 +123,7 @@ def test_flags_override_the_example_config():
         main(["detect", "edges.parquet", "-o", "out", "--config", str(ROOT / "conf/detect.toml"), "--seed", "7"]) == 0
     )
     parameters = json.loads(Path("out/run.json").read_text())["parameters"]
-    assert (parameters["seed"], parameters["resolution"]) == (7, [1.0, 0.5])
+    assert (parameters["seed"], parameters["weight"]) == (7, "weight")
 
 
 @pytest.mark.parametrize(
@@ -138,7 +145,7 @@ def test_a_config_can_hold_the_whole_job(line, status, message, capsys):
 @pytest.mark.parametrize(
     ("command", "line", "ending"),
     [
-        ("detect edges.parquet --algorithm nsa", "resolution = 2", "mrlp and leiden. job.toml sets resolution."),
+        ("detect edges.parquet --algorithm nsa", "resolution = 2", "--algorithm leiden. job.toml sets resolution."),
         ("detect edges.parquet", "min_size = 0", "not 0. job.toml sets min_size."),
         ("detect edges.parquet --min-size 0", "min-size = 2", "not '0'."),
         ("detect edges.parquet --algorithm iscd --max-k 0", "k = 'auto'", "not '0'."),
@@ -146,6 +153,7 @@ def test_a_config_can_hold_the_whole_job(line, status, message, capsys):
         ("convert edges.parquet", "weight = 'calls'", "job.toml sets weight."),
         ("assign model edges.parquet", "threads = 0", "not 0. job.toml sets threads."),
         ("detect edges.parquet", "json = 'no'", "job.toml: json must be true or false, not 'no'."),
+        ("detect edges.parquet", "json = 1", "job.toml: json must be true or false, not 1."),
         ("detect edges.parquet", "no-header = 1", "job.toml: no-header must be true or false, not 1."),
     ],
 )
@@ -177,7 +185,7 @@ def test_the_other_commands_print_what_they_found(capsys):
         ("assign all/iscd new.csv -o placed --format csv", "Placed 1 new node; 2 had no known neighbour"),
         ("detect edges.parquet -o next --previous all/mrlp", "2 continued"),
         ("estimate edges.parquet", "9 nodes, 17 edges"),
-        ("estimate --nodes 5000000 --edges 49000000", "spark.executor.memoryOverhead"),
+        ("estimate --node-count 5000000 --edge-count 49000000", "spark.executor.memoryOverhead"),
     ]:
         assert main(command.split()) == 0
         assert expected in capsys.readouterr().out, command
@@ -217,7 +225,7 @@ def test_a_terminal_gets_bars():
         ("evaluate out --graph edges.parquet --truth-id id", "--truth"),
         ("evaluate out --truth out --truth-label size", "columns are known"),
         ("estimate --node-count 5 --edge-count 5 --src a", "no file to read"),
-        ("estimate --node-count 5 --nodes 7 --edge-count 5", "only one"),
+        ("estimate --node-count 5 --nodes 7 --edge-count 5", "no file to read"),
         ("export out -o out.gexf --level=", "--level must be"),
         ("export out -o out.gexf --max-links=", "--max-links must be"),
         ("estimate edges.parquet --algorithm nsa --weight weight", "no weighted form"),
@@ -316,7 +324,7 @@ def test_a_result_as_input_points_to_the_table_that_can_be_read(capsys):
     ):
         assert main(line.split()) == 0
     for line, cause, remedy in [
-        ("detect out", "out: this is a result of commdet, not a graph.", "out/community_edges/ with --weight weight."),
+        ("detect out", "out: this is a result of commdet, not a graph.", "out/community_edges/."),
         ("convert out/*", "out: this is a result", "out/community_edges/"),
         ("compare all/mrlp", "all/mrlp: this is a result", "all/mrlp/community_edges/"),
         ("detect all", "all: this is a comparison", "all/METHOD/community_edges/"),
@@ -350,10 +358,3 @@ def test_only_a_truth_is_sent_to_the_flags_of_a_truth(capsys):
     assert capsys.readouterr().err.endswith("Name that column 'id'.\n")
     assert main(["compare", "edges.parquet", "-o", "out", "--truth-id", "person"]) == 2
     assert "name columns of --truth" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(("value", "is_json"), [("1", True), ("'true'", True), ("'yes'", True), ("0", False)])
-def test_a_config_may_switch_json_by_a_plain_number_or_word(value, is_json, capsys):
-    Path("job.toml").write_text(f"json = {value}")
-    assert main(["detect", "edges.parquet", "-o", "out", "--config", "job.toml"]) == 0
-    assert capsys.readouterr().out.startswith("{") == is_json

@@ -26,6 +26,7 @@ PROGRAMS = Path(__file__).with_name("programs")
 DETECT_JOB = ROOT / "jobs/detect.py"
 BLOCK_EDGES = 3000  # cuts the planted graph into several blocks
 METHODS = {name: {} for name in methods.METHODS} | {"iscd": {"k": 5}, "auto": {"rounds": 1}}
+MRLP = ["--algorithm", "mrlp"]  # for a test of anything but the method, as it takes the fewest jobs
 TIMEOUT = 900
 _OWNER = "COMMDET_TEST_PROCESS"
 

@@ -16,6 +16,7 @@ from airflow_support import airflow_environment, listening, s3_server, viewfs_mo
 from deployment_support import (
     BLOCK_EDGES,
     DETECT_JOB,
+    MRLP,
     TIMEOUT,
     contents,
     free_port,
@@ -68,7 +69,7 @@ class Airflow:
             "results": str(self.results),
             "job": str(DETECT_JOB),
             "spark_properties": str(folder / "spark.properties"),
-            "arguments": ["--block-edges", BLOCK_EDGES, "--work-dir", str(folder / "work"), "--warm-start"],
+            "arguments": [*MRLP, "--block-edges", BLOCK_EDGES, "--work-dir", str(folder / "work"), "--warm-start"],
             "min_modularity": 0.3,
         }
         # Read at each look-up, so that a test can change the settings without a command.
@@ -277,12 +278,12 @@ def test_edges_on_s3_and_results_that_only_spark_opens(airflow, s3):
     pq.write_table(planted(), f"lake/edges/date={day}/part-0.parquet", filesystem=client)
     client.open_output_stream("lake/edges/_SUCCESS").close()
     places = {"edges": "s3a://lake/edges/date={day}", "results": "viewfs://store/data/results"}
-    assert airflow.run_day(day, **places, arguments=["--block-edges", BLOCK_EDGES]) == ALL_AT_ONCE
+    assert airflow.run_day(day, **places, arguments=[]) == ALL_AT_ONCE
 
     result = json.loads((airflow.folder / "mounted/results/latest.json").read_text())["result"]
     assert result.startswith(f"viewfs://store/data/results/{day}/")
     assert labels_in(airflow.folder / "mounted" / result.removeprefix("viewfs://store/data/")) == local_labels(
-        planted()
+        planted(), "auto", block_edges=None
     )
     assert len(airflow.submissions()) - submitted == 5  # the job, and one JVM for each task that looks at the results
 

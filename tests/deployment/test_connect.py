@@ -7,6 +7,7 @@ import sys
 import pytest
 from deployment_support import (
     BLOCK_EDGES,
+    MRLP,
     PROGRAMS,
     ROOT,
     cluster,
@@ -52,7 +53,17 @@ def test_state_and_results_too_large_for_a_message(connect, tmp_path):
 @pytest.mark.slow
 def test_the_command_through_connect(connect, tmp_path):
     edges = write_parts(planted(), tmp_path / "edges")
-    command = [sys.executable, "-m", "commdet_spark", "detect", "--master", connect.url, "--output", tmp_path / "out"]
+    command = [
+        sys.executable,
+        "-m",
+        "commdet_spark",
+        "detect",
+        *MRLP,
+        "--master",
+        connect.url,
+        "--output",
+        tmp_path / "out",
+    ]
     missing = run(*command, "table:absent", status=2)
     assert "table:absent: Spark cannot open this" in missing.stderr
     run(*command, edges, "--block-edges", BLOCK_EDGES)

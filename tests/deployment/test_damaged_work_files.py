@@ -16,7 +16,7 @@ DAMAGES = {"removed": os.unlink, "cut short": lambda file: os.truncate(file, fil
 
 def detect(tmp_path, **options):
     places = {"output": tmp_path / "out", "work_dir": tmp_path / "work"}
-    commdet_spark.detect(tmp_path / "edges", engine="spark", block_edges=BLOCK_EDGES, **places, **options)
+    commdet_spark.detect(tmp_path / "edges", "mrlp", engine="spark", block_edges=BLOCK_EDGES, **places, **options)
 
 
 @pytest.mark.parametrize("damage", DAMAGES)

@@ -12,6 +12,7 @@ import pytest
 from deployment_support import (
     BLOCK_EDGES,
     DETECT_JOB,
+    MRLP,
     PROGRAMS,
     contents,
     environment,
@@ -35,7 +36,7 @@ class Job:
     def __init__(self, folder, output=None, work=None):
         self.folder, self.output, self.work = folder, output or folder / "out", work or folder / "work"
         self.edges = write_parts(planted(), folder / "edges")
-        self.options = [self.edges, "--output", self.output, "--overwrite", "--block-edges", BLOCK_EDGES]
+        self.options = [self.edges, *MRLP, "--output", self.output, "--overwrite", "--block-edges", BLOCK_EDGES]
         self.arguments = ["detect", *self.options, "--engine", "spark", "--work-dir", self.work]
         commdet_spark.detect(planted(seed=1), output=self.output)
         self.earlier = contents(self.output)

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.spark
 
 
 def spark_labels(edges, **options):
-    result = commdet_spark.detect(edges, block_edges=BLOCK_EDGES, **options)
+    result = commdet_spark.detect(edges, "mrlp", block_edges=BLOCK_EDGES, **options)
     assert result.summary["engine"] == "spark"
     return as_labels(result.arrow("membership"))
 
@@ -80,7 +80,7 @@ def test_a_frame_that_differs_each_time_is_read_once(spark, tmp_path):
             yield from edges.to_batches()
 
     frame = spark.range(0, 1, 1, 1).mapInArrow(draw, "src long, dst long")
-    result = commdet_spark.detect(frame, block_edges=BLOCK_EDGES, output=tmp_path / "out")
+    result = commdet_spark.detect(frame, "mrlp", block_edges=BLOCK_EDGES, output=tmp_path / "out")
     labels = dict(result.membership.collect())
     assert result.community_edges.count() > 0
     (drawn,) = tmp_path.glob("drawn-*")

@@ -9,7 +9,7 @@ from deployment_support import PROGRAMS, cluster, environment, make_environment,
 pytestmark = [pytest.mark.spark, pytest.mark.integration]
 
 PROGRAM = PROGRAMS / "output_table.py"
-EXPECTED = [[1, 2], "refused", ["a", "b"], ["found"]]
+EXPECTED = [[1, 2], "refused", ["a", "b"], [2], True, ["found"]]
 
 
 def test_through_connect(tmp_path):

@@ -1,6 +1,7 @@
 """S3 that is strict, busy or broken: moto behind a proxy."""
 
 import pickle
+import re
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -33,7 +34,7 @@ def impatient(proxy, monkeypatch):
 
 @pytest.fixture(scope="module")
 def results():
-    return [commdet_spark.detect(planted(seed), block_edges=BLOCK_EDGES) for seed in (1, 0)]
+    return [commdet_spark.detect(planted(seed), "mrlp", block_edges=BLOCK_EDGES) for seed in (1, 0)]
 
 
 def keys_in(s3, folder):
@@ -69,7 +70,7 @@ def test_a_role_that_is_held_to_a_prefix(s3, empty_bucket, proxy, prefix, hides_
     work = WorkFolder(locate(output) / "work", output, "digest", resume=False)
     (work.location / "phase").write_bytes(b"done")
     work.close(failed=False)
-    publish_file(f"{output}/page.html", "text", overwrite=False)
+    publish_file(f"{output}/page.html", "text", overwrite=False, opening=re.compile(b""))
     assert keys_in(s3, output.removeprefix("s3://")) == ["membership/part-0.parquet", "page.html", "run.json"]
     if not hides_absence:
         assert [child.name for child in locate(output).children()] == ["membership", "page.html", "run.json"]
@@ -82,7 +83,7 @@ def test_passing_503s_change_nothing(s3, bucket, proxy):
     rules = [failing(lambda request, kind=kind: request.kind == kind, SLOW_DOWN, times=5) for kind in kinds]
     rules[1] = failing(lambda request: request.kind == "get" and "day=1" in request.key, SLOW_DOWN, times=5)
     proxy.rule = lambda request: next(filter(None, (rule(request) for rule in rules)), None)
-    commdet_spark.detect(f"s3://{bucket}/edges", output=f"s3://{bucket}/out", block_edges=BLOCK_EDGES)
+    commdet_spark.detect(f"s3://{bucket}/edges", "mrlp", output=f"s3://{bucket}/out", block_edges=BLOCK_EDGES)
     assert len(proxy.refused) == 5 * len(kinds)
     assert labels_in(f"{bucket}/out", s3) == local_labels(planted())
 

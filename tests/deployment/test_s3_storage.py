@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import signal
 import sys
 
@@ -10,6 +11,7 @@ import pytest
 from deployment_support import (
     BLOCK_EDGES,
     DETECT_JOB,
+    MRLP,
     PROGRAMS,
     environment,
     free_port,
@@ -46,7 +48,9 @@ def test_the_local_engine(s3, bucket):
     commdet_spark.detect(f"s3://{bucket}/edges/_other.csv", output=f"s3://{bucket}/out", format="csv")
     with pytest.raises(commdet_spark.InputError, match="--overwrite"):
         commdet_spark.detect(f"s3://{bucket}/edges", output=f"s3://{bucket}/out")
-    commdet_spark.detect(f"s3a://{bucket}/edges", output=f"s3a://{bucket}/out", overwrite=True, block_edges=BLOCK_EDGES)
+    commdet_spark.detect(
+        f"s3a://{bucket}/edges", "mrlp", output=f"s3a://{bucket}/out", overwrite=True, block_edges=BLOCK_EDGES
+    )
     assert_only_the_result_is_left(s3, bucket)
     assert "membership.csv" not in names_in(s3, f"{bucket}/out")
 
@@ -57,7 +61,15 @@ def test_spark_submit_with_sparks_own_settings(s3, bucket, endpoint):
     """The variables name a closed port, so the driver and the executors must both take Spark's settings."""
     settings = {"endpoint": endpoint, "access.key": KEY, "secret.key": SECRET, "endpoint.region": REGION}
     conf = [word for name, value in settings.items() for word in ("--conf", f"spark.hadoop.fs.s3a.{name}={value}")]
-    places = [f"s3a://{bucket}/edges", "--output", f"s3a://{bucket}/out", "--work-dir", f"s3a://{bucket}/work"]
+    places = [
+        f"s3a://{bucket}/edges",
+        *MRLP,
+        "--resume",
+        "--output",
+        f"s3a://{bucket}/out",
+        "--work-dir",
+        f"s3a://{bucket}/work",
+    ]
     env = environment(AWS_ENDPOINT_URL=f"http://127.0.0.1:{free_port()}")
     run("spark-submit", "--master", "local[2]", *conf, DETECT_JOB, *places, "--block-edges", BLOCK_EDGES, env=env)
     assert json.loads(s3.open_input_file(f"{bucket}/out/run.json").read())["engine"] == "spark"
@@ -70,10 +82,19 @@ def test_a_killed_spark_run_resumes_from_s3(s3, bucket):
     commdet_spark.detect(planted(seed=1), output=f"s3://{bucket}/out")
     earlier = labels_in(f"{bucket}/out", s3)
     arguments = ["detect", f"s3://{bucket}/edges", "--output", f"s3://{bucket}/out", "--overwrite"]
-    arguments += ["--engine", "spark", "--work-dir", f"s3://{bucket}/work", "--block-edges", BLOCK_EDGES]
+    arguments += [
+        *MRLP,
+        "--resume",
+        "--engine",
+        "spark",
+        "--work-dir",
+        f"s3://{bucket}/work",
+        "--block-edges",
+        BLOCK_EDGES,
+    ]
     run(sys.executable, PROGRAMS / "interrupted.py", "SIGKILL", 12, *arguments, status=-signal.SIGKILL)
     assert labels_in(f"{bucket}/out", s3) == earlier
-    assert "graph: resumed" in run(sys.executable, "-m", "commdet_spark", *arguments, "--resume").stderr
+    assert "graph: resumed" in run(sys.executable, "-m", "commdet_spark", *arguments).stderr
     assert_only_the_result_is_left(s3, bucket)
 
 
@@ -88,9 +109,9 @@ def test_outputs_are_guarded_as_on_a_disk(s3, bucket):
         with pytest.raises(commdet_spark.InputError, match="another run"):
             commdet_spark.detect(planted(), output=f"s3a://{bucket}/out", overwrite=True)
         raise KeyboardInterrupt
-    publish_file(f"s3://{bucket}/page.html", "text", overwrite=False)
+    publish_file(f"s3://{bucket}/page.html", "text", overwrite=False, opening=re.compile(b""))
     with pytest.raises(commdet_spark.InputError, match="--overwrite"):
-        publish_file(f"s3://{bucket}/page.html", "other", overwrite=False)
+        publish_file(f"s3://{bucket}/page.html", "other", overwrite=False, opening=re.compile(b""))
     assert names_in(s3, bucket) == ["edges", "page.html"]
     assert names_in(s3, f"{bucket}/edges") == ["day=0", "day=1", "day=2"]
 

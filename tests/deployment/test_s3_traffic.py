@@ -4,7 +4,7 @@ import os
 
 import pyarrow.parquet as pq
 import pytest
-from deployment_support import DETECT_JOB, cluster, labels_in, local_labels, run
+from deployment_support import DETECT_JOB, MRLP, cluster, labels_in, local_labels, run
 
 import commdet_spark
 
@@ -32,7 +32,15 @@ def test_five_million_edges_move_at_most_three_times_their_bytes(s3, empty_bucke
             "spark.log.level=WARN",
         ]
         submit += ["--conf", "spark.scheduler.minRegisteredResourcesRatio=1"]
-        run(*submit, DETECT_JOB, f"s3://{empty_bucket}/edges", "--output", f"s3://{empty_bucket}/out", cwd=tmp_path)
+        run(
+            *submit,
+            DETECT_JOB,
+            *MRLP,
+            f"s3://{empty_bucket}/edges",
+            "--output",
+            f"s3://{empty_bucket}/out",
+            cwd=tmp_path,
+        )
         assert [len(os.listdir(work)) for work in running.folder.glob("worker-*/work")] == [1, 1]
 
     print(f"input {size:,} bytes, down {proxy.bytes_down:,}, up {proxy.bytes_up:,}")

@@ -8,6 +8,7 @@ import pytest
 from deployment_support import (
     BLOCK_EDGES,
     DETECT_JOB,
+    MRLP,
     ROOT,
     cluster,
     environment,
@@ -54,7 +55,7 @@ def test_every_method_gives_the_local_labels(standalone, submit, tmp_path):
 @pytest.mark.slow
 def test_a_killed_executor_changes_no_label(standalone, submit, tmp_path):
     edges = write_parts(planted(), tmp_path / "edges")
-    job = [DETECT_JOB, edges, "--output", tmp_path / "out", "--block-edges", BLOCK_EDGES]
+    job = [DETECT_JOB, edges, *MRLP, "--output", tmp_path / "out", "--block-edges", BLOCK_EDGES]
     killed, log = False, []
     with started(*submit, *job, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, cwd=tmp_path) as driver:
         for line in driver.stdout:
@@ -79,7 +80,7 @@ def test_py_files_where_the_dependencies_are_installed(standalone, packed, tmp_p
     submit += ["--conf", f"spark.pyspark.driver.python={tmp_path}/env/bin/python"]
     # Nor has the driver the package.
     env = environment(COMMDET_PYTHON=make_environment("bare"))
-    run(*submit, DETECT_JOB, edges, "--output", "out", "--block-edges", BLOCK_EDGES, env=env, cwd=tmp_path)
+    run(*submit, DETECT_JOB, edges, *MRLP, "--output", "out", "--block-edges", BLOCK_EDGES, env=env, cwd=tmp_path)
     assert labels_in(tmp_path / "out") == local_labels(edges)
 
 

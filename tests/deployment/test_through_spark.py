@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
-from deployment_support import BLOCK_EDGES, as_labels, labels_in, local_labels, planted, write_parts
+from deployment_support import BLOCK_EDGES, DETECT_JOB, as_labels, labels_in, local_labels, planted, run, write_parts
 
 import commdet_spark
 from commdet_spark.engines.base import apply_to_each
@@ -91,7 +91,7 @@ def test_files_that_change_while_spark_reads_them(store, tmp_path, monkeypatch):
 
 def test_the_local_engine_on_a_frame(spark, as_on_a_cluster, tmp_path):
     frame = spark.read.parquet(str(write_parts(planted(), tmp_path / "edges")))
-    result = commdet_spark.detect(frame, engine="local", block_edges=BLOCK_EDGES)
+    result = commdet_spark.detect(frame, "mrlp", engine="local", block_edges=BLOCK_EDGES)
     assert as_labels(result.membership) == local_labels(planted())
     assert spark.sparkContext._jsc.getPersistentRDDs().size() == 0
 
@@ -159,6 +159,15 @@ def test_an_output_that_would_go_with_the_drivers_container(spark, tmp_path, mon
     with pytest.raises(commdet_spark.InputError, match="would be lost"):
         commdet_spark.detect(TRIANGLES, engine="spark", output=tmp_path / "out")
     assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.parametrize("engine", ["spark", "local"])
+def test_an_output_that_would_go_with_the_drivers_pod(tmp_path, engine):
+    """On Kubernetes the driver's own spark-submit is in client mode."""
+    (tmp_path / "edges.csv").write_text("1,2\n")
+    pod = ["spark-submit", "--master", "local[1]", "--conf", "spark.kubernetes.submitInDriver=true", DETECT_JOB]
+    done = run(*pod, "edges.csv", "--output", "out", "--engine", engine, cwd=tmp_path, status=2)
+    assert "would be lost" in done.stdout + done.stderr and os.listdir(tmp_path) == ["edges.csv"]
 
 
 def test_a_table_too_large_for_a_plan(spark, monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 from deployment_support import (
     DETECT_JOB,
     METHODS,
+    MRLP,
     ROOT,
     TIMEOUT,
     assert_labels,
@@ -114,7 +115,7 @@ def output(tmp_path):
 
 @modes(in_ci="cluster")
 def test_the_documented_command_goes_from_hdfs_to_hdfs(yarn, packed, edges, output, tmp_path, mode):
-    job = [DETECT_JOB, EDGES, "--output", output]
+    job = [DETECT_JOB, EDGES, *MRLP, "--output", output]
     result = yarn.submit(documented(mode), packed / "commdet-env.tar.gz", job, output, tmp_path)
     assert summary_in(result)["engine"] == "spark"
     assert labels_in(result) == local_labels(edges, block_edges=None)

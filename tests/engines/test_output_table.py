@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from graphs import clique, labels_of, table
 
-from commdet_spark import CommdetError, InputError, detect
+from commdet_spark import CommdetError, InputError, detect, evaluate
 from commdet_spark.cli import main
 from commdet_spark.engines.spark.tables.catalog import OutputTable
 
@@ -83,8 +83,63 @@ def test_what_is_refused_before_the_work(db):
         db.table("graphs.edges"),
         f"{folder}/edges",
     ):
-        with pytest.raises(InputError, match="the edges are read from this table"):
+        with pytest.raises(InputError, match="are read from this table"):
             detect(edges, output_table="graphs.edges", overwrite=True)
+
+
+@pytest.mark.spark
+@pytest.mark.integration
+def test_only_our_own_table_is_replaced_and_never_one_that_is_read(db, tmp_path):
+    db.sql("create table graphs.edges using parquet as select 1 as src, 2 as dst")
+    db.sql("create table graphs.users using parquet as select 1L as id, 'Ann' as name")
+    db.sql("create table graphs.found using parquet as select 1L as id, 2L as community")  # as from an earlier release
+    db.sql("create view graphs.pairs as select id as src, community as dst from graphs.found")
+    folder = db.catalog.getDatabase("graphs").locationUri
+    cached = [db.table("graphs.edges"), db.table("graphs.pairs"), db.read.parquet(f"{folder}/found").toDF("src", "dst")]
+    assert [frame.cache().count() for frame in cached] == [1] * 3
+    for name, edges, nodes, message in [
+        ("edges", cached[0], None, "read from this table"),
+        ("found", cached[1], None, "read from this table"),
+        ("found", cached[2], None, "read from this table"),
+        ("found", "table:graphs.pairs", None, "read from this table"),
+        ("found", EDGES, "table:graphs.found", "read from this table"),
+        ("found", EDGES, db.table("graphs.found").select("id"), "read from this table"),
+        ("users", EDGES, None, "no membership of commdet"),
+        ("found", table([]), None, "it is empty"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            detect(edges, nodes=nodes, output_table=f"graphs.{name}", overwrite=True)
+    db.catalog.clearCache()
+    assert [content(db, f"graphs.{name}") for name in ("edges", "users", "found")] == [{1: 2}, {1: "Ann"}, {1: 2}]
+    detect(EDGES, engine="local", nodes="table:graphs.users", output_table="graphs.found", overwrite=True)
+    assert len(content(db, "graphs.found")) == 7
+
+    detect(EDGES, output=tmp_path / "out")
+    links = db.read.parquet(str(tmp_path / "out/community_edges")).cache()
+    assert links.count() == 1
+    with pytest.raises(InputError, match="would destroy"):
+        detect(links, output=tmp_path / "out", overwrite=True)
+    links.unpersist()
+
+
+@pytest.mark.spark
+@pytest.mark.integration
+@pytest.mark.parametrize("by_name", [False, True])
+def test_a_chain_through_a_table_never_uses_a_dead_id(db, by_name):
+    lasting, options = [*clique(range(6)), *clique(range(10, 15))], {"output_table": "graphs.c", "engine": "local"}
+    detect([*lasting, *clique(range(20, 24))], **options)
+
+    def next_day(edges, **more):
+        previous = "table:graphs.c" if by_name else db.table("graphs.c")
+        detect(edges, previous=previous, overwrite=True, **options, **more)
+        return content(db, "graphs.c")
+
+    assert set(next_day(lasting).values()) == {0, 1}
+    assert next_day([*lasting, *clique(range(30, 34))])[30] == 3
+    assert evaluate("table:graphs.c", "table:graphs.c", graph=lasting)["nmi"] == 1
+    with pytest.raises(InputError, match="--allow-shrink"):
+        next_day(clique(range(6)))
+    assert len(next_day(clique(range(6)), allow_shrink=True)) == 6
 
 
 @pytest.mark.spark

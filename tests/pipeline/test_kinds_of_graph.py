@@ -190,7 +190,7 @@ def test_a_comparison_takes_the_methods_that_keep_direction():
         ("--algorithm leiden --directed --bipartite", "Leave out --directed"),
         ("--algorithm leiden --directed --objective cpm", "which CPM lacks"),
         ("--algorithm leiden --bipartite --objective cpm", "which CPM lacks"),
-        ("--directed", "mrlp has no directed form"),
+        ("--directed --algorithm mrlp", "mrlp has no directed form"),
     ],
 )
 def test_what_makes_no_sense_is_refused_before_reading(flags, cause, tmp_path, capsys):

@@ -32,6 +32,7 @@ LAYERS = (
     "options",
     "agreement arrays checks progress",
     "errors version",
+    "redaction stopping",
 )
 MOST_MODULES = 12  # in one folder
 DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row.split()}

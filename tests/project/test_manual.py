@@ -19,7 +19,7 @@ from graphs import METHODS, planted
 from commdet_spark.options.commands import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 FOLLOWED = ("README.md", "docs/quickstart.md", "docs/usage.md", "docs/python.md", "docs/kinds.md")
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from commdet_spark.options.commands import COMMANDS
-from commdet_spark.reading import EdgeSource, ReadOptions, open_edges
+from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.reading import EdgeSource, open_edges
 
 
 @dataclass
@@ -33,7 +34,7 @@ class ReadBack:
 def read_back(edges, nodes=None, **options):
     table = COMMANDS["detect"].options
     checked = {name: table[name].check(value) for name, value in options.items() if value is not None}
-    source = open_edges(edges, ReadOptions(**checked), nodes)
+    source = open_edges(edges, RunOptions.of(checked).read, nodes)
     chunks = [pickle.loads(pickle.dumps(split)).read() for split in source.splits]
     skipped = source.check([pickle.loads(pickle.dumps(chunk.report)) for chunk in chunks])
     declared = [] if source.declared_nodes is None else [source.declared_nodes]

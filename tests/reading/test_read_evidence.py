@@ -1,5 +1,6 @@
 """The reader guesses only with evidence, and ordinary tables give it enough."""
 
+import contextlib
 import csv
 import random
 import zipfile
@@ -154,7 +155,7 @@ def test_another_format_is_refused_even_with_skip_bad_rows(tmp_path, text, cause
         ("graph tree\ntree leaf\n", [("graph", "tree"), ("tree", "leaf")]),
         ("1 2 3\n2 3 1\n3 1 2\n", [(1, 2), (2, 3), (3, 1)]),
         ("src,dst,w\n0,1,1\n1,0,1\n1,1,0\n", [(0, 1), (1, 0), (1, 1)]),
-        ("u,v,weight\n1,0,1\n2,0,1\n3,0,1\n", [(1, 0), (2, 0), (3, 0)]),
+        ("u,v,weight\n1,0,1\n2,0,1\n3,0,1\n", [(1, 0, 1), (2, 0, 1), (3, 0, 1)]),
         ("% bip\n1 3\n2 3\n", [(1, 3), (2, 3)]),
         ("250.01,401.9\n401.9,272.4\n", [("250.01", "401.9"), ("401.9", "272.4")]),
     ],
@@ -186,7 +187,7 @@ def test_rows_may_lack_a_weight_that_nobody_asked_for(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("header", "warns"),
+    ("header", "asks"),
     [
         ("userId,movieId", True),
         ("customer,product", True),
@@ -195,10 +196,12 @@ def test_rows_may_lack_a_weight_that_nobody_asked_for(tmp_path):
         ("employee,manager", False),
     ],
 )
-def test_two_kinds_of_node_are_not_merged_in_silence(tmp_path, header, warns):
+def test_two_kinds_of_node_are_not_merged_in_silence(tmp_path, header, asks):
     path = saved(tmp_path, f"{header}\n1,2\n2,3\n")
-    assert ("two kinds of node" in read_back(path).warnings) == warns
-    assert ("two kinds of node" in " ".join(detect(pd.read_csv(path)).summary["warnings"])) == warns
+    for edges in (path, pd.read_csv(path)):
+        with pytest.raises(InputError, match="two kinds of node") if asks else contextlib.nullcontext():
+            assert detect(edges).summary["graph"]["nodes"] == 3
+        assert [detect(edges, bipartite=flag).summary["graph"]["nodes"] for flag in (False, True)] == [3, 4]
     assert not read_back(saved(tmp_path, f"{header}\n1,8\n2,9\n")).warnings
 
 

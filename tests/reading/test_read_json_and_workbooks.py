@@ -143,7 +143,7 @@ def test_gexf_as_gephi_writes_it(tmp_path):
     edges = '<edges><edge source="0" target="1" weight="3.0"/><edge source="1" target="2"/></edges>'
     text = f'<gexf xmlns="http://gexf.net/1.3" version="1.3"><graph>{nodes}{edges}</graph></gexf>'
     assert read_back(saved(tmp_path, text.format("z")), weight="weight").rows == [("x", "y", 3), ("y", "z", 1)]
-    assert read_back(saved(tmp_path, text.format("x"))).rows == [(0, 1), (1, 2)]
+    assert read_back(saved(tmp_path, text.format("x"))).rows == [(0, 1, 3), (1, 2, 1)]
 
 
 def test_our_own_export_is_read(tmp_path):
@@ -157,7 +157,7 @@ def test_our_own_export_is_read(tmp_path):
     ("text", "rows"),
     [
         ("# from Infomap\n*Links\n1 2\n2 30\n", [(1, 2), (2, 30)]),
-        ('*Vertices 2\n0 "a"\n7 "b"\n*Links 1\n0 7 1.5\n', [("a", "b")]),
+        ('*Vertices 2\n0 "a"\n7 "b"\n*Links 1\n0 7 1.5\n', [("a", "b", 1.5)]),
         ('*vertices\n1 "a"\n2 "x"\n*bipartite 2\n1 2\n', [("a", "x")]),
     ],
 )

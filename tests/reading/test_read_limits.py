@@ -73,8 +73,18 @@ def test_the_limit_on_a_workbook(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "content",
-    [b"", b" \r\n\t\n", b"\xef\xbb\xbf", b'""\n', b"# no rows\n", b"[]", gzip.compress(b""), workbook(a=[])],
-    ids=range(8),
+    [
+        b"src,dst\n",
+        b"",
+        b" \r\n\t\n",
+        b"\xef\xbb\xbf",
+        b'""\n',
+        b"# no rows\n",
+        b"[]",
+        gzip.compress(b""),
+        workbook(a=[]),
+    ],
+    ids=range(9),
 )
 def test_an_empty_export_replaces_nothing(tmp_path, content):
     empty, good = saved(tmp_path, content), saved(tmp_path, "1 2\n", "good.txt")
@@ -90,7 +100,6 @@ def test_an_empty_export_replaces_nothing(tmp_path, content):
 def test_a_table_without_rows_is_an_empty_graph(tmp_path):
     pq.write_table(pa.table({"src": [1], "dst": [2]})[:0], tmp_path / "e.parquet")
     for empty in (tmp_path / "e.parquet", saved(tmp_path, "src,dst\n")):
-        detect([(1, 2)], output=tmp_path / "out", overwrite=True)
         detect(empty, output=tmp_path / "out", overwrite=True)
         assert load(tmp_path / "out").membership.num_rows == 0
 

@@ -42,14 +42,14 @@ def test_a_matrix_in_every_layout(tmp_path, delimiter, diagonal):
         (",c,a,b\na,1,0,0\nb,0,0,0\nc,0,0,1\n", [("a", "c"), ("c", "b")], ["a", "b", "c"]),
         (",a,b,c\na\nb,1\nc,0,1\n", [("b", "a"), ("c", "b")], ["a", "b", "c"]),
         ("1.0;2.0;3.0\n0.0;1.0;0.0\n1.0;0.0;0.0\n0.0;0.0;0.0\n", [(1, 2)], [1, 2, 3]),
-        ("0 2 3\n2 0 1\n3 1 0\n", [(0, 1), (0, 2), (1, 2)], [0, 1, 2]),
+        ("0 2 3\n2 0 1\n3 1 0\n", [(0, 1, 2), (0, 2, 3), (1, 2, 1)], [0, 1, 2]),
         ("5,7,9\n0,1,0\n1,0,1\n0,1,0\n", [(5, 7), (7, 9)], [5, 7, 9]),
         (",9,5,7\n9,0,1,0\n5,1,0,0\n7,0,0,0\n", [(9, 5)], [9, 5, 7]),
         ("0 1 2 3\n1 0 1 0\n2 1 0 0\n3 0 0 0\n", [(1, 2)], [1, 2, 3]),
         ('"V1" "V2" "V3"\n"1" 0 1 0\n"2" 1 0 0\n"3" 0 0 0\n', [(1, 2)], [1, 2, 3]),
         ('"","A.B","X7"\n"A B",FALSE,TRUE\n"7",TRUE,FALSE\n', [("A B", "7")], ["A B", "7"]),
         ('"Lee, A","Roe, B",Cy\n0,1,0\n1,0,0\n0,0,0\n', [("Lee, A", "Roe, B")], ["Lee, A", "Roe, B", "Cy"]),
-        ("sep=;\n# made up\n0;2;0\n2;0;0\n\n0;0;0\n", [(0, 1)], [0, 1, 2]),
+        ("sep=;\n# made up\n0;2;0\n2;0;0\n\n0;0;0\n", [(0, 1, 2)], [0, 1, 2]),
     ],
 )
 def test_forms_of_a_matrix(tmp_path, text, rows, nodes):
@@ -180,7 +180,7 @@ def test_sif(tmp_path):
     "text", ["c x\np edge 4 2\ne 1 2\nc y\ne 2 3\n", "p tw 4 2\n1 2\n2 3\n", "P MAX 4 2\nN 1 S\nA 1 2 5\nA 2 3 1\n"]
 )
 def test_dimacs(tmp_path, text):
-    found = read_back(saved(tmp_path, text))
+    found = read_back(saved(tmp_path, text), weight=False)
     assert (found.rows, found.nodes) == ([(1, 2), (2, 3)], [1, 2, 3, 4])
     with pytest.raises(InputError, match=r"DIMACS .* 7 edges"):
         read_back(saved(tmp_path, text.replace("4 2", "4 7")))

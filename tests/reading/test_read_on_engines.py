@@ -43,7 +43,7 @@ def test_files_from_the_wild(data, engine, tmp_path):
         expected = list(csv.DictReader(file, delimiter="\t"))
     assert len(expected) >= 12
     for row in expected:
-        counts = convert(data / "wild" / row["file"], tmp_path / row["file"], engine=engine)["graph"]
+        counts = convert(data / "wild" / row["file"], tmp_path / "out", overwrite=True, engine=engine)["graph"]
         assert counts == {name: int(row[name]) for name in ("nodes", "edges", "self_loops", "duplicate_rows")}, row
 
 
@@ -98,8 +98,9 @@ def test_a_late_name_and_a_bad_row_among_many_splits(tmp_path, engine, monkeypat
 def test_json_lines_and_what_only_all_splits_can_tell(tmp_path, engine, monkeypatch):
     monkeypatch.setattr(rows, "SPLIT_ROWS", 200)
     text = "".join(json.dumps({"userId": n, "itemId": n + 1, "weight": n % 2 or None}) + "\n" for n in range(1000))
-    summary = convert(saved(tmp_path, text), tmp_path / "out", engine=engine, weight="weight", missing_weight=3)
-    assert "two kinds of node" in summary["warnings"][0]
+    with pytest.raises(InputError, match="two kinds of node"):
+        convert(saved(tmp_path, text), tmp_path / "out", engine=engine, missing_weight=3)
+    convert(saved(tmp_path, text), tmp_path / "out", engine=engine, missing_weight=3, bipartite=False)
     edges = pq.read_table(tmp_path / "out" / "edges").to_pylist()
     assert edges == [{"src": n, "dst": n + 1, "weight": n % 2 or 3} for n in range(1000)]
 

@@ -123,7 +123,7 @@ def test_sparse_matrices(tmp_path):
         ("% bip positive\n1 1 5 1100000000\n2 1 3 1100000007\n", {"weight": 3}, [(1, 1, 5), (2, 1, 3)]),
         ("rating,userId,movie,timestamp\n5,1,1,9\n3,2,1,7\n", {"bipartite": True}, [(1, 1), (2, 1)]),
         ("*Vertices 4 2\n*Edges\n1 3\n4 2\n", {}, [(1, 3), (2, 4)]),
-        ("*Vertices 5 2\n*Matrix\n1 0 1\n0 1 0\n", {}, [(1, 3), (1, 5), (2, 4)]),
+        ("*Vertices 5 2\n*Matrix\n1 0 1\n0 1 0\n", {}, [(1, 3, 1), (1, 5, 1), (2, 4, 1)]),
         ("*Vertices 3\n*Bipartite 3\n1 3\n3 2\n", {}, [(1, 3), (2, 3)]),
         ("1 1 2 3\n2 1\n", {"bipartite": True, "input_format": "adjacency"}, [(1, 1), (1, 2), (1, 3), (2, 1)]),
         ("1 0 1\n1 1 0\n0 0 1\n", {"bipartite": True}, [(0, 0), (0, 2), (1, 0), (1, 1), (2, 2)]),

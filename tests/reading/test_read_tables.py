@@ -45,7 +45,8 @@ def given(request, tmp_path):
     ],
 )
 def test_usual_names(names, ends):
-    assert list(choose_columns(names.split(), ReadOptions(), "t").values()) == ends.split()
+    chosen = choose_columns(names.split(), ReadOptions(), "t")
+    assert [chosen["src"], chosen["dst"]] == ends.split()
 
 
 @pytest.mark.parametrize("names", ["a c d", "dst weight", "src SRC dst", "lat1 lat2 city1 city2", "cat dog start end"])
@@ -75,7 +76,7 @@ def test_bad_options(option):
 
 
 @pytest.mark.parametrize("value", [-1.5, ["tab"]])
-@pytest.mark.parametrize("name", vars(ReadOptions()))
+@pytest.mark.parametrize("name", sorted(vars(ReadOptions()).keys() - {"declared_weights", "earlier_columns"}))
 def test_every_option_refuses_a_value_of_another_type(name, value):
     with pytest.raises(InputError, match=f"--{name.replace('_', '-')} must be"):
         detect([(1, 2)], **{name: value})

@@ -30,7 +30,7 @@ NAMES = [("Ann Lee", "Bo"), ("Bo", "Cy")]
         ("1|2\r\r\n2|3\r\r\n\x1a", PATH),
         ('"1";"2"\n;\n"2";"3"\n', PATH),
         ("1,2,\n2,3\n", PATH),
-        ("1 2 {}\n2 3 {'weight': 4, 'a': 'b c'}\n", PATH),
+        ("1 2 {}\n2 3 {'weight': 4, 'a': 'b c'}\n", [(1, 2, 1), (2, 3, 4)]),
         ("1 2 # first\n2 3\n", PATH),
         ("% sym\n% 2 3 3\n1 2\n#9 9\n2 3\n", PATH),
         ('# a "quote, left open\n1,2\n2,3\n', PATH),
@@ -156,7 +156,7 @@ def test_doubt_is_not_skipped_as_a_bad_row(tmp_path):
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        ("source,target,Weight\n1,2,3\n", "'Weight' was left unused"),
+        ("source,target,Amount\n1,2,3\n", "'Amount' was left unused"),
         ("1 2 3\n", "--weight 3"),
         ("src,dst\nZoë,Bo\n".encode("cp1252"), "Windows-1252"),
         ("cat,dog\nAnn,Bo\n", "pass --header"),

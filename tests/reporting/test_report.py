@@ -114,7 +114,7 @@ def test_a_warm_start_of_iscd_has_only_its_objective(karate, tmp_path):
 
 
 def test_a_large_result_is_cut_short(tmp_path):
-    page = page_of(commdet_spark.generate("ring-of-cliques", cliques=3000, clique_size=4).edges)
+    page = page_of(commdet_spark.generate("ring-of-cliques", cliques=3000, clique_size=4).edges, "mrlp")
     assert "The 1,000 largest of 3,000" in page.text and "The whole graph" not in page.text
     assert (page.count("members"), page.count("disc")) == (1000, 40)
     assert "To stay small" not in page.text
@@ -125,7 +125,7 @@ def test_a_page_stays_under_five_megabytes_and_says_what_it_lacks(spelling):
     ring = commdet_spark.generate("ring-of-cliques", cliques=40_000, clique_size=6).edges
     before, after = (pa.scalar(part) for part in spelling.split("{}"))
     ends = {end: pc.binary_join_element_wise(before, ring[end].cast(pa.string()), after, "") for end in ("src", "dst")}
-    markup = report_html(commdet_spark.detect(pa.table(ends), resolution=[1, 0.01]))
+    markup = report_html(commdet_spark.detect(pa.table(ends), "mrlp", resolution=[1, 0.01]))
     assert len(markup.encode()) < 5_000_000
     assert re.search(r"only [\d,]+ of the 240,000 nodes: some of each of the 10,000 largest of 40,000", markup)
     assert "heaviest links" in markup and "edges between nodes are left out" in markup
@@ -157,7 +157,7 @@ def test_the_commands_write_one_page_and_replace_it_only_when_told(tmp_path, cap
     [
         lambda summary, _: summary.pop("graph"),
         lambda summary, _: summary.update(modularity="<b>high</b>"),
-        lambda summary, _: summary.update(mrlp=None),
+        lambda summary, _: summary.update(auto=None),
         lambda _, folder: shutil.rmtree(folder / "communities"),
         lambda _, folder: next((folder / "communities").glob("part-*")).write_bytes(b"PAR1"),
     ],

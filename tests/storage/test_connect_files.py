@@ -1,6 +1,7 @@
 """Files that only a Spark Connect server reaches. Its reader works in a classic session too, which is quicker."""
 
 import os
+import re
 import uuid
 
 import pytest
@@ -55,7 +56,7 @@ def test_writing_is_refused_before_any_work(store, tmp_path):
     with pytest.raises(InputError, match="--output-table"), publishing(f"{store}/out", overwrite=False):
         pytest.fail("the work must not start")
     with pytest.raises(InputError, match="cannot rename or remove"):
-        publish_file(f"{store}/page.html", "text", overwrite=False)
+        publish_file(f"{store}/page.html", "text", overwrite=False, opening=re.compile(b""))
     with pytest.raises(InputError, match="cannot rename or remove"):
         WorkFolder(locate(store), "out", "digest", resume=True)
     with pytest.raises(UnknownFileSystemError, match="Spark Connect server"):

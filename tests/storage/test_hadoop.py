@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 import time
@@ -172,7 +173,7 @@ def test_hadoops_checksums_do_not_stop_overwrite(tmp_path):
 
 def test_a_single_file_is_whole_or_as_it_was(store, tmp_path, monkeypatch):
     for text in ("first", "second"):
-        publish_file(f"{store}/page.html", text, overwrite=True)
+        publish_file(f"{store}/page.html", text, overwrite=True, opening=re.compile(b""))
     write_bytes = Location.write_bytes
 
     def write_half(file, content):
@@ -182,7 +183,7 @@ def test_a_single_file_is_whole_or_as_it_was(store, tmp_path, monkeypatch):
 
     monkeypatch.setattr(Location, "write_bytes", write_half)
     with pytest.raises(commdet_spark.CommdetError, match="no answer"):
-        publish_file(f"{store}/page.html", "third", overwrite=True)
+        publish_file(f"{store}/page.html", "third", overwrite=True, opening=re.compile(b""))
     assert (tmp_path / "page.html").read_text() == "second"
     assert tree(tmp_path) == ["page.html"]
 

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -167,12 +168,15 @@ def test_sigkill_at_every_line(tmp_path, way):
 
 def test_a_single_file(tmp_path):
     page = tmp_path / "page.html"
-    publish_file(page, "é", overwrite=False)
-    with pytest.raises(InputError, match="--overwrite"):
-        publish_file(page, "b", overwrite=False)
+    ours = re.compile("é".encode())
+    publish_file(page, "é", False, ours)
+    with pytest.raises(InputError, match="Pass --overwrite"):
+        publish_file(page, "b", False, ours)
     assert page.read_bytes() == "é".encode()
-    publish_file(page, b"c", overwrite=True)
+    publish_file(page, b"c", True, ours)
     with pytest.raises(InputError, match="not a plain file"):
-        publish_file(tmp_path, "d", overwrite=True)
+        publish_file(tmp_path, "d", True, ours)
+    with pytest.raises(InputError, match="no such file of commdet"):
+        publish_file(page, "d", True, ours)
     assert page.read_text() == "c"
     assert tree(tmp_path) == ["page.html"]

@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import json
 
 import pyarrow as pa
 import pytest
@@ -168,12 +167,3 @@ def test_a_recovery_that_fails_can_be_repeated():
             if (output / "run.json").exists():
                 assert tables(contents(output)) == tables(expected)
             assert_the_next_runs_recover(output, expected)
-
-
-def test_what_the_first_release_left_is_finished():
-    store = Store()
-    decision = {"staging": "new-0123456789ab", "earlier": ["changes", "membership", "run.json"]}
-    store.objects = {f"bucket/out/_commdet-publishing/new-0123456789ab/{name}": NEW[name] for name in NEW}
-    store.objects["bucket/out/_commdet-publishing/placing"] = json.dumps(decision).encode()
-    store.objects["bucket/out/membership/part-1.parquet"] = b"o1"
-    assert_the_next_runs_recover(Location(fs.PyFileSystem(store), "bucket/out", "out"), NEW)

@@ -8,7 +8,6 @@ from typing import Any
 
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import show
-from commdet_spark.errors import InputError
 from commdet_spark.results.display import counted
 
 
@@ -18,10 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     options = arguments.given_options(args)
-    if "input" not in options and "nodes" in options:
-        if "node_count" in options:
-            raise InputError("Without INPUT, --nodes means the same as --node-count. Give only one.")
-        options["node_count"] = options.pop("nodes")
     from commdet_spark.api.estimate import estimate
 
     summary = estimate(options.pop("input", None), **options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import re
 import sys
@@ -12,16 +13,17 @@ import weakref
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark import checks
+from commdet_spark import checks, redaction, stopping
 from commdet_spark.engines.machine import HEAP_SETTINGS
 from commdet_spark.engines.spark import launch
 from commdet_spark.errors import CommdetError, InputError, missing_extra
-from commdet_spark.storage.spark import DeferredSession, active_session, setting, under_spark_submit
+from commdet_spark.storage.spark import DeferredSession, Settings, active_session, setting, under_spark_submit
 from commdet_spark.storage.spark import is_connect as is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+START_SECONDS = 20  # a context that is cut off as it starts blocks the next one, but a cluster's queue may take hours
 TASKS_SETTING = "spark.commdet.tasks"
 _CONNECT_CORES: weakref.WeakKeyDictionary[SparkSession, int] = weakref.WeakKeyDictionary()
 # An executor's JVM mostly passes bytes on, and would spend half its time optimising code that seldom runs. A loop that
@@ -63,6 +65,8 @@ def get_session(
         raise missing_extra("The Spark engine", "pyspark", "spark", "use --engine local") from None
 
     builder = SparkSession.builder
+    for address in filter(None, [master, os.environ.get("SPARK_REMOTE")]):
+        redaction.remember(address)
     if spark is None and master and master.startswith("sc://"):
         return _connect(builder.remote(master), "--master")
     spark = spark or active_session()
@@ -100,6 +104,14 @@ def get_session(
 
 
 def _start(settings: dict[str, Any], defer: bool) -> Any:
+    with stopping.shielded(START_SECONDS):
+        try:
+            return _new_session(settings, defer)
+        finally:
+            stopping.take_signals_back()  # from pyspark
+
+
+def _new_session(settings: dict[str, Any], defer: bool) -> Any:
     from pyspark.sql import SparkSession
 
     if not defer or any(name.startswith(_ASKING_FOR_CONNECT) for name in os.environ):
@@ -175,6 +187,8 @@ def running_cores(spark: SparkSession) -> int:
 @contextlib.contextmanager
 def described(spark: SparkSession, description: str) -> Iterator[None]:
     """Name the jobs started inside in the UI, cancel them on an interrupt, and turn their failure into a message."""
+    stopping.check()
+    description = redaction.masked(description)
     naming = _tagged if is_connect(spark) else _titled
     with _explained(f"A Spark job failed ({description})"), naming(spark, description):
         yield
@@ -249,4 +263,10 @@ def is_on_this_machine(spark: SparkSession) -> bool:
 
 def driver_is_remote(spark: SparkSession) -> bool:
     """Whether this process runs in a container of the cluster, whose disk goes when the application ends."""
-    return not is_connect(spark) and setting(spark, "spark.submit.deployMode") == "cluster"
+    return not is_connect(spark) and is_cluster_mode(functools.partial(setting, spark))
+
+
+def is_cluster_mode(given: Settings) -> bool:
+    """Kubernetes starts the driver's pod with a second spark-submit, which is in client mode."""
+    is_in_pod = (given("spark.kubernetes.submitInDriver") or "").lower() == "true"
+    return is_in_pod or given("spark.submit.deployMode") == "cluster"

@@ -35,7 +35,7 @@ VERSIONS_KEPT = 4  # several installations may share a place
 NUMBA_IS_TRIED = numba.version_info.short <= (0, 68)
 _KERNELS = os.path.dirname(os.path.dirname(__file__))
 _PACKAGE = "commdet_spark.kernels."
-_ALSO_IMPORTED = ("arrays.py",)  # by kernels, from the top of the package
+_ALSO_IMPORTED = ("arrays.py", "stopping.py")  # by kernels, from the top of the package
 _CHECKSUM_BYTES = 32
 _LOADER: Any = __spec__.loader  # reads the package's files, also from a zip
 _log = logging.getLogger("commdet_spark")

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from commdet_spark import stopping
 from commdet_spark.arrays import Array as Array
 from commdet_spark.kernels.support.cache import cached
 from commdet_spark.kernels.support.compiler import jit
@@ -48,7 +49,7 @@ def compilations() -> int:
 
 
 def _watch_compiling() -> None:
-    """Count, and say once why a first run is slow."""
+    """Count, say once why a first run is slow, and let it stop between the compiler's passes."""
     from numba.core import event
 
     class Watch(event.Listener):
@@ -61,7 +62,12 @@ def _watch_compiling() -> None:
         def on_end(self, _event: Any) -> None:
             pass
 
+    class Check(Watch):
+        def on_start(self, _event: Any) -> None:
+            stopping.check()
+
     event.register("numba:compile", Watch())
+    event.register("numba:run_pass", Check())
 
 
 _compilations = 0

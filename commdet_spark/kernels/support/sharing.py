@@ -14,6 +14,8 @@ import time
 import zlib
 from collections.abc import Iterator, Sequence
 
+from commdet_spark import stopping
+
 LONGEST_WAIT = 60.0  # seconds, in case the other process has been suspended
 
 
@@ -73,6 +75,7 @@ class _Run(_Partner):
             if time.monotonic() > deadline:
                 self.stop()
                 return
+            stopping.check()
             time.sleep(0.01)
 
     def stop(self) -> None:

@@ -35,6 +35,20 @@ def list_files(where: PathLike | Sequence[PathLike], spool: Spool, by_log: bool 
     return list({(file.location.path, str(file)): file for file in files}.values())
 
 
+def would_list(pattern: str, file: str) -> bool:
+    """Whether the files of this folder or glob would include that one, were it there. Both are absolute."""
+
+    def matches(wanted: list[str], steps: list[str]) -> bool:
+        if not wanted or not steps:
+            return not wanted and all(map(_is_data, steps))
+        if wanted[0] == "**":
+            return matches(wanted[1:], steps) or (_is_data(steps[0]) and matches(wanted, steps[1:]))
+        is_match = steps[0] == wanted[0] or (_is_data(steps[0]) and fnmatch.fnmatchcase(steps[0], wanted[0]))
+        return is_match and matches(wanted[1:], steps[1:])
+
+    return matches(pattern.split("/"), file.split("/"))
+
+
 class _Listing:
     def __init__(self, spool: Spool, search: TableSearch | None, alone: bool) -> None:
         self._spool = spool

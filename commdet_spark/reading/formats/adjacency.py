@@ -59,7 +59,7 @@ def _graph(grid: Grid, name: str, options: ReadOptions, notes: list[str]) -> Who
     rows, positions = grid.places()
     rows = rows[positions > 0]
     graph = WholeGraph(nodes, codes[grid.starts[rows]], codes[positions > 0], lines=grid.numbers[rows], notes=notes)
-    graph.is_blank, graph.is_delimited = not len(grid), True
+    graph.is_delimited = True
     if not options.bipartite:
         return graph
     # Each line starts with a node of the first side, and its neighbours are of the second.

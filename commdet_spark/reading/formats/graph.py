@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
@@ -41,11 +41,11 @@ class WholeGraph:
     dst: np.ndarray
     weights: pa.Array | None = None  # numbers or text
     weight_name: str = "weight"
+    numeric_attributes: Collection[str] = ()  # of the edges
     lines: np.ndarray | None = None  # of each edge, from 0
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None  # of the weights, if the reader has worked it out
-    is_blank: bool = False  # these two are as in a Plan
-    is_delimited: bool = False
+    is_delimited: bool = False  # as in a Plan
     sides: np.ndarray | None = None  # if the graph declares two: whether each node is of the second kind
     undirected: np.ndarray | bool = False  # the edges, or all, that are declared to have no direction
 
@@ -61,7 +61,8 @@ def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
         good &= ~within
         src, dst = np.where(sides[src], dst, src), np.where(sides[src], src, dst)
     columns, given = {}, graph.weights
-    if options.weight is not None:
+    is_weighted = options.weight is not None or (options.declared_weights and given is not None)
+    if is_weighted:
         if given is None and len(good) and options.missing_weight is None:
             raise InputError(f"{name}: its edges have no weights. Leave out --weight.")
         given = pa.nulls(len(good)) if given is None else given
@@ -69,22 +70,21 @@ def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
         weights = column_weights(given, replace(options, decimal=options.decimal or graph.decimal))
         found.add(good & ~usable(weights), lambda row: describe_bad_weight(given[row].as_py()), graph.lines)
         good &= usable(weights)
-    elif given is not None:
-        graph.notes.append(f"the weights were left unused; to use them, pass --weight {graph.weight_name}")
     turned = good & graph.undirected & (src != dst) & bool(options.directed)
     if turned.any():
         graph.notes.append("edges that are declared without a direction were read as an arc each way")
     for role, (ends, others) in {"src": (src, dst), "dst": (dst, src)}.items():
         columns[role] = graph.nodes.take(to_arrow(np.append(ends[good], others[turned])))
-    if options.weight is not None:
+    if is_weighted:
         columns["weight"] = to_arrow(np.append(weights[good], weights[turned]))
     positions = {role: at for at, role in enumerate(("src", "dst", "weight")) if role in columns}
-    plan = plan_columns(
-        columns, Choice(positions, ["source", "target", graph.weight_name], graph.notes), ReadOptions(), name
-    )
+    unused = sorted(set(graph.numeric_attributes) - {graph.weight_name})
+    choice = Choice(positions, ["source", "target", graph.weight_name, *unused], graph.notes)
+    choice.declared_weight = None if given is None else 2
+    plan = plan_columns(columns, choice.note_unused(lambda at: at > 2, "attribute"), ReadOptions(), name)
     plan.declared_nodes, plan.findings = graph.nodes, [found]
     plan.id_type = IdType(pa.string()) if graph.nodes.type == pa.large_string() else plan.id_type
-    plan.is_blank, plan.is_delimited = graph.is_blank, graph.is_delimited
+    plan.is_delimited = graph.is_delimited
     plan.declares_sides, plan.declared_sides = sides is not None, sides
     return plan
 
@@ -247,14 +247,26 @@ def name_nodes(
     return ids
 
 
-def weight_attribute(present: Collection[str], options: ReadOptions, name: str) -> str | None:
-    """The attribute of edges that --weight means, or without it the one that looks like weights."""
-    wanted = "weight" if options.weight is None else str(options.weight)
-    found = _find_attribute(present, wanted, *(["value"] if wanted.casefold() == "weight" else []))
+def _weight_attribute(present: Mapping[str, bool], options: ReadOptions, name: str) -> str | None:
+    """The attribute of edges that --weight means, or else the one that declares weights. GML and D3 say `value`."""
+    wanted, *others = options.weight_names if options.weight is None else [str(options.weight)]
+    found = _find_attribute(present, wanted, *others)
+    if found is None and (options.weight is None or wanted.casefold() == "weight"):
+        found = _find_attribute([key for key in present if present[key] or options.weight is not None], "value")
     if found is None and options.weight is not None and (present or options.missing_weight is None):
         listed = ", ".join(map(repr, sorted(present)[:30])) or "none"
         raise InputError(f"{name}: its edges have no attribute {wanted!r} for --weight. They have {listed}.")
     return found
+
+
+def weigh_by_attribute(
+    graph: WholeGraph, present: Mapping[str, bool], values: Callable[[str], pa.Array], options: ReadOptions, name: str
+) -> None:
+    """`present` tells of each attribute of the edges whether it holds numbers, and `values` gives one's weights."""
+    graph.numeric_attributes = [key for key in present if present[key]]
+    if len(graph.src) and (weight := _weight_attribute(present, options, name)):
+        is_used = options.weight is not None or options.declared_weights
+        graph.weights, graph.weight_name = values(weight) if is_used else pa.nulls(0), weight
 
 
 def check_sole_weight(options: ReadOptions, name: str) -> None:

@@ -164,7 +164,7 @@ def _note(frame: Frame) -> str:
 
 
 def entry_weights(values: Array, options: ReadOptions, cells: pa.Array | None = None) -> pa.Array | None:
-    """As they were written, if `cells` has that. A matrix of 0 and 1 has no weights that could be left unused."""
+    """As they were written, if `cells` has that. A matrix of 0 and 1 declares no weights."""
     if options.weight is None and (values == 1).all():
         return None
     return to_arrow(values) if cells is None else cells

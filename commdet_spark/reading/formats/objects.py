@@ -21,14 +21,15 @@ from commdet_spark.reading.formats.graph import (
     refuse_columns,
     rows_by_columns,
     sides_by_attribute,
-    weight_attribute,
+    weigh_by_attribute,
 )
 from commdet_spark.reading.formats.matrix import entry_weights, from_entries
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.ids import require_id_type, unpacked
 from commdet_spark.reading.schema.json_values import text_column
-from commdet_spark.reading.tables.in_memory import python_values
+from commdet_spark.reading.schema.weights import are_numbers, with_absent
+from commdet_spark.reading.tables.in_memory import python_values, values_for
 from commdet_spark.reading.tables.tuples import plan_array, plan_tuples
 
 
@@ -71,11 +72,17 @@ def from_networkx(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
         raise InputError(f"{name}: a node is NaN. Remove it, or give it an id.")
     whole = WholeGraph(nodes if len(nodes) else nodes.cast(pa.int64()), src, dst, undirected=not graph.is_directed())
     whole.sides = sides_by_attribute(*_node_attributes(graph), options) if options.bipartite else None
-    present = {key for key in set().union(*map(itemgetter(2), edges)) if isinstance(key, str)}
-    if edges and (weight := weight_attribute(present, options, name)):
-        wanted = [] if options.weight is None else [attributes.get(weight) for _, _, attributes in edges]
-        whole.weights, whole.weight_name = python_values(wanted, name), weight
+    attributes = list(map(itemgetter(2), edges))
+    keys = [key for key in set().union(*attributes) if isinstance(key, str)]
+    _weigh(whole, {key: list(map(methodcaller("get", key), attributes)) for key in keys}, options, name)
     return whole
+
+
+def _weigh(whole: WholeGraph, attributes: dict[str, list[Any]], options: ReadOptions, name: str) -> None:
+    def weights(key: str) -> pa.Array:
+        return values_for("weight", with_absent(attributes[key], options), name)
+
+    weigh_by_attribute(whole, {key: are_numbers(values) for key, values in attributes.items()}, weights, options, name)
 
 
 def _node_attributes(graph: Any) -> tuple[set[str], Callable[[str], pa.Array]]:
@@ -108,9 +115,7 @@ def _from_igraph(graph: Any, options: ReadOptions, name: str) -> WholeGraph:
     src, dst = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
     whole = WholeGraph(nodes, src, dst, undirected=not graph.is_directed())
     whole.sides = sides_by_attribute(graph.vertex_attributes(), lambda key: text_column(graph.vs[key]), options)
-    if len(src) and (weight := weight_attribute(graph.edge_attributes(), options, name)):
-        whole.weights = python_values([] if options.weight is None else graph.es[weight], name)
-        whole.weight_name = weight
+    _weigh(whole, {key: graph.es[key] for key in graph.edge_attributes()}, options, name)
     return whole
 
 

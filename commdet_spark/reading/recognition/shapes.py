@@ -154,7 +154,7 @@ def may_be_adjacency_list(opening: Opening) -> bool:
         return False
     if separators_of_cell(opening.first_lines, opening.options):
         return True
-    if opening.lists.counts.max(initial=0) < 3 or opening.options.weight is not None:
+    if opening.lists.counts.max(initial=0) < 3 or opening.options.expects_weights:
         return False
     grid = without_title(opening.lists, opening.options, [])
     is_long, (rows, columns) = grid.counts > 2, grid.places()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -30,10 +30,27 @@ class Choice:
     notes: list[str] = field(default_factory=list)
     # Why these are the ends: flags or plain names say so, names only hint at it, or they are the first two columns.
     basis: Literal["said", "hint", "position"] = "said"
+    declared_weight: int | None = None  # where the input says that its weights are, whether they are used or not
 
     @property
     def columns(self) -> dict[str, str]:
         return {role: self.names[position] for role, position in self.positions.items()}
+
+    def note_unused(self, is_numeric: Callable[[int], bool], noun: str = "column") -> Choice:
+        """Name the other columns of an edge table that could be weights."""
+        others = set(_content_columns(self.names)) - {*self.positions.values(), self.declared_weight}
+        unused = [at for at in sorted(others) if is_numeric(at)] if "src" in self.positions else []
+        if not unused:
+            return self
+        names, several = [self.names[at] for at in unused], len(unused) > 1
+        is_unnamed = names == [f"column {at + 1}" for at in unused]
+        listed = ", ".join(str(at + 1) for at in unused) if is_unnamed else _listed(names)
+        flag = f"pass --weight {listed}" if is_unnamed and not several else "name it with --weight"
+        self.notes.append(
+            f"the numeric {noun}{'s' * several} {listed} {'were' if several else 'was'} left unused; "
+            f"to weigh the edges by {'one' if several else 'it'}, {flag}"
+        )
+        return self
 
 
 class UnclearEnds(InputError):
@@ -104,6 +121,7 @@ def _content_columns(names: Sequence[str]) -> list[int]:
 @dataclass(frozen=True)
 class EdgeRoles:
     options: ReadOptions
+    third_is_weight: bool = False  # as the input declares, although its columns have no names
     least_columns = 2
     header_remedy = "Pass --header or --no-header."
 
@@ -115,22 +133,37 @@ class EdgeRoles:
         named = [name for name in given if isinstance(name, str) and _position(name) is None]
         if named and all(_matches(names, name) for name in named):
             return True
-        return surely_name_ends(names)
+        return bool(self._earlier_ends(names)) or surely_name_ends(names)
+
+    def _earlier_ends(self, names: Sequence[str]) -> dict[str, int]:
+        found = {role: _matches(names, name) for role, name in self.options.earlier_columns if role != "weight"}
+        are_there = not self.options.names_ends and all(len(places) == 1 for places in found.values())
+        return {role: places[0] for role, places in found.items()} if are_there else {}
+
+    def _declared_weight(self, names: Sequence[str], taken: dict[str, int], file: str) -> int | None:
+        for wanted in () if "weight" in taken else self.options.weight_names:
+            found = [at for at in _matches(names, wanted) if at not in taken.values()]
+            if len(found) > 1 and self.options.declared_weights:
+                raise InputError(
+                    f"{file}: {len(found)} columns are named {wanted!r}. Give --weight a position, counted from 1, "
+                    "or pass --no-weight."
+                )
+            if found:
+                return found[0]
+        return None
 
     def by_name(self, names: Sequence[str], file: str) -> Choice:
         given = {
             role: wanted for role in ("src", "dst", "weight") if (wanted := getattr(self.options, role)) is not None
         }
         positions = {role: find_column(names, wanted, f"--{role}", file) for role, wanted in given.items()}
+        positions |= self._earlier_ends(names)
+        are_said = "src" in positions or "dst" in positions
         if "src" not in positions or "dst" not in positions:
             positions = self._find_ends(names, positions, file) | positions
-        choice = self._choice(positions, list(names), file)
-        ends = [choice.columns["src"], choice.columns["dst"]]
-        if not self.options.names_ends and not are_plainly_ends(ends, len(names)):
+        choice = self._choice(positions, self._declared_weight(names, positions, file), list(names), file)
+        if not are_said and not are_plainly_ends([choice.columns["src"], choice.columns["dst"]], len(names)):
             choice.basis = "hint"
-        unused = _first_named(names, _WEIGHTS, list(positions.values()))
-        if "weight" not in positions and unused is not None:
-            choice.notes.append(f"the column {names[unused]!r} was left unused; to use it, name it with --weight")
         return choice
 
     def _find_ends(self, names: Sequence[str], given: dict[str, int], file: str) -> dict[str, int]:
@@ -172,17 +205,23 @@ class EdgeRoles:
                     "the file was misjudged."
                 )
             positions[role] = position
-        choice = self._choice(positions, _numbered(width), file)
-        choice.basis = "said" if self.options.names_ends else "position"
-        if "weight" not in positions and width > 2 and 2 not in positions.values():
-            choice.notes.append("column 3 was left unused; if it holds weights, pass --weight 3")
+        names = _numbered(width)
+        positions |= (earlier := self._earlier_ends(names))
+        declared = self._declared_weight(names, positions, file)
+        is_third = (self.third_is_weight and width > 2) or (self.options.earlier_weight is not None and width == 3)
+        if declared is None and is_third and "weight" not in positions and 2 not in positions.values():
+            declared = 2
+        choice = self._choice(positions, declared, names, file)
+        choice.basis = "said" if self.options.names_ends or earlier else "position"
         return choice
 
-    @staticmethod
-    def _choice(positions: dict[str, int], names: list[str], file: str) -> Choice:
+    def _choice(self, positions: dict[str, int], declared: int | None, names: list[str], file: str) -> Choice:
+        if declared is not None and self.options.declared_weights:
+            positions = positions | {"weight": declared}
         if len(set(positions.values())) < len(positions):
             raise InputError(f"{file}: --src, --dst and --weight must be different columns of {_listed(names)}.")
-        return Choice({role: positions[role] for role in ("src", "dst", "weight") if role in positions}, names)
+        in_order: dict[str, int] = {role: positions[role] for role in ("src", "dst", "weight") if role in positions}
+        return Choice(in_order, names, declared_weight=declared)
 
 
 @dataclass(frozen=True)
@@ -261,12 +300,17 @@ class NodeRoles:
 
 
 def choose_columns(names: Sequence[str], options: ReadOptions, name: str) -> dict[str, str]:
-    """Map "src", "dst" and, if it was asked for, "weight" to a column among `names`. `name` is for messages."""
+    """Map "src", "dst" and, if there is one, "weight" to a column among `names`. `name` is for messages."""
     return EdgeRoles(options).by_name(names, name).columns
 
 
 def require_same_columns(file: str, choice: Choice, first_file: str, first: Choice) -> None:
     used, expected = ([column.casefold() for column in one.columns.values()] for one in (choice, first))
+    if used[:2] == expected[:2] and len(used) != len(expected) and "src" in first.positions:
+        raise InputError(
+            f"{file}: of this part and {first_file}, only one has weights. Give both a column of weights, or pass "
+            "--no-weight."
+        )
     if used != expected:
         raise InputError(
             f"{file}: its columns {', '.join(map(repr, used))} are not those of {first_file}, so the two are not "

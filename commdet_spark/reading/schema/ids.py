@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from commdet_spark.arrays import blank_out, one_chunk, to_arrow, to_mask, to_numpy
+from commdet_spark.arrays import blank_out, one_chunk, strings, text_array, text_buffers, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 
@@ -153,7 +153,7 @@ class IdType:
 
     def admit(self, nodes: pa.Array) -> tuple[IdType, pa.Array]:
         """Widen this type as little as will hold `nodes` too, and give those in its working form."""
-        nodes = unpacked(nodes)
+        nodes = beside(self.own, unpacked(nodes))
         if self.working == pa.int64() and is_text(nodes.type):
             digits = to_mask(pc.match_substring_regex(nodes, r"\A(0|-?[1-9][0-9]{0,19})\z"))
             nodes = nodes.cast(pa.decimal128(20, 0)) if digits.all() else nodes
@@ -193,3 +193,21 @@ def describe_bad_id(column: str, value: object) -> str:
     if value is None:
         return f"the id in {column!r} is null or missing"
     return f"the id {shown(value)} in {column!r} is not a whole number that is held exactly and fits in 64 bits"
+
+
+def in_hex(values: pa.Array) -> pa.Array:
+    values = pa.concat_arrays([values])  # so that its buffers start at its first value
+    offsets = np.append(0, np.cumsum(to_numpy(pc.binary_length(values))))
+    content = values.buffers()[2].to_pybytes() if offsets[-1] else b""
+    digits = text_array(2 * offsets, content.hex().encode(), pa.large_string())
+    return pc.binary_join_element_wise(strings(["0x"])[0], digits, strings([""])[0])
+
+
+def beside(kind: pa.DataType, ids: pa.Array) -> pa.Array:
+    """Ids that are to meet others of this type. Beside binary ids, text as from `in_hex` is binary."""
+    if not (is_bytes(kind) and is_text(ids.type) and len(ids)):
+        return ids
+    if not to_mask(pc.match_substring_regex(ids, r"\A0x([0-9a-f]{2})*\z")).all():
+        return ids
+    offsets, digits = text_buffers(pc.utf8_slice_codeunits(ids, 2))
+    return text_array(offsets // 2, bytes.fromhex(digits[: offsets[-1]].tobytes().decode()), pa.large_binary())

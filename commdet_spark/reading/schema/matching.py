@@ -7,12 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import to_mask, to_numpy
-from commdet_spark.reading.schema.ids import IdType, passes_int64, unpacked
+from commdet_spark.reading.schema.ids import IdType, beside, passes_int64, unpacked
 
 
 def match_ids(ids: pa.Array | pa.ChunkedArray, known: pa.Array | pa.ChunkedArray) -> np.ndarray:
-    """The index in `known` of each id, or -1. The number 7 matches the text "7", but neither "007" nor "7.0"."""
+    """The index in `known` of each id, or -1. The number 7 matches the text "7", but neither "007" nor "7.0".
+
+    Binary ids match their hexadecimal after 0x, as CSV has them.
+    """
     ids, known = unpacked(ids), unpacked(known)
+    ids, known = beside(known.type, ids), beside(ids.type, known)
     kinds = [ids.type, known.type]
     if passes_int64(ids) or passes_int64(known):
         kinds.append(pa.string())  # only text holds both these and negative numbers

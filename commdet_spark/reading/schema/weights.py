@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +22,7 @@ from commdet_spark.reading.schema.ids import is_number, is_text, unpacked, value
 _SPACERS = " '\u00a0\u202f\u2019"  # between thousands, whatever the decimal mark
 _NUMBER = r"[+-]?([0-9]+{0}?[0-9]*|{0}[0-9]+)([eE][+-]?[0-9]+)?"
 _GROUPED = r"\+?[1-9][0-9]{{0,2}}([{1}][0-9]{{3}})+({0}[0-9]*)?"
+_ANOTHER = "Choose another with --weight, or pass --no-weight."
 ABSENT = ("", "na", "n/a", "nan", "null", "none", "-", "\\n")  # in lower case
 _EITHER_WAY = re.compile(r"\+?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -104,7 +108,27 @@ def fill_missing(weights: np.ndarray, text: pa.Array, missing: float | None) -> 
 def require_weight_type(kind: pa.DataType, column: str, file: str) -> None:
     kind = value_type(kind)
     if not (is_number(kind) or is_text(kind) or types.is_null(kind) or types.is_boolean(kind)):
-        raise InputError(f"{file}: the column {column!r} holds {kind}, but weights are numbers. Choose another.")
+        raise InputError(f"{file}: the column {column!r} holds {kind}, but weights are numbers. {_ANOTHER}")
+
+
+def holds_numbers(kind: pa.DataType) -> bool:
+    return is_number(value_type(kind))
+
+
+def are_numbers(values: Iterable[object]) -> bool:
+    """Whether these Python values are numbers, besides any None. A truth value is no number."""
+    kinds = set(map(type, values)) - {type(None)}
+    return bool(kinds) and all(issubclass(kind, Real | Decimal) and kind is not bool for kind in kinds)
+
+
+def with_absent(values: list[Any], options: ReadOptions) -> list[Any]:
+    """The values of an attribute of edges, with the weight of an edge that lacks it in place of None."""
+    return [options.absent_attribute if value is None else value for value in values]
+
+
+def spell_numbers(cells: Iterable[str]) -> bool:
+    filled = [cell for cell in cells if cell.lower() not in ABSENT]
+    return bool(filled) and all(map(looks_numeric, filled))
 
 
 def usable(weights: np.ndarray) -> np.ndarray:
@@ -121,6 +145,10 @@ def is_in_doubt(value: object) -> bool:
 
 
 def describe_bad_weight(value: object) -> str:
+    return f"{_fault_of(value)} (--no-weight ignores the weights)"
+
+
+def _fault_of(value: object) -> str:
     if value is None or str(value).strip().lower() in ABSENT:
         state = "null" if value is None else f"missing ({shown(value)})" if value else "missing"
         return f"the weight is {state}; to count such rows as 1, pass --missing-weight 1"

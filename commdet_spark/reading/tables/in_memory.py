@@ -22,7 +22,13 @@ from commdet_spark.reading.schema.columns import Choice, Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
 from commdet_spark.reading.schema.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
 from commdet_spark.reading.schema.sides import side_codes
-from commdet_spark.reading.schema.weights import column_weights, describe_bad_weight, require_weight_type, usable
+from commdet_spark.reading.schema.weights import (
+    column_weights,
+    describe_bad_weight,
+    holds_numbers,
+    require_weight_type,
+    usable,
+)
 
 _ID_VALUES = (str, int, float, np.integer, np.floating)
 
@@ -127,7 +133,8 @@ def plan_table(table: Any, roles: Roles, options: ReadOptions, name: str) -> Pla
             choice = checked(roles.by_position(len(names), name), name, peek)
         else:
             choice = choose_by_name(roles, names, name, peek)
-        columns = {role: python_values(table.iloc[:, at], name) for role, at in choice.positions.items()}
+        choice.note_unused(lambda at: table.dtypes.iloc[at].kind in "iuf")
+        columns = {role: values_for(role, table.iloc[:, at], name) for role, at in choice.positions.items()}
     else:
         table = table.collect() if _is_lazy_frame(table) else table
         try:
@@ -136,6 +143,7 @@ def plan_table(table: Any, roles: Roles, options: ReadOptions, name: str) -> Pla
             raise InputError(f"{name}: this is not a table of columns ({error}). Pass an Arrow table.") from error
         head = table.slice(0, PEEK_ROWS)
         choice = choose_by_name(roles, table.schema.names, name, lambda wanted: {at: head.column(at) for at in wanted})
+        choice.note_unused(lambda at: holds_numbers(table.schema.types[at]))
         columns = {role: table.column(at) for role, at in choice.positions.items()}
     return plan_columns(columns, choice, options, name)
 
@@ -146,6 +154,15 @@ def _peek_at_frame(frame: Any, wanted: Sequence[int]) -> dict[int, pa.Array]:
         with contextlib.suppress(InputError):  # a column of other objects is no end
             columns[at] = python_values(frame.iloc[:PEEK_ROWS, at], "")
     return columns
+
+
+def values_for(role: str, values: Any, name: str) -> pa.Array | pa.ChunkedArray:
+    try:
+        return python_values(values, name)
+    except InputError as error:
+        if role != "weight":
+            raise
+        raise InputError(f"{name}: not all its weights are numbers. Correct them, or pass --no-weight.") from error
 
 
 def python_values(values: Any, name: str) -> pa.Array | pa.ChunkedArray:

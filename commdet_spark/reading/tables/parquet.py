@@ -27,6 +27,7 @@ from commdet_spark.reading.schema.ids import (
     unpacked,
     value_type,
 )
+from commdet_spark.reading.schema.weights import holds_numbers
 from commdet_spark.reading.tables.in_memory import require_types, typed_rows
 
 
@@ -79,6 +80,7 @@ def _read_footer(file: InputFile, roles: Roles, name: str) -> _Footer:
             choice = roles.by_name(names, name)
         except UnclearEnds:
             raise ask_for_ends(names, name, functools.partial(_peek, file, names)) from None
+        choice.note_unused(lambda at: at < len(schema) and holds_numbers(schema.types[at]))
         if repeated := [column for column in choice.columns.values() if schema.names.count(column) > 1]:
             raise InputError(f"{name}: several columns are named {repeated[0]!r}. Give them different names.")
         kinds = {role: schema.types[at] for role, at in choice.positions.items() if at < len(schema)}

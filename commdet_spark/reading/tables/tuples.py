@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import replace
 from operator import itemgetter, methodcaller
 from typing import Any
 
@@ -15,7 +16,9 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import Choice, EdgeRoles
-from commdet_spark.reading.tables.in_memory import plan_columns, python_values
+from commdet_spark.reading.schema.ends import PEEK_ROWS
+from commdet_spark.reading.schema.weights import are_numbers, with_absent
+from commdet_spark.reading.tables.in_memory import plan_columns, values_for
 
 _ROW = "An edge is (source, target) or (source, target, weight)."
 
@@ -41,7 +44,7 @@ def plan_array(array: Array, options: ReadOptions, name: str) -> Plan:
             f"{name}: this may be three edges or the adjacency matrix of three nodes. Give array.tolist() for the "
             "first, or scipy.sparse.csr_array(array) for the second."
         )
-    return _plan(list(array.T), _by_position(array.shape[1], options, name), options, name)
+    return _plan(list(array.T), _by_position(list(array.T), options, name), options, name)
 
 
 def _may_be_adjacency(square: Array) -> bool:
@@ -65,39 +68,53 @@ def plan_tuples(edges: Iterable[Any], options: ReadOptions, name: str) -> Plan:
             f"{name}: item 1 has {width} values, but item {others[0] + 1} is {reprlib.repr(rows[others[0]])}. "
             "Give every edge as many."
         )
+    columns = [list(map(itemgetter(at), rows if kinds <= {tuple, list} else map(tuple, rows))) for at in range(width)]
     if rows and (fields := getattr(rows[0], "_fields", None) or getattr(rows[0], "__fields__", None)):
         choice = EdgeRoles(options).by_name(list(fields), name)  # named tuples, and Spark's rows
-    elif width == 3 and rows and all(issubclass(kind, Mapping) for kind in set(map(type, map(itemgetter(2), rows)))):
-        return _plan_with_attributes(rows, options, name)
+    elif width == 3 and rows and all(issubclass(kind, Mapping) for kind in set(map(type, columns[2]))):
+        return _plan_with_attributes(columns, options, name)
     else:
-        choice = _by_position(width, options, name)
-    rows = rows if kinds <= {tuple, list} else list(map(tuple, rows))
-    return _plan([list(map(itemgetter(at), rows)) for at in range(width)], choice, options, name)
+        choice = _by_position(columns, options, name)
+    return _plan(columns, choice, options, name)
 
 
-def _plan_with_attributes(rows: list[Any], options: ReadOptions, name: str) -> Plan:
+def _plan_with_attributes(columns: list[list[Any]], options: ReadOptions, name: str) -> Plan:
     """As networkx lists edges: the third value is a dict, in which --weight names a key."""
-    src, dst, attributes = (list(map(itemgetter(at), rows)) for at in range(3))
+    src, dst, attributes = columns
     keys = sorted(key for key in set().union(*attributes) if isinstance(key, str))
-    roles = EdgeRoles(ReadOptions(options.src or 1, options.dst or 2, options.weight))
+    roles = EdgeRoles(replace(options, src=options.src or 1, dst=options.dst or 2))
     choice = roles.by_name(["column 1", "column 2", *keys], name)
-    used = set(choice.positions.values())
-    values = [list(map(methodcaller("get", key), attributes)) if at in used else [] for at, key in enumerate(keys, 2)]
-    return _plan([src, dst, *values], choice, options, name)
+    columns = [src, dst, *(list(map(methodcaller("get", key), attributes)) for key in keys)]
+    if (at := choice.positions.get("weight")) is not None:
+        columns[at] = with_absent(columns[at], options)
+    return _plan(columns, choice, options, name)
 
 
-def _by_position(width: int, options: ReadOptions, name: str) -> Choice:
+def _by_position(columns: Sequence[Any], options: ReadOptions, name: str) -> Choice:
+    width = len(columns)
+    are_triples = width == 3 and are_numbers(columns[2][:PEEK_ROWS])
+    if are_triples and options.weight is None and options.declared_weights and _may_be_keys(columns[2]):
+        raise InputError(
+            f"{name}: most third values are 0, so they may be the keys of a multigraph. Pass weight=3 if they are "
+            "weights, or else weight=False (--no-weight)."
+        )
     try:
-        return EdgeRoles(options).by_position(width, name)
+        return EdgeRoles(options, third_is_weight=are_triples).by_position(width, name)
     except InputError as error:  # whose remedy is one for files
         raise InputError(
             f"{name}: its edges have {width} values without names, so src, dst and weight must be different "
-            f"positions from 1 to {width}. Weights are usually the third value of a triple, with weight=3."
+            f"positions from 1 to {width}. Weights are the third value of a triple."
         ) from error
 
 
-def _plan(columns: Sequence[Any], choice: Choice, options: ReadOptions, name: str) -> Plan:
-    def as_arrow(column: Any) -> pa.Array:
-        return python_values(column, name) if len(column) else pa.nulls(0, pa.int64())
+def _may_be_keys(thirds: Any) -> bool:
+    return 2 * int(np.count_nonzero(np.asarray(thirds) == 0)) > len(thirds)
 
-    return plan_columns({role: as_arrow(columns[at]) for role, at in choice.positions.items()}, choice, options, name)
+
+def _plan(columns: Sequence[Any], choice: Choice, options: ReadOptions, name: str) -> Plan:
+    choice.note_unused(lambda at: are_numbers(columns[at][:PEEK_ROWS]))
+    chosen = {
+        role: values_for(role, columns[at], name) if len(columns[at]) else pa.nulls(0, pa.int64())
+        for role, at in choice.positions.items()
+    }
+    return plan_columns(chosen, choice, options, name)

@@ -24,6 +24,7 @@ from commdet_spark.reading.schema.columns import Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, choose_by_name
 from commdet_spark.reading.schema.ids import IdType, unpacked
 from commdet_spark.reading.schema.json_values import id_column, text_column, weight_column
+from commdet_spark.reading.schema.weights import are_numbers
 from commdet_spark.reading.tables.in_memory import typed_rows
 from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, ended, whole_lines
 from commdet_spark.reading.text.pieces import StretchPiece, joined
@@ -49,8 +50,9 @@ def plan_json_lines(files: Sequence[InputFile], roles: Roles, options: ReadOptio
         cause = TOO_DEEP if any(map(_is_too_deep, lines)) else "no opening line holds a JSON object. Check the file"
         raise InputError(f"{leader}: {cause}.")
     keys = list(dict.fromkeys(key for record in records for key in record))
-    if options.missing_weight is not None and str(options.weight).casefold() not in map(str.casefold, keys):
-        keys.append(str(options.weight))  # it may first come further down
+    weight = options.weight_names[0] if options.weight is None else str(options.weight)
+    if options.missing_weight is not None and weight.casefold() not in map(str.casefold, keys):
+        keys.append(weight)  # it may first come further down
 
     def values(key: str) -> list[Any]:
         return [record.get(key) for record in records]
@@ -58,11 +60,13 @@ def plan_json_lines(files: Sequence[InputFile], roles: Roles, options: ReadOptio
     choice = choose_by_name(
         roles, keys, str(leader), lambda wanted: {at: text_column(values(keys[at])) for at in wanted}
     )
+    choice.note_unused(lambda at: are_numbers(values(keys[at])))
     fields = []
     for role, key in choice.columns.items():
         kinds = set(map(type, values(key))) - {type(None)}
         if kinds and kinds <= {list, dict}:
-            raise InputError(f"{leader}: {shown(key)} holds lists or objects. Write one flat object for each row.")
+            remedy = "Write one flat object for each row" + ", or pass --no-weight" * (role == "weight")
+            raise InputError(f"{leader}: {shown(key)} holds lists or objects. {remedy}.")
         usual = next((kind for kind in (str, float, int) if kind in kinds), float)
         fields.append((key, _KINDS[float if role == "weight" and usual is int else usual]))
     if sample.encoding == GUESSED and options.encoding is None:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import ID_ROLES
-from commdet_spark.reading.schema.columns import Choice, Roles
+from commdet_spark.reading.schema.columns import Choice, EdgeRoles, Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
-from commdet_spark.reading.schema.weights import ABSENT, find_decimal, looks_numeric
+from commdet_spark.reading.schema.weights import ABSENT, find_decimal, looks_numeric, spell_numbers
 from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.dialect import find_dialect
 from commdet_spark.reading.text.header import Header, count_titles, find_header
@@ -21,6 +21,9 @@ from commdet_spark.reading.text.sample import MOST_COLUMNS, TITLE_ROWS, Row, Sam
 
 # What a line such as "#a,b" is, which has the shape of a row. "never" also covers "# a remark".
 Marked = Literal["comment", "data", "doubt", "never"]
+
+_WEIGHT_IN_DICT = re.compile(r"""\{.*['"]weight['"]\s*:""", re.I)  # as networkx writes
+_KONECT_WEIGHTS = re.compile(rb'%[\s,;|"]*(a?sym|bip)[\s,;|"]+(multi)?(positive|posweighted|weighted|signed)\b', re.I)
 
 
 @dataclass(frozen=True)
@@ -75,11 +78,17 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
     elif first and first.layout.named and (width == len(first.choice.names) or empty):
         choice, named, width = first.choice, True, len(first.choice.names)
     else:
-        has_weights = options.missing_weight is not None or (options.weight is not None and _has_third(judged))
+        has_weights = options.missing_weight is not None or (options.expects_weights and _has_third(judged))
         width = max(width, 3) if width == 2 and has_weights else width
+        if isinstance(roles, EdgeRoles):
+            follows = first is not None and first.choice.declared_weight == 2
+            has_dicts = any(_WEIGHT_IN_DICT.match(cell) for row in judged for cell in row.cells[2:3])
+            is_declared = follows or has_dicts or bool(_KONECT_WEIGHTS.search(sample.content, 0, 1 << 10))
+            roles = replace(roles, third_is_weight=is_declared)
         choice = checked(roles.by_position(width if judged else 1 << 6, file), file, peek)
         choice.notes = choice.notes + _note_first_row(choice, plain, options) if judged else []
         width = width if judged else max(choice.positions.values()) + 1
+    choice.note_unused(lambda at: spell_numbers(cell for row in judged for cell in row.cells[at : at + 1]))
     needed = max(at for role, at in choice.positions.items() if role not in ("label", "weight", "side")) + 1
     if sample.encoding == GUESSED and options.encoding is None:
         choice.notes.append(GUESS_NOTE)

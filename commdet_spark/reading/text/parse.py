@@ -146,7 +146,7 @@ def _weights(found: Cut, slot: int, layout: Layout, findings: Findings) -> np.nd
         cells = pc.replace_substring_regex(
             cells, r"""(?i)^\{.*['"]weight['"]\s*:\s*(?:np\.\w+\()?([^,})\s]+).*$""", r"\1"
         )
-        cells = pc.replace_substring_regex(cells, r"^\{.*\}$", "")
+        cells = pc.replace_substring_regex(cells, r"^\{.*\}$", str(layout.options.absent_attribute or ""))
     weights = fill_missing(parse_weights(cells, layout.decimal), cells, layout.options.missing_weight)
     wrong = ~usable(weights) | ~is_text
     if wrong.any():

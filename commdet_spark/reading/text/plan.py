@@ -45,9 +45,8 @@ def plan_text(files: Sequence[InputFile], roles: Roles, options: ReadOptions, sp
             first.choice.notes.append(GUESS_NOTE)
         stretches = extent.cut(len(files), judgement.layout.dialect, spool)
         pieces += [TextPiece(stretch, judgement.layout) for stretch in stretches]
-    is_blank = first.empty and not first.layout.named
     declares_sides = bool(_TWO_SIDED.search(sample.content, 0, 1 << 10))
-    return Plan(pieces, first.choice, None, is_blank=is_blank, is_delimited=True, declares_sides=declares_sides)
+    return Plan(pieces, first.choice, None, is_delimited=True, declares_sides=declares_sides)
 
 
 def _require_ids_in_file(file: InputFile, judgement: Judgement, roles: Roles) -> None:

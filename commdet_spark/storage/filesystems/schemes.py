@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import fs
 
+from commdet_spark import redaction
 from commdet_spark.errors import InputError, UnavailableError
 from commdet_spark.storage import spark
 from commdet_spark.storage.filesystems import connect, hadoop, s3
@@ -28,6 +29,11 @@ class UnknownFileSystemError(InputError):
 def open_uri(uri: str) -> Opened:
     """A Spark that is at hand comes first, as it has the cluster's credentials. Starting a JVM comes last."""
     scheme, authority, _ = _split(uri)
+    if scheme in _S3 and redaction.has_password(uri):  # it would be sent out as a part of the bucket's name
+        raise InputError(
+            f"{uri}: keys in a URI are not used. Give them as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or in "
+            "Spark's settings."
+        )
     if scheme in _NOT_FOR_SPARK or (scheme in _S3 and s3.has_keys(authority)):
         return open_with_arrow(uri)
     session = spark.active_session()

@@ -5,20 +5,23 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import errno
-import logging
 import os
+import re
 import secrets
 from collections.abc import Iterator
 
-from commdet_spark import checks
+from commdet_spark import checks, stopping
 from commdet_spark.errors import CommdetError, InputError
+from commdet_spark.progress import log
 from commdet_spark.storage.failures import may_pass
 from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.locking.lock import Claim, claim
 from commdet_spark.storage.publishing.manifest import check_replaceable, mark
 from commdet_spark.storage.publishing.swap import choose_placing, staging_area_beside
 
-log = logging.getLogger(__name__)
+# Not .parquet, as Spark's users name their folders so.
+_FILE_SUFFIX = re.compile(r"\.(csv|tsv|txt|jsonl?|xlsx?|html?|gexf|graphml|gml)(\.(gz|bz2|zst|xz|zip))?$", re.I)
+_OPENING_BYTES = 1 << 10
 
 
 @contextlib.contextmanager
@@ -31,6 +34,12 @@ def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Itera
     checks.switch("overwrite", overwrite)
     target = _resolve(output)
     with _refusing_unwritable(target):
+        if named := _FILE_SUFFIX.search(target.name):
+            remedy = " With --format csv, it also gets membership.csv." if kind in ("result", "assignment") else ""
+            raise InputError(
+                f"{target}: this is a file's name, but the output is a folder of Parquet tables. Name it without "
+                f"{named[0]}.{remedy}"
+            )
         if target.exists() and not target.is_folder():
             check_replaceable(target, overwrite, kind)
         placing = choose_placing(target)
@@ -57,9 +66,10 @@ def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Itera
             if not staging_area.held():
                 raise CommdetError(f"{target}: another run took this output over, so this run's {kind} is dropped.")
             check_replaceable(target, overwrite, kind)  # the work may have taken hours
+        with stopping.committing(str(target)), _explaining_failure(target):
             placing.place(staging)
     finally:
-        with _warning_of_litter(staging_area):
+        with stopping.shielded(), _warning_of_litter(staging_area):
             try:
                 if staging_area.held():
                     tidy()
@@ -67,15 +77,16 @@ def publishing(output: PathLike, overwrite: bool, kind: str = "result") -> Itera
                 staging_area.release()
 
 
-def publish_file(output: PathLike, content: bytes | str, overwrite: bool) -> None:
-    """Write one file, whole or not at all. Text is written as UTF-8."""
+def publish_file(output: PathLike, content: bytes | str, overwrite: bool, opening: re.Pattern[bytes]) -> None:
+    """Write one file, whole or not at all, as UTF-8 if it is text. It replaces only a file with this `opening`."""
     checks.switch("overwrite", overwrite)
     target = _resolve(output)
     data = content.encode() if isinstance(content, str) else content
     with _refusing_unwritable(target):
-        _check_file_replaceable(target, overwrite)
+        _check_file_replaceable(target, overwrite, opening)
         if not target.can_rename():
-            target.write_bytes(data)  # an object appears only once it is complete
+            with stopping.committing(str(target)):
+                target.write_bytes(data)  # an object appears only once it is complete
             return
         staging_area = _claim_staging_area(staging_area_beside(target), target)
     draft = staging_area.folder / "new"
@@ -83,10 +94,11 @@ def publish_file(output: PathLike, content: bytes | str, overwrite: bool) -> Non
         with _explaining_failure(target):
             draft.write_bytes(data)
             _flush(staging_area.folder)
-            _check_file_replaceable(target, overwrite)
+            _check_file_replaceable(target, overwrite, opening)
+        with stopping.committing(str(target)), _explaining_failure(target):
             draft.move_to(target)
     finally:
-        with _warning_of_litter(staging_area):
+        with stopping.shielded(), _warning_of_litter(staging_area):
             try:
                 for litter in staging_area.contents():
                     litter.remove()
@@ -94,10 +106,19 @@ def publish_file(output: PathLike, content: bytes | str, overwrite: bool) -> Non
                 staging_area.release()
 
 
-def _check_file_replaceable(target: Location, overwrite: bool) -> None:
-    if target.exists() and not target.info().is_file:
+def _check_file_replaceable(target: Location, overwrite: bool, opening: re.Pattern[bytes]) -> None:
+    if not target.exists():
+        return
+    if not target.info().is_file:
         raise InputError(f"{target}: already exists and is not a plain file. Give the name of a file.")
-    if target.exists() and not overwrite:
+    with target.open_read() as file:
+        start = file.read(_OPENING_BYTES)
+    if start and not opening.match(start):
+        raise InputError(
+            f"{target}: already exists and is no such file of commdet, so even --overwrite leaves it alone. "
+            "Choose another output."
+        )
+    if not overwrite:
         raise InputError(f"{target}: already exists. Pass --overwrite to replace it, or choose another output.")
 
 

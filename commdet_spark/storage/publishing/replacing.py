@@ -14,7 +14,6 @@ import posixpath
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-from commdet_spark.storage.layout import SUMMARY
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.journal import COMMIT, JOURNAL, Journal, is_part, seals, unsealed
 from commdet_spark.storage.publishing.manifest import INNER_STAGING_AREA
@@ -47,7 +46,6 @@ class ByCopy:
             raise
 
     def recover(self) -> None:
-        self._finish_copy_of_first_release()
         if journal := Journal.read(self._output):
             (self._finish if (self._output / COMMIT).exists() else self._undo)(journal)
 
@@ -97,18 +95,6 @@ class ByCopy:
                     refusals.append(error)
                     return
         spare.remove()
-
-    def _finish_copy_of_first_release(self) -> None:
-        """Version 0.1.0 removed the earlier output first, so what it left can only be finished."""
-        decision = self.staging_area / "placing"
-        if record := decision.read_record():
-            staging = self.staging_area / record["staging"]
-            new = staging.sizes()
-            for name in (SUMMARY, *record["earlier"]):
-                (self._output / name).remove()
-            for names in (unsealed(new), *([seal] for seal in seals(new))):
-                _each(lambda name: self._transfers.copy(staging / name, self._output / name, new[name]), names)
-            decision.remove()
 
     def _files(self) -> dict[str, int]:
         return {

@@ -10,9 +10,9 @@ import commdet_spark
 
 spark = SparkSession.builder.config("spark.sql.shuffle.partitions", 2).getOrCreate()
 graph = GraphFrame(spark.read.parquet(sys.argv[1]), spark.read.parquet(sys.argv[2]))
-result = commdet_spark.detect(graph, block_edges=int(sys.argv[3]))
+result = commdet_spark.detect(graph, "mrlp", block_edges=int(sys.argv[3]))
 back, of_communities = result.graphframe, result.community_graphframe
-again = commdet_spark.detect(back, engine="local", block_edges=int(sys.argv[3])).graphframe
+again = commdet_spark.detect(back, "mrlp", engine="local", block_edges=int(sys.argv[3])).graphframe
 directed = commdet_spark.detect(graph, "leiden", engine="local", directed=True)
 purchases = GraphFrame(
     spark.createDataFrame([("ann",), ("bo",), ("tea",), ("jam",), ("cy",)], "id string"),

@@ -34,8 +34,8 @@ logging.getLogger("commdet_spark").setLevel(logging.INFO)
 logging.getLogger("commdet_spark").addFilter(lambda record: said.append(record.getMessage()) or True)
 
 
-def labels(source, **options):
-    with commdet_spark.detect(source, engine="spark", block_edges=3000, **options) as result:
+def labels(source, algorithm="mrlp", **options):
+    with commdet_spark.detect(source, algorithm, engine="spark", block_edges=3000, **options) as result:
         return [list(row.values()) for row in result.arrow("membership").to_pylist()]
 
 

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
-import logging
-import os
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
-from commdet_spark import checks
+from commdet_spark import checks, stopping
 from commdet_spark.engines.spark import session
-from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe, quoted
+from commdet_spark.engines.spark.tables import lineage
+from commdet_spark.engines.spark.tables.frames import quoted
 from commdet_spark.errors import CommdetError, InputError
-from commdet_spark.storage.location import Location, locate
+from commdet_spark.progress import log
+from commdet_spark.storage.location import PathLike, plain_path
 from commdet_spark.storage.spark import active_session
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-log = logging.getLogger(__name__)
-
 _PART = r"[A-Za-z0-9_]+|`(?:[^`\x00-\x1f]|``)+`"
 _SESSION_CATALOG = "spark_catalog"
+_COMMUNITY, _LEVELS, _SIDE = ("community", "bigint"), ("levels", "array<bigint>"), ("side", "string")
+_BESIDE_THE_ID = ([_COMMUNITY], [_COMMUNITY, _LEVELS], [_COMMUNITY, _SIDE], [_COMMUNITY, _LEVELS, _SIDE])
 _REPLACED_AT_ONCE = ("delta", "iceberg")  # in one commit, which also keeps the table's history
 
 
@@ -64,11 +64,9 @@ class OutputTable:
             "of another catalog, or use --output."
         )
 
-    def check(self, edges: Any, master: str | None, threads: int | None) -> bool:
-        """Refuse now what would fail or do harm after the work. Returns whether there is a table to replace."""
-        frame = edges.edges if is_graphframe(edges) else edges
-        own = frame.sparkSession if is_frame(frame) else None
-        spark, name = session.get_session(master, threads, own), _joined(self.parts)
+    def check(self, spark: SparkSession, frames: Sequence[DataFrame], paths: Sequence[PathLike]) -> DataFrame | None:
+        """Refuse a run that reads these and would fail or do harm here. Returns the table that it will replace."""
+        name = _joined(self.parts)
         with self._asking(spark):
             exists = spark.catalog.tableExists(name)
             if exists and spark.catalog.getTable(name).tableType in ("VIEW", "TEMPORARY"):
@@ -78,22 +76,33 @@ class OutputTable:
                 raise InputError(f"{self}: a name in {catalog} has only letters, digits and _. Choose another name.")
             if not exists:
                 self._require_free_folder(spark, catalog)
-            elif _is_read_by(spark, name, frame):
-                raise InputError(f"{self}: the edges are read from this table. Choose another name.")
-            elif not self.overwrite:
+                return None
+            if _is_read(spark, name, frames, paths):
+                raise InputError(f"{self}: the edges or the nodes are read from this table. Choose another name.")
+            if not _is_membership(earlier := spark.table(name)):
+                raise InputError(
+                    f"{self}: already exists and is no membership of commdet (its columns are "
+                    f"{', '.join(earlier.columns[:30])}), so even --overwrite leaves it alone. Choose another name."
+                )
+            if not self.overwrite:
                 raise InputError(f"{self}: already exists. Pass --overwrite to replace it, or choose another name.")
-        return bool(exists)
+            return earlier
 
     def write(self, frame: DataFrame) -> None:
         spark, name = frame.sparkSession, _joined(self.parts)
-        with session.described(spark, f"commdet: write the table {self.name}"):
-            if not (self.overwrite and spark.catalog.tableExists(name)):
+        with session.described(spark, f"commdet: look for {self.name}"):
+            provider = _provider(spark, name) if self.overwrite and spark.catalog.tableExists(name) else None
+        if provider is not None and provider not in _REPLACED_AT_ONCE:
+            self._replace(frame)
+            return
+        with (
+            self._committing(),
+            session.described(spark, f"commdet: write the table {self.name}"),
+        ):
+            if provider is None:
                 frame.write.saveAsTable(name, mode="error")
-                return
-            if (provider := _provider(spark, name)) in _REPLACED_AT_ONCE:
+            else:
                 _commit_over(frame, name, provider)
-                return
-        self._replace(frame)
 
     def _replace(self, frame: DataFrame) -> None:
         """Spark drops a table before it writes the new one, so the rows are first made safe under another name.
@@ -102,22 +111,22 @@ class OutputTable:
         """
         spark = frame.sparkSession
         draft = (*self.parts[:-1], f"commdet_draft_{secrets.token_hex(6)}")
-        try:
+        with contextlib.ExitStack() as dropping:
+            dropping.callback(_drop, spark, draft)
             with session.described(spark, f"commdet: write the table {self.name}"):
                 frame.write.saveAsTable(_joined(draft), mode="error")
-        except BaseException:
-            _drop(spark, draft)
-            raise
-        try:
-            with session.described(spark, f"commdet: replace the table {self.name}"):
-                spark.table(_joined(draft)).write.saveAsTable(_joined(self.parts), mode="overwrite")
-        except BaseException as error:
-            kept = f"The earlier table may be gone. The new rows are whole in the table {'.'.join(draft)}."
-            if isinstance(error, CommdetError):
-                raise CommdetError(f"{error} {kept}") from error
-            log.warning(kept)
-            raise
-        _drop(spark, draft)
+            with self._committing():
+                try:
+                    with session.described(spark, f"commdet: replace the table {self.name}"):
+                        spark.table(_joined(draft)).write.saveAsTable(_joined(self.parts), mode="overwrite")
+                except Exception as error:
+                    dropping.pop_all()
+                    raise CommdetError(
+                        f"{error} The earlier table may be gone. The new rows are whole in the table {'.'.join(draft)}."
+                    ) from error
+
+    def _committing(self) -> contextlib.AbstractContextManager[None]:
+        return stopping.committing(f"table:{self.name}")
 
     def _catalog(self, spark: SparkSession) -> str | None:
         if len(self.parts) == 1:
@@ -185,6 +194,10 @@ def _commit_over(frame: DataFrame, name: str, provider: str) -> None:
     from pyspark.sql.functions import lit
 
     if frame.dtypes == frame.sparkSession.table(name).dtypes:
+        # The comment is ours, and comes first: ids that are passed over do no harm.
+        comment = frame.schema["community"].metadata["comment"]
+        statement = f"ALTER TABLE IDENTIFIER(:name) ALTER COLUMN community COMMENT '{comment}'"
+        frame.sparkSession.sql(statement, args={"name": name}).collect()
         frame.writeTo(name).overwrite(lit(True))
     else:
         frame.write.saveAsTable(name, provider, "overwrite", overwriteSchema="true")
@@ -192,35 +205,23 @@ def _commit_over(frame: DataFrame, name: str, provider: str) -> None:
 
 def _drop(spark: SparkSession, parts: tuple[str, ...]) -> None:
     try:
-        with session.described(spark, "commdet: drop a draft"):
+        with stopping.shielded(), session.described(spark, "commdet: drop a draft"):
             spark.sql("DROP TABLE IF EXISTS IDENTIFIER(:name)", args={"name": _joined(parts)}).collect()
     except CommdetError as error:
         log.warning("Could not drop the table %s, which is no longer needed. %s", ".".join(parts), error)
 
 
-def _is_read_by(spark: SparkSession, name: str, edges: Any) -> bool:
-    """By name, and by files, which also shows the table behind a view, a DataFrame or a path."""
-    if isinstance(edges, str) and edges.startswith("table:"):
-        source = edges.removeprefix("table:")
-        if not spark.catalog.tableExists(source):
-            return False
-        ours, theirs = spark.catalog.getTable(name), spark.catalog.getTable(source)
-        if (ours.catalog, ours.namespace, ours.name) == (theirs.catalog, theirs.namespace, theirs.name):
-            return True
-        edges = spark.table(source)
-    if is_frame(edges):
-        return not set(edges.inputFiles()).isdisjoint(spark.table(name).inputFiles())
-    paths = edges if isinstance(edges, list | tuple) else [edges]
-    patterns = [_plain_path(path) for path in paths if isinstance(path, str | os.PathLike | Location)]
-    files = [_plain_path(unquote(uri)) for uri in spark.table(name).inputFiles()] if patterns else []
+def _is_membership(table: DataFrame) -> bool:
+    """By its columns, as earlier releases left no other mark."""
+    first, *others = table.dtypes
+    return first[0] == "id" and others in _BESIDE_THE_ID
+
+
+def _is_read(spark: SparkSession, name: str, frames: Sequence[DataFrame], paths: Sequence[PathLike]) -> bool:
+    table = spark.catalog.getTable(name)
+    full_name = ".".join([table.catalog or _SESSION_CATALOG, *(table.namespace or ()), table.name])
+    if any(lineage.reads_table(frame, full_name) for frame in frames):
+        return True
+    files = [plain_path(path) for path in lineage.paths_read_by(spark.table(name))] if paths else []
+    patterns = set(map(plain_path, paths))
     return any(fnmatch.filter(files, pattern) or fnmatch.filter(files, f"{pattern}/*") for pattern in patterns)
-
-
-def _plain_path(where: str | os.PathLike[str] | Location) -> str:
-    """Without the scheme, which has several spellings."""
-    uri = str(where) if isinstance(where, Location) else os.fspath(where)
-    address = urlsplit(uri)
-    if address.scheme in ("", "file"):
-        return os.path.realpath(locate(where).path)
-    host = "" if address.scheme in ("hdfs", "viewfs") else address.netloc  # may be left to the cluster's default
-    return f"{host}{address.path}".rstrip("/")

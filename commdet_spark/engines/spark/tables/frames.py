@@ -39,6 +39,12 @@ def arrow_schema(frame: DataFrame) -> pa.Schema:
     return to_arrow_schema(frame.schema)
 
 
+def numeric_columns(frame: DataFrame) -> set[int]:
+    from pyspark.sql.types import NumericType
+
+    return {at for at, field in enumerate(frame.schema) if isinstance(field.dataType, NumericType)}
+
+
 def collect(frame: DataFrame) -> pa.Table:
     """A DataFrame with a row for each node, as an Arrow table. Spark 3.5 has no `toArrow`."""
 

@@ -29,7 +29,8 @@ class _GraphML(Collector):
             for element, names in self._keys.items():
                 if attributes.get("for", "all") in (element, "all"):
                     names[self._key] = attributes.get("attr.name", self._key)
-                    self.attributes[element].add(names[self._key])
+                    is_number = attributes.get("attr.type") in ("int", "long", "float", "double")
+                    self.attributes[element][names[self._key]] = is_number
         elif tag == "hyperedge":
             self.refuse("a hyperedge joins more than two nodes. Write it as ordinary edges.")
         return parent_index

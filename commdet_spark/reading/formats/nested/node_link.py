@@ -18,7 +18,7 @@ from commdet_spark.reading.formats.graph import (
     as_utf8,
     name_nodes,
     sides_by_attribute,
-    weight_attribute,
+    weigh_by_attribute,
 )
 from commdet_spark.reading.formats.matrix_frame import Evidence, entries, judge
 from commdet_spark.reading.nesting import JSON_TEXT, TOO_DEEP, is_too_deep
@@ -27,6 +27,7 @@ from commdet_spark.reading.schema.columns import EdgeRoles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, choose_by_name
 from commdet_spark.reading.schema.json_values import id_column, text_column, weight_column
 from commdet_spark.reading.schema.matching import match_ids
+from commdet_spark.reading.schema.weights import are_numbers, with_absent
 
 EDGE_KEYS, NODE_KEYS = ("links", "edges"), ("nodes", "vertices")
 _WRAPPERS = ("elements", "graph", "network", "data")
@@ -44,7 +45,7 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
     edges = _flat([_as_record(edge) for edge in listed_edges])
     keys = _keys(edges) or list(_PLACES[:2])
     choice = choose_by_name(
-        EdgeRoles(replace(options, weight=None)),
+        EdgeRoles(replace(options, weight=None, declared_weights=False)),
         keys,
         name,
         lambda wanted: {at: text_column(_values(edges[:PEEK_ROWS], keys[at])) for at in wanted},
@@ -56,11 +57,13 @@ def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
         return text_column(_values(nodes, key))
 
     ids = name_nodes(ids, _keys(nodes), attribute, options, name, notes, False)
-    graph = WholeGraph(ids, indices[: len(edges)], indices[len(edges) :], notes=notes, is_blank=document == [])
+    graph = WholeGraph(ids, indices[: len(edges)], indices[len(edges) :], notes=notes)
     graph.sides = sides_by_attribute(_keys(nodes), attribute, options)
     graph.undirected = isinstance(document, dict) and document.get("directed") is False
-    if edges and (weight := weight_attribute(set(keys) - set(choice.columns.values()), options, name)):
-        graph.weights, graph.weight_name = weight_column(_values(edges, weight)), weight
+    present = {key: are_numbers(_values(edges, key)) for key in keys if key not in choice.columns.values()}
+    weigh_by_attribute(
+        graph, present, lambda key: weight_column(with_absent(_values(edges, key), options)), options, name
+    )
     return graph
 
 

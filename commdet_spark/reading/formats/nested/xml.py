@@ -20,12 +20,13 @@ from commdet_spark.reading.formats.graph import (
     as_utf8,
     name_nodes,
     sides_by_attribute,
-    weight_attribute,
+    weigh_by_attribute,
 )
 from commdet_spark.reading.nesting import MOST_DEPTH, TOO_DEEP
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text
 from commdet_spark.reading.schema.matching import match_ids
+from commdet_spark.reading.schema.weights import looks_numeric
 
 MOST_TAG_MIB = 8
 DEFAULT = -1  # in place of an element's index, for the value of those that have none
@@ -40,7 +41,7 @@ class Collector(abc.ABC):
 
     def __init__(self, name: str, options: ReadOptions) -> None:
         self.name, self.options = name, options
-        self.attributes: dict[str, set[str]] = {"node": set(), "edge": set()}
+        self.attributes: dict[str, dict[str, bool]] = {"node": {}, "edge": {}}  # whether each holds numbers
         self.text: list[str] = []  # since the last element started
         self._open: list[tuple[str, int]] = [("", 0)]
         self._nodes: list[str] = []
@@ -52,7 +53,7 @@ class Collector(abc.ABC):
         self._needed = {
             "label",
             "name",
-            "weight",
+            *map(str.casefold, options.weight_names),
             "value",
             *(SIDE_ATTRIBUTES if options.bipartite else ()),
             str(options.weight).casefold(),
@@ -89,7 +90,8 @@ class Collector(abc.ABC):
         return len(self._lines) - 1
 
     def keep(self, element: str, attribute: str, index: int, value: str) -> None:
-        self.attributes[element].add(attribute)
+        if attribute not in self.attributes[element]:
+            self.attributes[element][attribute] = looks_numeric(value)
         if attribute.casefold() in self._needed:
             self._values[element, attribute][index] = value
 
@@ -112,9 +114,9 @@ class Collector(abc.ABC):
     def _end(self, _tag: str) -> None:
         self.end(self._open.pop()[0], *self._open[-1])
 
-    def _column(self, element: str, attribute: str, indices: list[int]) -> pa.Array:
+    def _column(self, element: str, attribute: str, indices: list[int], absent: str = "") -> pa.Array:
         values = self._values[element, attribute]
-        return _present([values.get(index, values.get(DEFAULT, "")) for index in indices])
+        return _present([values.get(index, values.get(DEFAULT, absent)) for index in indices])
 
     def read(self, content: bytes) -> WholeGraph:
         name, options, notes = self.name, self.options, list[str]()
@@ -130,8 +132,10 @@ class Collector(abc.ABC):
         src, dst, lines = match_ids(sources, ids), match_ids(targets, ids), np.array(self._lines, np.int64)
         graph = WholeGraph(nodes, src, dst, lines=lines, notes=notes, undirected=np.array(self._undirected, bool))
         graph.sides = sides_by_attribute(self.attributes["node"], values, options)
-        if self._lines and (weight := weight_attribute(self.attributes["edge"], options, name)):
-            graph.weights, graph.weight_name = self._column("edge", weight, list(range(len(src)))), weight
+        absent, edges = str(options.absent_attribute or ""), list(range(len(src)))
+        weigh_by_attribute(
+            graph, self.attributes["edge"], lambda key: self._column("edge", key, edges, absent), options, name
+        )
         return graph
 
     def _parse(self, content: bytes, notes: list[str]) -> None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from commdet_spark import arrays
 from commdet_spark.arrays import Array, take_or_null, to_arrow
-from commdet_spark.results.previous import Previous
+from commdet_spark.results.chain.previous import Previous
 from commdet_spark.results.ranking import Ranking
 
 EVENTS = ("continued", "split", "born", "merged", "died")
