@@ -22,8 +22,15 @@ class Edges:
 
 
 def read_edges(path: str, src: str, dst: str) -> Edges:
+    return _simple(*_number(pq.read_table(path, columns=[src, dst])))
+
+
+def edges_of(table: pa.Table) -> Edges:
+    return _simple(*_number(table))
+
+
+def _simple(ids: pa.Array, one: Array, other: Array) -> Edges:
     """This is on the peers' clock, so it takes the fastest way that we found."""
-    ids, one, other = _number(pq.read_table(path, columns=[src, dst]))
     pa.default_memory_pool().release_unused()
     keys = np.minimum(one, other).astype(np.int64)
     keys <<= 32

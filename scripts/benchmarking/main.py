@@ -1,4 +1,7 @@
-"""Run commdet and its peers side by side on a Parquet edge table, each in a fresh process."""
+"""Run commdet and its peers side by side on a Parquet edge table, each in a fresh process.
+
+`scripts/benchmark real` times warm calls on real graphs instead, and has a --help of its own.
+"""
 
 import argparse
 import importlib.metadata
@@ -15,6 +18,7 @@ import psutil
 
 from benchmarking import cluster, standings
 from benchmarking.contestants import HELP, PEERS, Contestant, parse_contestant
+from benchmarking.real import timing
 from benchmarking.scoring import LabelScorer, Scorer
 from benchmarking.standings import Row
 from benchmarking.trial import Setting, compiled_by_accident, run_trial
@@ -23,14 +27,16 @@ from commdet_spark.engines.machine import usable_cores
 from commdet_spark.errors import InputError, missing_extra
 
 AnyScorer = Scorer | LabelScorer
-_DEFAULT_CONTESTANTS = ["networkit-plm", "mrlp:local"]
+_DEFAULT_CONTESTANTS = ["networkit-plm", "auto:local"]
 
 
 def main() -> int:
     """Exit with 1 if a contestant crashed or the engines disagree. Running out of time is a result, not a fault."""
-    args = _parser().parse_intermixed_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        if sys.argv[1:2] == ["real"]:
+            return timing.main(sys.argv[2:])
+        args = _parser().parse_intermixed_args()
         with tempfile.TemporaryDirectory(prefix="commdet-benchmark-") as scratch:
             outcome = _benchmark(args, Path(scratch))
     except InputError as error:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarking.edges import Array, read_edges, write_membership
+from benchmarking.edges import Array, Edges, read_edges, write_membership
 from benchmarking.job import Job
 
 
@@ -31,6 +31,17 @@ def networkit_leiden(job: Job) -> dict[str, Any]:
     return _networkit(job, "ParallelLeiden", iterations=job.options["iterations"])
 
 
+def networkit_graph(edges: Edges) -> Any:
+    """The upper triangle as CSR loads about nine times as fast as GraphFromCoo or a text reader does."""
+    import networkit
+
+    nodes = len(edges.ids)
+    starts = np.searchsorted(edges.keys, np.arange(nodes + 1) << 32)
+    edges.keys &= 0xFFFFFFFF
+    triangle = SimpleNamespace(indptr=starts, indices=edges.keys, data=np.zeros(len(edges.keys)), shape=(nodes, nodes))
+    return networkit.graph.GraphFromCsr(triangle, directed=False)
+
+
 def _networkit(job: Job, method: str, **options: Any) -> dict[str, Any]:
     import networkit
 
@@ -38,14 +49,9 @@ def _networkit(job: Job, method: str, **options: Any) -> dict[str, Any]:
     networkit.setSeed(job.options["seed"], True)
     watch = Stopwatch()
     edges = read_edges(job.input, job.src, job.dst)
-    ids, nodes = edges.ids, len(edges.ids)
     watch.lap("read")
-    # The upper triangle as CSR loads about nine times as fast as GraphFromCoo or a text reader does.
-    starts = np.searchsorted(edges.keys, np.arange(nodes + 1) << 32)
-    edges.keys &= 0xFFFFFFFF
-    triangle = SimpleNamespace(indptr=starts, indices=edges.keys, data=np.zeros(len(edges.keys)), shape=(nodes, nodes))
-    graph = networkit.graph.GraphFromCsr(triangle, directed=False)
-    del edges, triangle
+    ids, graph = edges.ids, networkit_graph(edges)
+    del edges
     watch.lap("build")
     search = getattr(networkit.community, method)(graph, **options)
     search.run()

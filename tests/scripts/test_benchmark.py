@@ -44,6 +44,21 @@ def labels_in(folder):
 
 
 @pytest.mark.integration
+def test_warm_calls_are_set_against_plm(graph, tmp_path):
+    edges = pq.read_table(graph / "edges")
+    pq.write_table(edges, tmp_path / "mine.parquet")
+    words = "real", tmp_path / "mine.parquet", "--algorithms", "auto", "--repeat", 1, "--shape-scale", 0.002, "--json"
+    found = json.loads(benchmark(*words).stdout)
+    mine, *shapes = found["rows"]
+    assert [row["graph"] for row in shapes] == ["users by items", "wheel", "four hubs"]
+    assert mine["auto"]["modularity"] == commdet_spark.detect(edges).summary["modularity"]
+    assert mine["PLM"]["modularity"] == pytest.approx(mine["auto"]["modularity"], abs=0.02)
+    ratio = mine["auto"]["seconds"] / mine["PLM"]["seconds"]
+    assert found["real"]["auto"] == pytest.approx({"geometric mean": ratio, "worst": ratio})
+    assert "A graph is missing" in benchmark("real", tmp_path / "none.parquet", status=2).stderr
+
+
+@pytest.mark.integration
 def test_every_local_contestant_is_scored_as_networkx_and_scikit_learn_do(graph, tmp_path):
     names = ["networkit-plm", "networkit-leiden", "igraph-leiden", "mrlp:local", "leiden:local@algorithm"]
     kept = tmp_path / "kept"
