@@ -1,152 +1,214 @@
-"""Choosing the method and the resolution from the graph."""
+"""One hierarchy of communities, built outwards from Leiden's partition at resolution 1."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from commdet_spark.algorithms import leiden, mrlp
-from commdet_spark.algorithms.candidates import Candidate, Candidates, Choice
+from commdet_spark.algorithms import leiden
+from commdet_spark.algorithms.found import Found
 from commdet_spark.algorithms.partition import Partition
+from commdet_spark.algorithms.scales import Earlier, Scale, as_levels, choose, nearest
 from commdet_spark.arrays import Array
+from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
-from commdet_spark.graph.collapse import in_process_if_one_block
+from commdet_spark.graph.collapse import collapse, in_process_if_one_block
 from commdet_spark.graph.groups import Groups
+from commdet_spark.graph.propagation import derive, refine
+from commdet_spark.graph.quality.likelihood import Totals
+from commdet_spark.graph.subgraph import inside
 from commdet_spark.kernels.propagation.gain import NullModel
 
-MEMORY = leiden.MEMORY._replace(driver_per_node=100, has_panel=True)  # it keeps the labels of each candidate
-MRLP = Choice("mrlp", 1.0)
+MEMORY = leiden.MEMORY._replace(local_per_edge=46, driver_per_node=100)  # it keeps the labels of each level
+# Small communities stay the same over a wide range of resolutions, so the high ones lie further apart.
+RESOLUTIONS = (*(32.0 * 4**step for step in reversed(range(12))), 16.0, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25)
+COSTLY = 128
+HINT = 0.5  # this share of strong evidence is worth a closer look
+FAINT = 0.45  # below this modularity, Leiden at resolution 1 may have mixed up communities that a higher one finds
 
 
 @dataclass
 class Parameters(leiden.Settings):
+    level: int | None = None
+
     def __post_init__(self) -> None:
-        self.incumbent: Choice | None = None
+        self.earlier: Earlier | None = None
 
     def continue_from(self, previous: Mapping[str, Any], *, warm_start: bool) -> None:
-        if chosen := previous.get("auto", {}).get("chosen"):
-            self.incumbent = Choice(chosen["method"], chosen["resolution"])
+        self.earlier = Earlier.of(previous)
         if warm_start and self.stickiness is None:
-            self.stickiness = leiden.STICKINESS if self.incumbent else 0.0
+            self.stickiness = leiden.STICKINESS if self.earlier else 0.0
+
+
+@dataclass
+class _Ladder:
+    """Nested scales from fine to coarse, around the one that Leiden found on the whole graph."""
+
+    scales: list[Scale]
+    anchor: Scale
+    collapsed: Graph  # of the anchor
+    preferred: Scale
 
 
 def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
-    """Try `mrlp`, and `leiden` at a few resolutions, and keep the partition that describes the edges best.
+    """Find connected communities at up to six nested levels, and put one of them in `community`.
 
     Steps:
-        1. Run `leiden` at the resolution 1, and `mrlp` unless the graph is directed or bipartite.
-        2. Look for smaller communities. Those of `mrlp` serve if they lead. Otherwise run `leiden` at the resolution
-           that its last result suggests, for as long as that does better.
-        3. Halve the resolution step by step, each time merging the communities of the step before.
-        4. Keep the shortest description, with a handicap for finer candidates that lose modularity.
+        1. Run `leiden` at the resolution 1.
+        2. For coarser scales, merge its communities at 0.5 and 0.25.
+        3. For finer scales, refine them into small groups, and merge those at falling resolutions within each
+           community.
+        4. Stay at the resolution 1, unless another scale describes the edges clearly better at nearly its modularity.
+           On a small graph, Leiden then runs at that resolution, and steps 2 and 3 start from there.
+        5. Keep the scales that differ most.
 
     Parameters:
-        max_size: A chosen community with more nodes is divided by the modularity of its own subgraph.
+        level: The level of the hierarchy, from 0 for the coarsest, to take in place of the chosen one.
+        max_size: A community of that level with more nodes is divided by the modularity of its own subgraph.
         rounds: As for `leiden`.
-        stickiness: As for `leiden`. After a run of `auto`, only the candidate that it chose is held.
+        stickiness: As for `leiden`.
         max_iterations: The most passes of one propagation.
         seed: Decides the order of the nodes, and ties.
 
     Example:
         >>> import commdet_spark
         >>> ring = commdet_spark.generate("ring-of-cliques", cliques=200, clique_size=6).edges
-        >>> commdet_spark.detect(ring, "auto").summary["communities"]
+        >>> commdet_spark.detect(ring).summary["communities"]
         200
 
     Reference:
-        M. E. J. Newman, "Equivalence between modularity optimization and maximum likelihood methods for community
-        detection", Physical Review E 94, 052315 (2016). doi:10.1103/PhysRevE.94.052315
+        L. Zhang and T. P. Peixoto, "Statistical inference of assortative community structures", Physical Review
+        Research 2, 043271 (2020). doi:10.1103/PhysRevResearch.2.043271
     """
     graph = in_process_if_one_block(graph)
     start = None if start is None else Groups.of_partial(start).of_node
-    candidates = Candidates(graph, parameters.incumbent)
-    search = _Search(graph, parameters, start, candidates)
+    search, earlier = _Search(graph, parameters), parameters.earlier
+    ladder = search.cold() if start is None else search.warm(start, earlier.resolution if earlier else 1.0)
+    if earlier and not earlier.holds(ladder.scales, ladder.preferred):
+        earlier = None
+        if start is not None:  # the earlier labels are of another graph
+            ladder.collapsed.drop()
+            ladder = search.cold()
 
-    # 1. The two methods as they come, and what the previous run chose.
-    plain, propagated = search.leiden(1.0), search.mrlp() if graph.kind == "undirected" else None
-    incumbent = parameters.incumbent or MRLP
-    if incumbent != MRLP and (incumbent.resolution > 1 or start is not None):
-        search.leiden(incumbent.resolution)
+    chosen = nearest(ladder.scales, earlier.resolution) if earlier else ladder.preferred
+    levels = as_levels(ladder.scales, chosen, earlier.levels if earlier else ())
+    asked, why = earlier and earlier.asked, _why(ladder, chosen)
+    if parameters.level not in (None, asked):
+        asked, why = parameters.level, "as --level asks"
+        chosen = _level_for(parameters.level, levels)
 
-    # 2. Smaller communities.
-    if propagated and candidates.beats(propagated, plain) and _suggested(propagated) >= _suggested(plain):
-        above, resolution = propagated, _suggested(propagated)
-    else:
-        below, above = plain, search.leiden(_suggested(plain))
-        while candidates.beats(above, below) and _suggested(above) > above.choice.resolution:
-            below, above = above, search.leiden(_suggested(above))
-        resolution = above.choice.resolution / 2
-
-    # 3. The resolutions in between, until they do worse, and one below 1.
-    while resolution > 1 and not candidates.beats(above, coarser := search.merged(above, resolution)):
-        above, resolution = coarser, resolution / 2
-    search.merged(plain, 0.5)
-
-    # 4. The choice.
-    chosen = candidates.chosen
-    for candidate in candidates.tried.values():
-        if candidate is not chosen:
-            candidate.collapsed.drop()
-    partition = Partition([chosen.communities], chosen.collapsed, chosen.converged, candidates.record())
+    partition = Partition([level.communities for level in levels], ladder.collapsed, search.converged)
+    partition.chosen, partition.internal = levels.index(chosen), [level.internal for level in levels]
+    partition.details = _record(levels, chosen, why) | {"asked": asked}
+    partition.is_hierarchy = True
+    if chosen is not ladder.anchor:
+        ladder.collapsed.drop()
+        partition.collapsed = collapse(graph, partition.communities)
     leiden.limit_size(graph, partition, parameters, start)
     return partition
 
 
-def _suggested(candidate: Candidate) -> float:
-    """Newman's estimate of the resolution, as a power of two from 2 up. So candidates recur from day to day."""
-    return 2.0 ** round(math.log2(max(candidate.model.resolution, 2)))
-
-
 @dataclass
 class _Search:
-    """Makes candidates, each at most once."""
-
     graph: Graph
     parameters: Parameters
-    start: Array | None
-    candidates: Candidates
+    converged: bool = True
 
-    def mrlp(self) -> Candidate:
-        parameters = mrlp.Parameters(self.parameters.seed, max_iterations=self.parameters.max_iterations)
-        found = self.graph.engine.checkpoint("mrlp", lambda: mrlp.run(self.graph, parameters, self.start))
-        assert found.collapsed is not None
-        return self.candidates.add(MRLP, found.finest, found.collapsed, found.converged)
+    def cold(self) -> _Ladder:
+        # The name is the one that `leiden` itself uses, so that resolution 1 has the same seeds and labels.
+        ladder = self._ladder(1.0, None, self.parameters, "resolution-0")
+        usual, resolution = ladder.anchor, choose(ladder.anchor, ladder.scales[::-1], HINT).resolution
+        if not leiden.deserves_effort(self.graph, usual.modularity) or (resolution == 1 and usual.modularity > FAINT):
+            return ladder
+        # 4. Single nodes can move at the other resolution, and across the borders that were drawn at 1.
+        once_more = replace(self.parameters, rounds=self.parameters.rounds or leiden.ROUNDS)
+        other = self._ladder(2.0 if resolution == 1 else resolution, None, once_more, "second")
+        other.preferred = choose(usual, [ladder.preferred, *reversed(other.scales)])
+        ladder, other = (other, ladder) if other.preferred in other.scales else (ladder, other)
+        other.collapsed.drop()
+        return ladder
 
-    def leiden(self, resolution: float) -> Candidate:
-        if (choice := Choice("leiden", resolution)) in self.candidates.tried:
-            return self.candidates.tried[choice]
-        # Holding every candidate to yesterday's labels would leave nothing to choose. Under a maximum size those labels
-        # are the pieces of a candidate, which must be free to join again.
-        is_held = self.parameters.incumbent in (None, choice) and not self.parameters.max_size
-        settings = self.parameters if is_held else replace(self.parameters, stickiness=0.0)
-        if resolution != 1:  # with the rounds given, there are no restarts
-            settings = replace(settings, rounds=settings.rounds_for(self.graph))
-        found = leiden.optimise(
-            self.graph, _modularity(self.graph, resolution), self.start, settings, _name(resolution)
-        )
-        return self.candidates.add(choice, found.communities, found.collapsed, found.converged)
+    def warm(self, start: Array, resolution: float) -> _Ladder:
+        # Under a maximum size the earlier labels are the pieces of communities, which must be free to join again.
+        settings = replace(self.parameters, stickiness=0.0) if self.parameters.max_size else self.parameters
+        return self._ladder(resolution, start, settings, "warm")
 
-    def merged(self, finer: Candidate, resolution: float) -> Candidate:
-        """Leiden with its first round on the collapsed graph of a finer candidate. A big graph gets no other."""
-        if (choice := Choice("leiden", resolution)) in self.candidates.tried:
-            return self.candidates.tried[choice]
-        name, once = _name(resolution), replace(self.parameters, rounds=1, stickiness=0.0)
-        found = leiden.optimise(finer.collapsed, _modularity(finer.collapsed, resolution), None, once, f"merged-{name}")
-        communities, converged = finer.communities.merged(found.communities), finer.converged and found.converged
-        if rounds := self.parameters.rounds_for(self.graph) - 1:
+    def _ladder(self, resolution: float, start: Array | None, settings: leiden.Settings, name: str) -> _Ladder:
+        graph, model = self.graph, self._model(self.graph.null_sizes, resolution)
+        found = leiden.optimise(graph, model, start, settings, name)  # 1.
+        anchor = Scale.of(resolution, [found.communities], Totals.of(graph, found.communities), found.collapsed)
+        self.converged &= found.converged
+        coarser = self._merging(found, anchor.totals, [one for one in RESOLUTIONS if one < resolution], name)  # 2.
+        has_structure = leiden.is_small(graph) or anchor.modularity > leiden.LEAST_MODULARITY
+        finer = self._finer(found.communities.of_node, model, resolution, name) if has_structure else []  # 3.
+        scales = [*finer, anchor, *coarser]
+        return _Ladder(scales, anchor, found.collapsed, choose(nearest(scales, 1), scales[::-1]))
+
+    def _finer(self, labels: Array, model: NullModel, resolution: float, name: str) -> list[Scale]:
+        within = inside(self.graph, labels)  # without the edges between communities, no merge crosses a border
+        groups = Groups.of(refine(within, labels, model, derive(self.parameters.seed, name, "groups")))
+        first = Found(groups, collapse(within, groups, use_up=True), self._model(groups.total(model.sizes), 0))
+        higher = self._resolutions_above(resolution, groups.count)
+        scales = list(self._merging(first, Totals.of(self.graph, groups), higher, name))
+        first.collapsed.drop()
+        return scales
+
+    def _resolutions_above(self, resolution: float, groups: int) -> list[float]:
+        """Falling, from about where the groups begin to merge. A chain always has those of its earlier levels."""
+        is_small, earlier = leiden.is_small(self.graph), self.parameters.earlier
+        tried = [one for one in RESOLUTIONS if one <= max(groups / (2 if is_small else 8), 2 * resolution)]
+        # The highest ones leave nearly all edges between communities, so each costs a good part of a whole Leiden.
+        skipped = [] if is_small else [one for one in tried if one > COSTLY][1::2]
+        chosen = {*tried} - {*skipped} | {*(earlier.levels if earlier else ())}
+        return sorted((one for one in chosen if one > resolution), reverse=True)
+
+    def _merging(self, first: Found, totals: Totals, resolutions: Sequence[float], name: str) -> Iterator[Scale]:
+        """One round of Leiden for each resolution, on the graph of the communities that the one before has found."""
+        once, found, steps = replace(self.parameters, rounds=1, stickiness=0.0), first, [first.communities]
+        hasty = not leiden.is_small(self.graph)
+        for resolution in resolutions:
+            below, model = found, self._model(found.model.sizes, resolution)
+            found = leiden.optimise(below.collapsed, model, None, once, f"{name}-merged-{resolution:g}", hasty)
+            if below is not first:
+                below.collapsed.drop()
+            steps, totals = [*steps, found.communities], totals.merged(found.communities)
+            self.converged &= found.converged
+            yield Scale.of(resolution, steps, totals, found.collapsed)
+        if found is not first:
             found.collapsed.drop()
-            model = _modularity(self.graph, resolution)
-            found = leiden.optimise(self.graph, model, communities.of_node, replace(once, rounds=rounds), name)
-            communities, converged = found.communities, found.converged
-        return self.candidates.add(choice, communities, found.collapsed, converged)
+
+    def _model(self, sizes: Array, resolution: float) -> NullModel:
+        return NullModel(sizes, resolution / (float(self.graph.volumes.sum()) or 1.0))
 
 
-def _modularity(graph: Graph, resolution: float) -> NullModel:
-    return NullModel(graph.null_sizes, resolution / (float(graph.volumes.sum()) or 1.0))
+def _level_for(number: Any, levels: list[Scale]) -> Scale:
+    if number >= len(levels):
+        raise InputError(f"--level is {number}, but the finest level of this graph is {len(levels) - 1}. Lower it.")
+    return levels[-1 - number]
 
 
-def _name(resolution: float) -> str:
-    """At 1 it is the name that `leiden` itself uses, so that the candidate has the same seeds and labels."""
-    return f"resolution-{math.log2(resolution):g}"
+def _why(ladder: _Ladder, chosen: Scale) -> str:
+    if chosen is not ladder.preferred:
+        return "as the previous run did"
+    if chosen.resolution == 1:
+        return "the usual scale, as no other describes the edges clearly better"
+    return "as it describes the edges clearly better than resolution 1, at nearly the same modularity"
+
+
+def _record(levels: list[Scale], chosen: Scale, why: str) -> dict[str, Any]:
+    """For run.json."""
+    rows = [
+        {
+            "level": number,
+            "resolution": level.resolution,
+            "communities": level.steps[-1].count,
+            "modularity": level.modularity,
+            "description_length": level.model.description_length,
+            "chosen": level is chosen,
+        }
+        for number, level in enumerate(reversed(levels))
+    ]
+    number = levels[::-1].index(chosen)
+    reason = f"Chose level {number}, at resolution {chosen.resolution:g}, {why}."
+    return {"chosen": {"level": number, "resolution": chosen.resolution}, "reason": reason, "levels": rows}

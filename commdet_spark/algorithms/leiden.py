@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +21,7 @@ from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import derive, propagate, refine, stars
+from commdet_spark.graph.quality.metrics import modularity_of
 from commdet_spark.kernels.propagation.gain import NullModel
 from commdet_spark.sizing import Needs
 
@@ -28,7 +30,13 @@ STICKINESS = 0.02
 # that gets only one round is hasty: it refines nothing, and stops early.
 HASTY_LEAST_GAIN = 0.05
 HASTY_LAST_LEVEL = 0.6  # a level that keeps this share of its nodes is the last
-RESTARTS, RESTARTS_UP_TO_EDGES = 3, 1_000_000
+ROUNDS, RESTARTS = 4, 3
+# On a large graph, borders drift for many passes. The next level does the same work in far fewer moves.
+LEAST_SHARE = 0.3
+SMALL_EDGES, SMALL_NODES = 200_000, 50_000
+POLISHED_EDGES = 10_000_000
+MIDDLING_EDGES, DENSE_DEGREE = 1_000_000, 5
+LEAST_MODULARITY, CLEAR_MODULARITY = 0.05, 0.6  # between these, communities are there but are hard to find
 MEMORY = Needs(local_per_edge=41, driver_per_node=70, worker_per_node=36, files_per_edge=48)
 
 
@@ -53,14 +61,18 @@ class Settings(BaseParameters):
         if self.max_size and least > self.max_size:
             raise InputError(f"--min-size {least} is above --max-size {self.max_size}, so both cannot hold. Lower it.")
 
-    def rounds_for(self, graph: Graph) -> int:
-        """A round costs as much as the one before and gains far less, so larger graphs get fewer."""
-        edges = graph.entries // 2
-        return self.rounds or (4 if edges <= 200_000 else 2 if edges <= 10_000_000 else 1)
+    def rounds_for(self, graph: Graph, modularity: float) -> int:
+        return self.rounds or (ROUNDS if deserves_effort(graph, modularity) else 1)
 
-    def restarts_for(self, graph: Graph) -> int:
-        """A dense graph has local optima that no further round leaves."""
-        return RESTARTS if graph.entries // 2 <= RESTARTS_UP_TO_EDGES and not self.rounds else 0
+
+def deserves_effort(graph: Graph, modularity: float) -> bool:
+    """A round costs as much as the one before and gains far less, the less so the clearer the communities are."""
+    is_middling = DENSE_DEGREE * graph.nodes <= graph.entries <= 2 * MIDDLING_EDGES
+    return is_small(graph) or (is_middling and LEAST_MODULARITY < modularity < CLEAR_MODULARITY)
+
+
+def is_small(graph: Graph) -> bool:
+    return graph.entries <= 2 * SMALL_EDGES and graph.nodes <= SMALL_NODES
 
 
 @dataclass
@@ -148,7 +160,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
 
 def limit_size(graph: Graph, partition: Partition, settings: Settings, start: Array | None) -> None:
     """Meet `max_size`, if there is one."""
-    alike = replace(settings, rounds=settings.rounds_for(graph))
+    alike = replace(settings, rounds=settings.rounds_for(graph, CLEAR_MODULARITY / 2))
 
     def divide(subgraph: Graph, model: NullModel, labels: Array | None, name: str) -> Groups:
         found = optimise(subgraph, model, labels, alike, name, hasty=alike.rounds == 1)
@@ -190,19 +202,28 @@ def optimise(
     stickiness = (settings.stickiness or 0.0) if start is not None else 0.0
     passes: list[int] = []
     converged = True
-    restarts = settings.restarts_for(graph) if start is None else 0
-    for number in range(restarts + settings.rounds_for(graph)):
-        labels = None if best is None or 0 < number <= restarts else best.communities.of_node
-        seed = derive(settings.seed, name, number)
+    # A dense graph has local optima that no further round leaves.
+    restarts = RESTARTS if start is None and not settings.rounds else 0
+    rounds = 0
+    for number in itertools.count():
+        labels = None if best is None or (rounds > 1 and number <= restarts) else best.communities.of_node
+        seed, quick = derive(settings.seed, name, number), hasty or rounds == 1
         found = graph.engine.checkpoint(
             f"{name}-round-{number}",
-            functools.partial(_round, graph, model, labels, seed, settings.max_iterations, stickiness, hasty),
+            functools.partial(_round, graph, model, labels, seed, settings.max_iterations, stickiness, quick),
         )
         passes, converged = passes + found.passes, converged and found.converged
         if best is None or found.is_better_than(best):
             best, found = found, best
         if found is not None:
             found.collapsed.drop()
+        if number == 0:
+            modularity = modularity_of(best.collapsed)
+            rounds = settings.rounds_for(graph, modularity)
+            # A single round leaves nodes on the wrong side of borders. A hasty one moves them, at a fifth of the cost.
+            polishes = restarts > 0 and graph.entries <= 2 * POLISHED_EDGES and modularity > LEAST_MODULARITY
+        if number + 1 == rounds + (restarts if rounds > 1 else polishes):
+            break
     assert best is not None
     return replace(best, passes=passes, converged=converged)
 
@@ -212,6 +233,7 @@ def _round(
 ) -> Found:
     level, nodes = graph, Groups(np.arange(graph.nodes, dtype=np.int32), graph.nodes)
     enough = least_gain(graph, HASTY_LEAST_GAIN if hasty else LEAST_GAIN)
+    share = LEAST_SHARE if labels is None and not is_small(graph) else 0.0
     passes: list[int] = []
     converged = True
     while True:
@@ -219,7 +241,9 @@ def _round(
         hold = stickiness * level.volumes if stickiness else None
         own = derive(seed, len(passes))
         start, quick = (stars(level), True) if labels is None else (labels, hasty)
-        moved = propagate(level, own, limit, start=start, hold=hold, model=model, least_gain=enough, hasty=quick)
+        moved = propagate(
+            level, own, limit, start=start, hold=hold, model=model, least_gain=enough, least_share=share, hasty=quick
+        )
         passes.append(moved.passes)
         converged &= moved.converged
         communities = Groups.of(moved.labels)
@@ -237,7 +261,12 @@ def _round(
 
         # 3. Aggregate by the groups. Each starts the next level in the community that it was found in.
         below, level = level, collapse(level, groups, use_up=level is not graph)
-        nodes, labels = nodes.merged(groups), groups.common(communities.of_node)
+        nodes, labels = nodes.merged(groups), _named_by_a_member(groups.common(communities.of_node), communities.count)
         model = NullModel(groups.total(model.sizes), model.resolution)
         if hasty and below is not graph and level.nodes > HASTY_LAST_LEVEL * below.nodes:
             return Found(nodes, level, model, passes, converged)
+
+
+def _named_by_a_member(labels: Array, count: int) -> Array:
+    """So that the number of every other member is a free label, under which it can be alone."""
+    return Groups(labels, count).common(np.arange(len(labels), dtype=np.int32)).take(labels)

@@ -14,9 +14,11 @@ from typing import Any
 from commdet_spark import checks
 from commdet_spark.agreement import nmi
 from commdet_spark.algorithms.method import BaseParameters, given_method_options, parameters_for
+from commdet_spark.algorithms.scales import choose
 from commdet_spark.errors import InputError
 from commdet_spark.graph.build import LoadedGraph
 from commdet_spark.graph.collapse import collapse
+from commdet_spark.graph.quality.likelihood import PlantedPartition
 from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.options.keywords import command
@@ -34,7 +36,7 @@ from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.publishing.publish import publishing
 
 COLUMNS = ("algorithm", "communities", "largest_share", "modularity", "coverage", "conductance", "code_length")
-RULE = "the shortest map-equation code length among the methods with at least half of the best modularity"
+RULE = "the best modularity, unless another method describes the edges clearly better at nearly the same"
 
 
 @dataclass
@@ -56,6 +58,7 @@ def compare(
     truth_id: str | int | None = None,
     truth_label: str | int | None = None,
     seed: int = 0,
+    level: int | None = None,
     min_size: int | None = None,
     max_size: int | None = None,
     overlap: bool = False,
@@ -130,15 +133,16 @@ def compare(
         graphs = _graph_for_each(loaded, methods)
         shared_seconds, shared_traffic = clock.rounded(), clock.traffic
 
-        rows, labels, results = [], {}, {}
+        rows, scored, labels, results = [], [], {}, {}
         for method, parameters in methods.items():
             clock.seconds, clock.traffic = {}, {}
             outcome = find_communities(run, graphs[method], Request(method, parameters, min_size, overlap_ratio=ratio))
-            figures = outcome.summary
+            figures, collapsed = outcome.summary, outcome.collapsed
             if graphs[method] is not loaded:
-                figures = figures | quality(
-                    loaded.graph, outcome.communities, collapse(loaded.graph, outcome.communities)
-                )
+                collapsed = collapse(loaded.graph, outcome.communities)
+                figures = figures | quality(loaded.graph, outcome.communities, collapsed)
+            model = PlantedPartition.of(loaded.graph, outcome.communities, collapsed)
+            scored.append(_Scores(method, figures["modularity"], model))
             row = {name: figures[name] for name in COLUMNS}
             row["seconds"] = round(sum(clock.seconds.values()), 3)
             labels[method] = outcome.communities.of_node
@@ -164,7 +168,7 @@ def compare(
             "shared_seconds": shared_seconds,
             "methods": rows,
             "agreement": agreement,
-            "recommended": recommend(rows),
+            "recommended": _recommended(scored),
             "rule": RULE,
             "warnings": loaded.warnings
             + [
@@ -185,12 +189,16 @@ def compare(
         return Comparison(results, summary)
 
 
-def recommend(rows: Sequence[dict[str, Any]]) -> str:
-    """The method that RULE picks, the earlier on a tie. `scripts/reproduce recommendation` scores it against others."""
-    # On weak structure one flooded community has the shortest code. The best stays in even if it is below 0.
-    best = max(row["modularity"] for row in rows)
-    sound = [row for row in rows if row["modularity"] >= min(best / 2, best)]
-    return str(min(sound, key=lambda row: round(row["code_length"], 9))["algorithm"])
+@dataclass
+class _Scores:
+    algorithm: str
+    modularity: float
+    model: PlantedPartition
+
+
+def _recommended(methods: Sequence[_Scores]) -> str:
+    """By the rule of `auto`, with the best modularity in the place of resolution 1, and the earlier on a tie."""
+    return choose(max(methods, key=lambda one: round(one.modularity, 9)), methods).algorithm
 
 
 def _methods(

@@ -40,6 +40,7 @@ def detect(
     format: str = "parquet",
     report: bool = False,
     seed: int = 0,
+    level: int | None = None,
     min_size: int | None = None,
     max_size: int | None = None,
     overlap: bool = False,

@@ -71,8 +71,11 @@ def _glibc() -> Any:
 
 
 def return_freed_memory() -> None:
-    """The heap keeps what was freed. Give it back once there is so much that the new page faults are worth it."""
-    if (library := _glibc()) and library.mallinfo2().free > 1 << 30:
+    """The heap keeps what was freed. Give it back once there is so much that the new page faults are worth it.
+
+    To count what is free walks the whole heap, which is slow in a caller's process with its many small objects.
+    """
+    if is_tuned() and (library := _glibc()) and library.mallinfo2().free > 1 << 30:
         library.malloc_trim(0)
 
 

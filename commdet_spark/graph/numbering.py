@@ -70,7 +70,7 @@ def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
         low = min((part.bounds[0] for part in parts if part.bounds), default=0)
         span = max((part.bounds[1] for part in parts if part.bounds), default=-1) - low + 1
         # The table costs some 20 bytes for every id in its span, whether a node has it or not.
-        if span <= min(max(total // 4, 1 << 20), WIDEST_TABLE):
+        if span <= min(max(total // 4, min(total, 1 << 24), 1 << 20), WIDEST_TABLE):
             return _number_by_table(engine, parts, low, span)
     return _number_by_ranges(engine, parts, total, name)
 

@@ -85,14 +85,16 @@ def propagate(
     hold: Array | None = None,
     model: NullModel | None = None,
     least_gain: float = 0.0,
+    least_share: float = 0.0,
     hasty: bool = False,
 ) -> Propagation:
     """Let every node take its best label, pass after pass, until none wants to move.
 
     `start` has labels below the number of nodes; without it each node has its own. `votes` stand in for the edge
     weights. `hold` is each node's extra vote for the label that it has. With a null `model`, a label scores its
-    gain and not its weight. A pass that then gains less than `least_gain` is the last. If `hasty`, the first
-    pass visits each node only once even from `start`, as it does without.
+    gain and not its weight. A pass that then gains less than `least_gain` is the last, and so is one that adds
+    less than `least_share` to what the earlier ones gained. If `hasty`, the first pass visits each node only once even
+    from `start`, as it does without.
 
     Blocks that move at once can undo each other's gains, and so swap labels for ever. So unless the moves are dying
     down, a pass is checked for what it truly gained. If that is far less than it promised, later passes go in twice
@@ -112,7 +114,7 @@ def propagate(
     light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
     total_weight = sum(engine.map(_total_vote, votes)) / 2 if votes else float(graph.strengths.sum()) / 2
     passes, crowded = 0, hasty or (start is None and hold is None)
-    least_waves, fewest_moves = 1, math.inf
+    least_waves, fewest_moves, gained = 1, math.inf, 0.0
     with engine.progress.phase("propagation"):
         while (due := [item for item in work if _any_active(active, graph.cuts, item[0])]) and passes < max_passes:
             passes += 1
@@ -137,13 +139,14 @@ def propagate(
                 for _, bits in answers:
                     woken |= bits.dense()
             # Without moves, some nodes may only have sat the pass out.
-            if gain < least_gain or (moved and gain < LEAST_GAIN_OF_TENTH_PASS * (passes / 10) ** 4 * total_weight):
+            creeping = LEAST_GAIN_OF_TENTH_PASS * (passes / 10) ** 4 * total_weight
+            if gain < least_gain or (moved and gain < max(creeping, least_share * gained)):
                 active = np.zeros_like(active)
                 continue
             if before is not None and moved > DYING_DOWN * fewest_moves:
                 true_gain = _true_gain(runner, due, before, buffered, model, totals)
                 least_waves = least_waves if true_gain >= KEPT_PROMISE * gain else 2 * waves
-            fewest_moves = min(fewest_moves, moved or math.inf)
+            fewest_moves, gained = min(fewest_moves, moved or math.inf), gained + gain
             active = active if crowded else woken
             crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])

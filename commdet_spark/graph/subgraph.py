@@ -19,14 +19,14 @@ def inside(graph: Graph, labels: Array) -> Graph:
     """Only the edges within a label. Nodes with the label -1 go. The rest keep their order, so nothing is shuffled."""
     engine, numbers = graph.engine, offsets_of(labels >= 0, np.uint32)
     cuts = numbers[graph.cuts].astype(np.int64)
-    needed = [block for block, rows in zip(graph.blocks, np.diff(cuts), strict=True) if rows]
+    needed = [block for block, rows in zip(graph.blocks, np.diff(cuts), strict=True) if rows] or graph.blocks[:1]
     with engine.progress.phase("subgraph"):
         blocks, sums = zip(*engine.map(_inside_block, needed, labels, numbers, engine.store), strict=True)
         degrees, strengths, out_volumes = RowSums.joined(sums)
         return settled(
             dataclasses.replace(
                 graph,
-                cuts=np.unique(cuts),
+                cuts=np.append(0, np.unique(cuts[cuts > 0]) if cuts[-1] else 0),
                 blocks=list(blocks),
                 degrees=degrees,
                 strengths=strengths,

@@ -4,7 +4,7 @@ from commdet_spark import checks
 
 # With the options that each takes, besides those that all take.
 METHODS: dict[str, tuple[str, ...]] = {
-    "auto": ("max_size", "rounds", "stickiness", "max_iterations", "weight", "directed", "warm_start"),
+    "auto": ("level", "max_size", "rounds", "stickiness", "max_iterations", "weight", "directed", "warm_start"),
     "mrlp": ("resolution", "similarity", "max_iterations", "weight", "warm_start"),
     "iscd": ("k", "p_threshold", "max_k", "max_iterations", "warm_start"),
     "nsa": ("delta", "similarity"),
@@ -15,7 +15,7 @@ METHODS: dict[str, tuple[str, ...]] = {
     ),
 }
 DEFAULT = "auto"
-PUBLISHED = tuple(name for name in METHODS if name != "auto")  # auto chooses among others
+PUBLISHED = tuple(name for name in METHODS if name != "auto")
 METHOD_OPTIONS = frozenset(name for names in METHODS.values() for name in names)
 
 

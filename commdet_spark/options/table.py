@@ -22,7 +22,7 @@ MOST_NODES = 2**31 - 1
 ALGORITHM = Option(
     "algorithm",
     kind.choice(*METHODS),
-    "The method. The default, auto, chooses the method and the resolution from the graph.",
+    "The method. The default, auto, finds up to six nested levels and chooses one.",
 )
 ALGORITHMS = Option(
     "algorithms",
@@ -54,6 +54,11 @@ def _for_methods(*options: Option) -> tuple[Option, ...]:
 
 METHOD = _for_methods(
     Option("seed", kind.integer(least=None), "The same seed gives the same labels. The default is 0."),
+    Option(
+        "level",
+        kind.integer(least=0),
+        "The level of hierarchy/ to put in the column community, from 0 for the coarsest. By default it is chosen.",
+    ),
     Option("min_size", kind.integer(), "A community with fewer nodes joins the neighbour to which it has most weight."),
     Option("max_size", kind.integer(), "A community with more nodes is divided, until none is left."),
     Option("overlap", SWITCH, "Also list the further communities to which each node belongs, in overlap/."),
@@ -88,7 +93,7 @@ METHOD = _for_methods(
     Option(
         "rounds",
         kind.integer(),
-        "How often the method runs over its own result. The default is 4, 2 or 1, by the graph's size.",
+        "How often the method runs over its own result. The default is 4 or 1, by the graph.",
     ),
 )
 

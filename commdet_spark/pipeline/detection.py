@@ -114,25 +114,25 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
     start = _starting_labels(previous) if previous and request.warm_start else None
     partition = run.engine.checkpoint(request.algorithm, lambda: _partition(graph, request, start))
 
-    ranking = Ranking(partition.finest)
+    ranking = Ranking(partition.communities)
     if previous is not None:
         with phase("track"):
             tracked = track(ranking, previous)
     ratio = request.overlap_ratio
-    overlap = None if ratio is None else memberships(graph, partition.finest, ratio)
+    overlap = None if ratio is None else memberships(graph, partition.communities, ratio)
     with phase("measure"):
         collapsed = _graph_of_communities(graph, partition)
-        scores = quality(graph, partition.finest, collapsed)
+        scores = quality(graph, partition.communities, collapsed)
         found = _tables(loaded, partition, ranking, collapsed, tracked, overlap)
         # The pieces that a maximum size forces say nothing about the graph.
-        judged = partition.undivided or (partition.finest, collapsed)
+        judged = partition.undivided or (partition.communities, collapsed)
         if graph.entries and not beats_chance(graph, *judged):
             partition.warnings.append(BY_CHANCE)
     partition.warnings += _warnings(graph, partition, request, previous)
     summary = _summary(run, loaded, request, partition, scores, tracked)
     if overlap:
         summary["overlap"] = {"nodes": int(np.count_nonzero(overlap.counts > 1)), "memberships": len(overlap.shares)}
-    return Outcome(found, summary, partition.finest, collapsed, overlap)
+    return Outcome(found, summary, partition.communities, collapsed, overlap)
 
 
 def _graph_of_communities(graph: Graph, partition: Partition) -> Graph:
@@ -141,7 +141,7 @@ def _graph_of_communities(graph: Graph, partition: Partition) -> Graph:
         return partition.collapsed
     if partition.collapsed:
         partition.collapsed.drop()
-    return collapse(graph, partition.finest, keep_direction=graph.kind == "directed")
+    return collapse(graph, partition.communities, keep_direction=graph.kind == "directed")
 
 
 def _starting_labels(previous: Previous) -> Array:
@@ -167,19 +167,22 @@ def _tables(
 ) -> dict[str, list[Part]]:
     graph, nodes, names = loaded.graph, loaded.nodes, tracked.names if tracked else ranking.numbers
     link = Link(_next_id(partition, tracked), loaded.counts["nodes"], loaded.counts["edges"])
+    figures = tables.figures_by_level(graph, nodes, partition, collapsed)
+    has_tree = partition.is_hierarchy or partition.max_size or len(partition.levels) > 1
+    tree = hierarchy(partition, figures, names, link.next_id) if has_tree else None
     found = {
-        layout.MEMBERSHIP: tables.membership(nodes, partition.by_resolution, names, link),
-        layout.COMMUNITIES: tables.communities(graph, nodes, ranking, collapsed, names),
+        layout.MEMBERSHIP: tables.membership(nodes, partition, names, link, tree),
+        layout.COMMUNITIES: tables.communities(figures[partition.chosen], ranking, names),
         layout.COMMUNITY_EDGES: tables.edges(collapsed, names),
         layout.PREVIEW_LINKS: tables.preview_links(ranking, collapsed, names),
     }
-    if partition.max_size or len(partition.levels) > 1:
-        found[layout.HIERARCHY] = hierarchy(partition, names, link.next_id)
+    if tree:
+        found[layout.HIERARCHY] = parts_of(tree.table)
     if preview := tables.preview_edges(graph, nodes.ids):
         found[layout.PREVIEW_EDGES] = preview
     if partition.exemplars is not None:
-        found[layout.MODEL] = tables.model(graph, nodes, partition.finest, names)
-        found[layout.EXEMPLARS] = tables.exemplars(nodes, partition.exemplars, partition.finest, names)
+        found[layout.MODEL] = tables.model(graph, nodes, partition.communities, names)
+        found[layout.EXEMPLARS] = tables.exemplars(nodes, partition.exemplars, partition.communities, names)
     if overlap:
         found[layout.OVERLAP] = tables.overlap(nodes, overlap, names)
     if tracked:
@@ -188,7 +191,7 @@ def _tables(
 
 
 def _next_id(partition: Partition, tracked: Tracked | None) -> int:
-    return tracked.next_id if tracked else partition.finest.count
+    return tracked.next_id if tracked else partition.communities.count
 
 
 def _warnings(graph: Graph, partition: Partition, request: Request, previous: Previous | None) -> list[str]:
@@ -246,7 +249,7 @@ def _summary(
         },
         **run.describe(loaded),
         "blocks": len(loaded.graph.blocks),
-        "communities": partition.finest.count,
+        "communities": partition.communities.count,
         **scores,
         "converged": partition.converged,
         **run.engine.progress.record(),

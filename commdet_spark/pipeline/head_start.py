@@ -24,6 +24,7 @@ from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import propagate, refine
 from commdet_spark.graph.similarity import edge_similarity
+from commdet_spark.graph.subgraph import inside
 from commdet_spark.kernels.propagation.gain import NullModel
 from commdet_spark.kernels.propagation.union_find import top_members
 from commdet_spark.kernels.support import cache, sharing
@@ -74,7 +75,7 @@ def steps(algorithm: str, weighted: bool, arcs: bool) -> Iterator[Callable[[], A
     labels = np.arange(graph.nodes, dtype=np.int32) // 2
     pairs, model = Groups(labels, graph.nodes // 2), NullModel(graph.null_sizes, 0.01)
     votes = graph.engine.store.put_each([np.ones(graph.entries, np.float32)])
-    has_leiden, has_mrlp = algorithm in ("leiden", "auto"), algorithm == "mrlp" or (algorithm == "auto" and not arcs)
+    has_leiden, has_mrlp = algorithm in ("leiden", "auto"), algorithm == "mrlp"
     if has_leiden:
         yield lambda: propagate(graph, 0, 1, model=model)
         yield lambda: propagate(level, 0, 1, model=model)
@@ -90,6 +91,8 @@ def steps(algorithm: str, weighted: bool, arcs: bool) -> Iterator[Callable[[], A
         yield lambda: collapse(graph, pairs)
     if has_leiden or has_mrlp:
         yield lambda: connected_pieces(graph, labels)
+    if algorithm == "auto":
+        yield lambda: inside(graph, labels)
     if has_mrlp:
         yield lambda: edge_similarity(graph, "cosine", np.float32)
     yield lambda: method(algorithm).run(graph, parameters_for(algorithm, {}), None)

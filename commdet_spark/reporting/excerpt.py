@@ -23,24 +23,26 @@ if TYPE_CHECKING:
 # Together with the rest of the page, these keep it under 5 MB.
 MOST_BYTES = 3_200_000  # for communities and members
 BYTES_PER_COMMUNITY = 50
+BYTES_PER_ROW_NUMBER = 6
 MOST_LINKS = 50_000
 MOST_LINKS_EACH = 100
 BYTES_PER_EDGE = 13
 # Where not everything fits:
 MOST_COMMUNITIES = 10_000
-MOST_PARENTS = 3_000  # besides those of the communities that are there
+MOST_OTHERS = 3_000  # of other levels, besides the parents of the communities that are there
 LINKS_UP_TO_EDGES = 200_000_000  # reading the graph of communities of a larger graph would take minutes
 _TOP = {"id": "top_members", "side": "top_sides"}
 
 
 @dataclass
 class Excerpt:
-    """Rows are the largest communities, by falling size, and then those above them in the hierarchy."""
+    """Rows are the largest communities, by falling size, and then those above and below them in the hierarchy."""
 
     rows: dict[str, list[Any]]
     leaves: int
     top: int  # how many communities have no parent, counting those that are left out
     members: list[str]  # community by community, the best-connected first
+    finest: list[int] | None  # the lowest row of each member, if some are below the communities
     links: list[list[Any]]  # two columns of rows, and one of weights
     links_each: int | None  # how many of a community's heaviest links are sure to be there; None if all links are
     edges: list[list[int]] | None  # two columns of places in `members`
@@ -53,11 +55,13 @@ def excerpt_of(result: Result, communities: pa.Table) -> Excerpt:
     nodes, rank = Nodes.of(membership), places(membership["community"], communities["community"])
     costs = _bytes_in_the_page(spelled := spelled_nodes(nodes))
     edges = result.arrow(layout.PREVIEW_EDGES)
+    has_finer = hierarchy is not None and _has_parts(communities, hierarchy)
+    costs += BYTES_PER_ROW_NUMBER * has_finer
     whole = costs.sum() + BYTES_PER_COMMUNITY * len(hierarchy or communities)
     if whole + BYTES_PER_EDGE * len(edges or ()) > MOST_BYTES:
         edges = None
     leaves = communities if whole <= MOST_BYTES else communities.slice(0, MOST_COMMUNITIES)
-    rows = _rows(leaves, hierarchy, len(hierarchy or ()) if whole <= MOST_BYTES else MOST_PARENTS)
+    rows = _rows(leaves, hierarchy, len(hierarchy or ()) if whole <= MOST_BYTES else MOST_OTHERS)
 
     ends = () if edges is None else ends_among(edges, nodes)
     if ends:
@@ -71,7 +75,18 @@ def excerpt_of(result: Result, communities: pa.Table) -> Excerpt:
     among_members = [np.argsort(order)[end].tolist() for end in ends] or None
     members = spelled.take(to_arrow(listed)).to_pylist()
     top = len(communities) if hierarchy is None else hierarchy["parent"].null_count
-    return Excerpt(rows, len(leaves), top, members, *_links(result, leaves, len(communities)), among_members)
+    finest = _lowest_rows(membership["levels"].take(to_arrow(listed)), rows["id"]) if has_finer else None
+    return Excerpt(rows, len(leaves), top, members, finest, *_links(result, leaves, len(communities)), among_members)
+
+
+def _has_parts(communities: pa.Table, hierarchy: pa.Table) -> bool:
+    return bool(pc.any(pc.is_in(hierarchy["parent"], one_chunk(communities["community"]))).as_py())
+
+
+def _lowest_rows(levels: pa.ChunkedArray, ids: list[str]) -> list[int]:
+    found = pc.index_in(pc.list_flatten(levels), pa.array(ids, pa.string()).cast(pa.int64())).fill_null(-1)
+    rows = to_numpy(found).reshape(len(levels), -1) if len(levels) else np.empty((0, 1), int)
+    return list(rows[np.arange(len(rows)), np.argmax(rows >= 0, axis=1)].tolist())
 
 
 def _bytes_in_the_page(spelled: pa.Array) -> Array:
@@ -87,7 +102,7 @@ def _fitting(order: Array, sizes: Array, costs: Array, room: int) -> Array:
     return order[place < quota]
 
 
-def _rows(leaves: pa.Table, hierarchy: pa.Table | None, most_parents: int) -> dict[str, list[Any]]:
+def _rows(leaves: pa.Table, hierarchy: pa.Table | None, most_others: int) -> dict[str, list[Any]]:
     rows = {
         "id": leaves["community"].cast(pa.string()).to_pylist(),  # JavaScript would round a large number
         "size": leaves["size"].to_pylist(),
@@ -102,10 +117,18 @@ def _rows(leaves: pa.Table, hierarchy: pa.Table | None, most_parents: int) -> di
     parts = np.bincount(parent[parent >= 0], minlength=len(parent))
     kept = np.zeros(len(parent), bool)
     kept[own] = True
-    kept[np.flatnonzero(parts)[np.argsort(-sizes[parts > 0], kind="stable")[:most_parents]]] = True
-    for _ in range(to_numpy(hierarchy["level"]).max(initial=0)):
+    levels = to_numpy(hierarchy["level"])
+    depth, below = levels.max(initial=0), np.zeros(len(parent) + 1, bool)
+    for _ in range(depth):
+        below[:-1] = below[parent] | np.append(kept, False)[parent]
+    # A community that the page leaves out stays out, with its parts.
+    is_above = (parts > 0) & (levels < (levels[own].min() if below.any() else depth))
+    others = np.flatnonzero(is_above | below[:-1])
+    kept[others[np.argsort(-sizes[others], kind="stable")[:most_others]]] = True
+    for _ in range(depth):
         kept[parent[kept & (parent >= 0)]] = True
-    inner = np.flatnonzero(kept & (parts > 0))
+    kept[own] = False
+    inner = np.flatnonzero(kept)
     shown, row = np.concatenate([own, inner]), np.full(len(parent) + 1, -1)
     row[shown] = np.arange(len(shown))
     rows["id"] += hierarchy["community"].take(to_arrow(inner)).cast(pa.string()).to_pylist()

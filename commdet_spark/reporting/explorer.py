@@ -16,7 +16,7 @@ _COLOURS = 1000
 def explorer(excerpt: Excerpt, summary: dict[str, Any]) -> str:
     data = vars(excerpt) | {"nodes": summary["graph"]["nodes"], "weighted": bool(summary["parameters"].get("weight"))}
     data["kind"] = graph_kind(summary)
-    data["colours"] = [*map(colour, range(min(excerpt.leaves, _COLOURS)))]
+    data["colours"] = [*map(colour, range(min(len(excerpt.rows["id"]), _COLOURS)))]
     packed = html.escape(json.dumps(data, separators=(",", ":"), ensure_ascii=False), quote=False).replace("'", "&#39;")
     body = (
         '<p class="search"><input id="find" type="search" placeholder="Find a node by its id" '

@@ -31,23 +31,18 @@ def _levels(details: Details, _summary: Details) -> Iterator[str]:
     yield card("Levels by resolution", caption, body + facts(work))
 
 
-def _auto(details: Details, summary: Details) -> Iterator[str]:
-    rows, edges = [], summary["graph"]["edges"]
-    for one in details["candidates"]:
-        name = text(one["method"]) + (f" {one['resolution']:g}" if one["method"] == "leiden" else "")
-        score = "set aside" if one["set_aside"] else f"{one['score'] / edges:.3f}"
-        cells = (
-            number(one["communities"]),
-            f"{one['modularity']:.3f}",
-            f"{one['description_length'] / edges:.3f}",
-            score,
-        )
-        rows.append((f"<b>{name}</b>" if one["chosen"] else name, *cells))
+def _auto(details: Details, _summary: Details) -> Iterator[str]:
+    rows = []
+    for one in details.get("levels") or details["candidates"]:  # as release 0.2.0 has them
+        name = f"{one['level']:d}" if "level" in one else text(one["method"])
+        cells = number(one["resolution"]), number(one["communities"]), f"{one['modularity']:.3f}"
+        rows.append((f"<b>{name} (this page)</b>" if one["chosen"] else name, *cells))
     caption = (
-        "Each found this many communities. Its description length is in nats for each edge. The score adds a handicap "
-        "for finer candidates that lose modularity, and lower is better. The chosen one is marked."
+        "Each level divides the communities of the one before. Open a community under Explore to walk them, or run "
+        "again with <code>--level</code> for a page about another."
     )
-    yield card("Candidates", caption, figures(("Method", "Found", "Modularity", "Length", "Score"), rows))
+    title, caption = ("Level", caption) if "levels" in details else ("Candidate", "These partitions were tried.")
+    yield card(f"{title}s", caption, figures((title, "Resolution", "Communities", "Modularity"), rows))
 
 
 def _iscd(details: Details, _summary: Details) -> Iterator[str]:

@@ -108,7 +108,7 @@ def _tiles(summary: Summary) -> str:
     tiles = (
         (number(summary["communities"]), "Communities", f"among {counted(summary['graph']['nodes'], 'node')}"),
         (
-            f"{summary['modularity']:.3f}",
+            f"{summary['modularity']:.3f}" if "modularity" in summary else "unknown",
             text(of_its_kind("modularity", summary).capitalize()),
             "0 is what a random grouping scores, and 1 the limit",
         ),
@@ -204,7 +204,8 @@ def _settings(summary: Summary) -> str:
     pairs["Parameters"] = " ".join(f"<code>{text(flag)}</code>" for flag in flags)
     pairs["Converged"] = "yes" if summary["converged"] else "no, it stopped at a limit"
     pairs["Mean conductance"] = f"{summary['conductance']:.3f}"
-    pairs["Code length"] = f"{summary['code_length']:.3f} bits"
-    if "description_length" in summary:  # results of release 0.1.0 lack it
+    if "code_length" in summary:  # `at_level` leaves both out, and release 0.1.0 had only this one
+        pairs["Code length"] = f"{summary['code_length']:.3f} bits"
+    if "description_length" in summary:
         pairs["Description length"] = f"{summary['description_length']:+,.1f} nats, against no communities"
     return card("The run", f"By commdet {text(summary['version'])}.", facts(pairs))

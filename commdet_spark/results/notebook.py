@@ -31,8 +31,9 @@ def short_form(summary: dict[str, Any], communities: pa.Table | None) -> str:
         parts = [f"<p>{counted(summary['assigned'], 'new node')} placed in a community.</p>"]
     else:
         name = text(of_its_kind("modularity", summary).capitalize())
+        score = f"{summary['modularity']:.3f}" if "modularity" in summary else "unknown"
         parts = [
-            f"<p>{headline(summary)} {name} is {summary['modularity']:.3f}, "
+            f"<p>{headline(summary)} {name} is {score}, "
             f"and the largest community holds {percent(summary['largest_share'])} of the nodes.</p>"
         ]
     parts += [f"<p><b>Warning.</b> {text(warning)}</p>" for warning in summary["warnings"]]

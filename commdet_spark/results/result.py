@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from commdet_spark import checks
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.options.keywords import guarded
@@ -19,6 +20,7 @@ from commdet_spark.results.chain.link import Link
 from commdet_spark.results.chain.shrinkage import held_in, require_not_emptied
 from commdet_spark.results.conversions import as_pandas, as_sets
 from commdet_spark.results.notebook import short_form
+from commdet_spark.results.other_level import at_level
 from commdet_spark.results.table_parts import ParquetPart, Part, Tables, concatenated
 from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike, locate
@@ -52,8 +54,8 @@ class Result:
 
     @property
     def membership(self) -> Any:
-        """A row for each node, with `id` and `community`, with several resolutions `levels`, and in a bipartite graph
-        `side`."""
+        """A row for each node, with `id` and `community`, under `auto` or with several resolutions `levels`, and in a
+        bipartite graph `side`."""
         return self._open(layout.MEMBERSHIP)
 
     @property
@@ -69,8 +71,8 @@ class Result:
 
     @property
     def hierarchy(self) -> Any:
-        """With `max_size` or several resolutions, a row for each `community` at every `level`, with its `parent` and
-        `size`. None otherwise."""
+        """Under `auto`, with `max_size` or with several resolutions, a row for each `community` at every `level`, with
+        its `parent` and the columns of `communities`. None otherwise."""
         return self._open(layout.HIERARCHY)
 
     @property
@@ -103,9 +105,21 @@ class Result:
         """The graph of communities. Its vertices are `communities`, with `community` renamed to `id`."""
         from commdet_spark.engines.spark.tables.graphframes import of_communities
 
-        if layout.COMMUNITIES not in self._tables:
-            raise InputError("An assignment has no graph of communities. Use the result of detect.")
+        if layout.COMMUNITY_EDGES not in self._tables:
+            raise InputError("This result has no graph of communities. Use the one that detect returned.")
         return of_communities(self._frame(layout.COMMUNITIES), self._frame(layout.COMMUNITY_EDGES))
+
+    def at_level(self, level: int) -> Result:
+        """This result with another `level` of `hierarchy` as its communities, from 0 for the coarsest.
+
+        They keep their ids of `hierarchy`. The tables that need the edges, such as `community_edges`, are left out.
+        """
+        tree, level = self.arrow(layout.HIERARCHY), checks.integer("level", level, least=0)
+        if tree is None:
+            raise InputError("This result has no hierarchy. Run `auto`, or give several resolutions.")
+        tables, summary = at_level(level, tree, concatenated(self._parts(layout.MEMBERSHIP)), self.summary)
+        kept = {name: self._tables[name] for name in (layout.HIERARCHY, layout.PREVIEW_EDGES) if name in self._tables}
+        return Result(tables | kept, summary, self._spark, graphframe=self._graphframe)
 
     def to_pandas(self) -> Any:
         """The membership as a pandas DataFrame in this process, whichever engine did the work."""

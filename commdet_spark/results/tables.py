@@ -2,36 +2,57 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark import arrays
+from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array, offsets_of, to_arrow
 from commdet_spark.engines.base import Stored, load
 from commdet_spark.engines.local import InMemory
 from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.iscd_model import describe
 from commdet_spark.graph.quality.metrics import conductances
 from commdet_spark.kernels.affiliation import Memberships
 from commdet_spark.kernels.propagation.union_find import top_members
+from commdet_spark.kernels.support.basics import TOLERANCE
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results.chain.link import Link
+from commdet_spark.results.hierarchy import Hierarchy
 from commdet_spark.results.ranking import Ranking
-from commdet_spark.results.table_parts import BlockEdges, NamedEdges, Part, concatenated, parts_of
+from commdet_spark.results.table_parts import ROWS_IN_A_PART, BlockEdges, NamedEdges, Part, concatenated, parts_of
 
 TOP_MEMBERS = 5
 PREVIEW_EDGES = 100_000
 PREVIEW_COMMUNITIES = 200
 
 
-def membership(nodes: Nodes, levels: list[Groups], names: Array, link: Link) -> list[Part]:
-    community = names.take(levels[0].of_node)
-    if len(levels) == 1:
-        return parts_of(link.attached_to(nodes.table(community=community)))
-    nested = np.column_stack([community, *(Ranking(level).numbers.take(level.of_node) for level in levels[1:])])
-    lists = _lists(np.arange(len(nodes) + 1) * len(levels), to_arrow(nested.ravel()))
-    return parts_of(link.attached_to(nodes.table(community=community, levels=lists)))
+def membership(nodes: Nodes, partition: Partition, names: Array, link: Link, tree: Hierarchy | None) -> list[Part]:
+    table = link.attached_to(nodes.table(community=names.take(partition.communities.of_node)))
+    if tree is None or (tree.of_leaf.shape[1] == 1 and not partition.is_hierarchy):
+        return parts_of(table)
+    leaves, starts = partition.finest.of_node, range(0, max(len(table), 1), ROWS_IN_A_PART)
+    return [
+        _WithLevels(table.slice(at, ROWS_IN_A_PART), leaves[at : at + ROWS_IN_A_PART], tree.of_leaf) for at in starts
+    ]
+
+
+@dataclass
+class _WithLevels:
+    """A part of the membership. `levels` is several times the size of the rest, and so is made when it is asked for."""
+
+    rows: pa.Table
+    leaves: Array
+    of_leaf: Array
+
+    def table(self) -> pa.Table:
+        nested = self.of_leaf.take(self.leaves, axis=0)
+        lists = _lists(np.arange(len(nested) + 1) * nested.shape[1], to_arrow(nested.ravel()))
+        return self.rows.add_column(2, "levels", lists)
 
 
 def overlap(nodes: Nodes, found: Memberships, names: Array) -> list[Part]:
@@ -39,24 +60,49 @@ def overlap(nodes: Nodes, found: Memberships, names: Array) -> list[Part]:
     return parts_of(members.table(community=names.take(found.communities), share=found.shares))
 
 
-def communities(graph: Graph, nodes: Nodes, ranking: Ranking, collapsed: Graph, names: Array) -> list[Part]:
-    """One row a community, the largest first."""
-    assert collapsed.loops is not None
-    order = ranking.largest_first
-    sizes = ranking.sizes[order]
+def _figures(graph: Graph, nodes: Nodes, groups: Groups, internal: Array, boundary: Array | None) -> pa.Table:
+    """A row for each group."""
+    if boundary is None:
+        volumes = groups.total(graph.strengths)
+        boundary = np.where(volumes * (1 - TOLERANCE) > 2 * internal, volumes - 2 * internal, 0)
+    sizes = groups.sizes()
     offsets = offsets_of(np.minimum(sizes, TOP_MEMBERS))
-    members = top_members(ranking.numbers.astype(np.int32).take(ranking.groups.of_node), graph.strengths, offsets)
-    top = nodes.take(members)
-    table = arrays.table(
-        community=names[order],
+    top = nodes.take(top_members(groups.of_node, graph.strengths, offsets))
+    return arrays.table(
         size=sizes.astype(np.int64),
-        internal_weight=collapsed.loops[order] * graph.weight_unit,
-        boundary_weight=collapsed.strengths[order] * graph.weight_unit,
-        conductance=conductances(collapsed)[order],
+        internal_weight=internal * graph.weight_unit,
+        boundary_weight=boundary * graph.weight_unit,
+        conductance=conductances(boundary, boundary + 2 * internal),
         top_members=_lists(offsets, top.ids),
         **({} if top.sides is None else {"top_sides": _lists(offsets, top.side_names())}),
     )
-    return parts_of(table)
+
+
+def figures_by_level(graph: Graph, nodes: Nodes, partition: Partition, collapsed: Graph) -> list[pa.Table]:
+    """`collapsed` is the graph of the chosen level."""
+
+    def of_level(position: int) -> pa.Table:
+        boundary = collapsed.strengths if position == partition.chosen else None
+        return _figures(graph, nodes, partition.levels[position], internal[position], boundary)
+
+    internal = partition.internal or [_internal(graph, partition, at, collapsed) for at in range(len(partition.levels))]
+    return graph.engine.in_process().map(of_level, range(len(partition.levels)))
+
+
+def _internal(graph: Graph, partition: Partition, position: int, collapsed: Graph) -> Array:
+    groups = partition.levels[position]
+    if position > partition.chosen:
+        graph, groups = collapsed, Groups(partition.communities.common(groups.of_node), groups.count)
+    level = collapsed if position == partition.chosen else collapse(graph, groups)
+    if level is not collapsed:
+        level.drop()
+    assert level.loops is not None
+    return level.loops
+
+
+def communities(of_groups: pa.Table, ranking: Ranking, names: Array) -> list[Part]:
+    """One row a community, the largest first."""
+    return parts_of(of_groups.add_column(0, "community", to_arrow(names)).take(to_arrow(ranking.largest_first)))
 
 
 def _lists(offsets: Array, values: pa.Array) -> pa.Array:

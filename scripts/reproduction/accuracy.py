@@ -1,4 +1,4 @@
-"""How well `auto` finds known communities, beside its own ingredients and two peers, all at their defaults."""
+"""How well `auto` finds known communities, at its chosen level and at its best, beside two peers."""
 
 from __future__ import annotations
 
@@ -36,17 +36,21 @@ def run(study: Study) -> None:
         rows = [{"graph": graph, **_mean_scores(sample, seeds)} for graph, sample in samples]
         if rows:
             rows.append({"graph": "mean"} | {key: fmean(row[key] for row in rows) for key in list(rows[0])[1:]})
-        for row in rows:
-            row["auto's lead"] = row["auto"] - max(row[peer] for peer in PEERS)
         study.show(f"auto {name}", f"AMI on {name} graphs, the mean of {len(seeds)} seeds", rows)
 
 
 def _labelled(study: Study) -> Iterator[tuple[str, Sample]]:
+    """Each graph once, though it may be stored both with and without direction."""
     if study.data is None:
         study.skip("the labelled graphs", "COMMDET_DATA is not set")
         return
-    for folder in ("graphs", "labelled"):
-        yield from study.graphs(sorted(file.parent.name for file in (study.data / folder).glob("*/truth.tsv")), folder)
+    seen: list[pa.Table] = []
+    for folder in sorted(file.parent for file in study.data.glob("*/*/truth.*")):
+        for name, sample in study.graphs([folder.name], folder.parent.name):
+            sample = _simple(sample, two_sided=folder.parent.name == "bipartite")
+            if not any(map(sample.edges.equals, seen)):
+                seen.append(sample.edges)
+                yield name, sample
 
 
 def _made(study: Study) -> Iterator[tuple[str, Sample]]:
@@ -55,29 +59,49 @@ def _made(study: Study) -> Iterator[tuple[str, Sample]]:
             study.skip(name, "--quick leaves out the larger graphs")
             continue
         for mixing in MIXINGS:
-            yield f"{name}, mixing {mixing}", generated(kind, mixing=mixing, seed=GRAPH_SEED, **options)
+            yield f"{name}, mixing {mixing}", _simple(generated(kind, mixing=mixing, seed=GRAPH_SEED, **options))
+
+
+def _simple(sample: Sample, two_sided: bool = False) -> Sample:
+    """One undirected graph for all, with its weights. The labels of a two-sided one are those of `src`."""
+    assert sample.truth is not None
+    ends = np.column_stack([sample.edges["src"], sample.edges["dst"]])
+    if two_sided:
+        ends[:, 1] += max(ends[:, 0].max(), np.max(sample.truth["id"])) + 1
+    is_edge = ends[:, 0] != ends[:, 1]
+    ends, pair = np.unique(np.sort(ends[is_edge], axis=1), axis=0, return_inverse=True)
+    edges = {"src": ends[:, 0], "dst": ends[:, 1]}
+    if "weight" in sample.edges.column_names:
+        edges["weight"] = np.bincount(pair, np.asarray(sample.edges["weight"])[is_edge])
+    return Sample(pa.table(edges), truth=sample.truth)
 
 
 def _mean_scores(sample: Sample, seeds: range) -> Row:
-    """All see the same undirected simple graph, and are scored on the nodes that have an edge."""
-    ends = np.sort(np.column_stack([sample.edges["src"], sample.edges["dst"]]), axis=1)
-    ends = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
-    ids, numbers = np.unique(ends, return_inverse=True)
-    simple = Sample(pa.table({"src": ends[:, 0], "dst": ends[:, 1]}), truth=sample.truth)
-    row = {name: fmean(simple.detect(name, seed=seed)["ami"] for seed in seeds) for name in ("auto", "mrlp", "leiden")}
+    """All are scored on the nodes that have an edge."""
+    results = [commdet_spark.detect(sample.edges, engine="local", seed=seed) for seed in seeds]
+    ids, numbers = np.unique([sample.edges["src"], sample.edges["dst"]], return_inverse=True)
+    weights = sample.edges["weight"].to_pylist() if "weight" in sample.edges.column_names else [1] * len(sample.edges)
+
+    def ami(labels: Any) -> float:
+        return float(commdet_spark.evaluate(labels, sample.truth)["ami"])
+
+    def best_level(result: commdet_spark.Result) -> float:
+        return max(ami(result.at_level(level["level"])) for level in result.summary["auto"]["levels"])
+
+    row = {"auto": fmean(map(ami, results)), "best level": fmean(map(best_level, results))}
     for name, peer in zip(PEERS, (_igraph_leiden, _infomap), strict=True):
-        found = (pa.table({"id": ids, "community": peer(numbers.reshape(-1, 2), seed)}) for seed in seeds)
-        row[name] = fmean(commdet_spark.evaluate(labels, sample.truth)["ami"] for labels in found)
-    return row
+        found = (peer(numbers.reshape(2, -1).T, weights, seed) for seed in seeds)
+        row[name] = fmean(ami(pa.table({"id": ids, "community": labels})) for labels in found)
+    return row | {"better peer": max(row[name] for name in PEERS)}
 
 
-def _igraph_leiden(edges: Any, seed: int) -> list[int]:
+def _igraph_leiden(edges: Any, weights: list[float], seed: int) -> list[int]:
     random.seed(seed)
-    return list(igraph.Graph(edges=edges).community_leiden("modularity", n_iterations=2).membership)
+    return list(igraph.Graph(edges=edges).community_leiden("modularity", weights, n_iterations=2).membership)
 
 
-def _infomap(edges: Any, seed: int) -> list[int]:
-    search = infomap.Infomap(f"--two-level --silent --seed {seed + 1}")
-    search.add_links(edges.tolist())
+def _infomap(edges: Any, weights: list[float], seed: int) -> list[int]:
+    search = infomap.Infomap(two_level=True, silent=True, seed=seed + 1)
+    search.add_links(list(zip(*edges.T.tolist(), weights, strict=True)))
     search.run()
     return [module for _, module in sorted(search.get_modules().items())]

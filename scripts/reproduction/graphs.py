@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as csv
+import pyarrow.parquet as pq
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -64,12 +65,14 @@ def da_lfr(nodes: int, community_exponent: float = 1) -> dict[str, Any]:
 
 
 def edge_file(folder: Path) -> Path | None:
-    names = ("edges.tsv", "edges.tsv.gz", "arcs.tsv", "arcs.tsv.gz")
+    names = ("edges.tsv", "edges.tsv.gz", "arcs.tsv", "arcs.tsv.gz", "edges.parquet")
     return next((path for name in names if (path := folder / name).is_file()), None)
 
 
 def stored(edges: Path) -> Sample:
-    """The graph of an edge file, with the nodes.tsv and truth.tsv beside it."""
+    """The graph of an edge file, with the files of nodes and truth beside it."""
+    if edges.suffix == ".parquet":
+        return Sample(pq.read_table(edges), truth=pq.read_table(edges.with_name("truth.parquet")))
 
     def read(path: Path, *columns: str) -> pa.Table | None:
         if not path.is_file():

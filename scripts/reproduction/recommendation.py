@@ -55,7 +55,7 @@ def lowest_rank_sum(summary: Summary) -> str:
 
 
 def shortest_code_of_two_most_agreeing(summary: Summary) -> str:
-    """The rule of compare, with a round of agreement before the code length decides."""
+    """Among the methods with at least half of the best modularity."""
     best = max(row["modularity"] for row in summary["methods"])
     sound = [row for row in summary["methods"] if row["modularity"] >= best / 2]
     two = sorted(sound, key=lambda row: -sum(summary["agreement"][row["algorithm"]].values()))[:2]
@@ -73,7 +73,7 @@ RULES: dict[str, Rule] = {
     "highest mean agreement": highest_agreement,
     "sum of ranks by code and modularity": lowest_rank_sum,
     "shortest code, not one community": lambda summary: shortest_code(summary, lambda row: row["communities"] > 1),
-    "compare's, of the two most agreeing": shortest_code_of_two_most_agreeing,
+    "shortest code of the two most agreeing": shortest_code_of_two_most_agreeing,
     **{f"always {method}": always(method) for method in PUBLISHED},
 }
 

@@ -6,12 +6,12 @@ import pytest
 from graphs import Public, clique, detect, labels_of, pairs, planted
 
 import commdet_spark
-from commdet_spark.algorithms import leiden, mrlp
+from commdet_spark.algorithms import leiden
 from commdet_spark.cli import main
 
 
 def chosen(result):
-    return tuple(result.summary["auto"]["chosen"].values())
+    return result.summary["auto"]["chosen"]["resolution"]
 
 
 def ami(result, graph):
@@ -27,7 +27,7 @@ def ami(result, graph):
         ("girvan-newman", {"nodes": 8000, "communities": 200, "mean_degree": 10, "mixing": 0.5}, ["mrlp", "leiden"]),
     ],
 )
-def test_it_finds_what_its_ingredients_miss(kind, options, failing, rounds):
+def test_it_finds_what_other_methods_miss(kind, options, failing, rounds):
     graph = commdet_spark.generate(kind, **options)
     result = detect(graph.edges, "auto", rounds=rounds, block_edges=len(graph.edges) // 4)
     assert ami(result, graph) > 0.9 and not result.summary["warnings"]
@@ -45,34 +45,22 @@ def test_it_avoids_a_flood(data):
     graph = Public(data, "email_eu_core")
     result = graph.detect("auto")
     assert "--algorithm auto" in graph.detect("mrlp").summary["warnings"][0]
-    assert result.summary["auto"]["candidates"][0]["set_aside"] and not result.summary["warnings"]
+    assert not result.summary["warnings"]
     assert graph.scores(result)["ami"] > 0.5
 
 
-def test_the_record_has_each_candidate_and_two_are_the_plain_methods():
-    edges = planted(1500, 0.5).edges
-    summary = detect(edges, "auto", seed=3).summary
-    rows = {(row["method"], row["resolution"]): row for row in summary["auto"]["candidates"]}
-    (best,) = (row for row in rows.values() if row["chosen"])
-    assert len(rows) >= 4 and summary["auto"]["chosen"] == {name: best[name] for name in ("method", "resolution")}
-    assert best["score"] == pytest.approx(min(row["score"] for row in rows.values()), rel=0.01)
-    for row, whole in (
-        (best, summary),
-        *((rows[name, 1], detect(edges, name, seed=3).summary) for name in ("mrlp", "leiden")),
-    ):
-        for name in ("communities", "modularity", "description_length"):
-            assert row[name] == pytest.approx(whole[name])
+def test_real_communities_with_dense_spots_stay_at_resolution_1(data):
+    edges = Public(data, "ca_grqc").edges
+    result = detect(edges, "auto", seed=3)
+    assert chosen(result) == 1 and labels_of(result) == labels_of(detect(edges, "leiden", seed=3))
 
 
-def test_on_a_big_graph_only_one_leiden_passes_over_the_edges_if_mrlp_leads(monkeypatch):
-    graph, sizes, optimise = (
-        commdet_spark.generate("lfr", nodes=5000, min_community=10, max_community=50),
-        [],
-        leiden.optimise,
-    )
+def test_on_a_large_graph_only_one_leiden_passes_over_the_edges(monkeypatch):
+    graph = commdet_spark.generate("lfr", nodes=60_000, min_community=10, max_community=50)
+    sizes, optimise = [], leiden.optimise
     monkeypatch.setattr(leiden, "optimise", lambda graph, *rest: sizes.append(graph.nodes) or optimise(graph, *rest))
-    assert ami(detect(graph.edges, "auto", rounds=1), graph) > 0.99
-    assert sizes.count(5000) == 1 and len(sizes) > 2
+    assert ami(detect(graph.edges, "auto"), graph) > 0.99
+    assert sizes.count(60_000) == 1 and len(sizes) > 2
 
 
 def days(edges, count):
@@ -81,13 +69,13 @@ def days(edges, count):
 
 
 @pytest.mark.parametrize("warm_start", [False, True])
-def test_a_chain_keeps_its_choice_among_level_candidates(data, warm_start):
+def test_a_chain_keeps_its_level(data, warm_start):
     graphs, results = days(pairs(Public(data, "polbooks").edges), 12), []
     for edges in graphs:
         earlier = {"previous": results[-1], "warm_start": warm_start} if results else {}
         results.append(detect(edges, "auto", **earlier))
     assert len(set(map(chosen, results))) == 1
-    assert any("the previous run did" in result.summary["auto"]["reason"] for result in results)
+    assert warm_start or any("the previous run did" in result.summary["auto"]["reason"] for result in results)
     assert len({chosen(detect(edges, "auto")) for edges in graphs}) > 1
 
 
@@ -107,9 +95,30 @@ def test_a_chain_follows_a_real_change(warm_start):
         assert ami(detect(after.edges, "auto", previous=earlier, warm_start=warm_start), after) > 0.95
 
 
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_a_chain_keeps_the_level_that_was_asked_for(data, warm_start):
+    monday, tuesday = days(pairs(Public(data, "email_urv").edges), 2)
+    for earlier in (detect(monday, "auto", level=3), detect(monday, "auto").at_level(3)):
+        later = detect(tuesday, "auto", previous=earlier, warm_start=warm_start)
+        assert chosen(later) == chosen(earlier) > chosen(detect(tuesday, "auto"))
+        assert later.summary["changes"]["nodes_kept"] > (0.8 if warm_start else 0.5) * len(later.membership)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "leiden"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_warm_start_undoes_a_merge_that_has_lost_its_edges(algorithm, seed):
+    cliques = [edge for first in range(0, 3000, 30) for edge in clique(range(first, first + 30))]
+    ring = [(first + 29, (first + 30) % 3000) for first in range(0, 3000, 30)]
+    bridge = [(u, v) for u in range(300, 330) for v in range(330, 360)]
+    monday = detect([*cliques, *ring, *bridge], algorithm, seed=seed)
+    tuesday = detect([*cliques, *ring], algorithm, previous=monday, warm_start=True, seed=seed)
+    assert (monday.summary["communities"], tuesday.summary["communities"]) == (99, 100)
+    assert tuesday.summary["changes"]["split"] == 1 and tuesday.summary["changes"]["nodes_moved"] == 30
+
+
 @pytest.mark.spark
 @pytest.mark.integration
-def test_a_resumed_run_repeats_no_candidate(spark, tmp_path, monkeypatch):
+def test_a_resumed_run_repeats_no_round(spark, tmp_path, monkeypatch):
     pq.write_table(planted(600, 0.5).edges, tmp_path / "edges.parquet")
     options, rounds, one_round = {"block_edges": 4000, "rounds": 1, "max_size": 30}, [], leiden._round
     on_spark = {"engine": "spark", "output": tmp_path / "out", "work_dir": tmp_path / "work", "resume": True}
@@ -121,7 +130,6 @@ def test_a_resumed_run_repeats_no_candidate(spark, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(leiden, "limit_size", interrupt)
         detect(tmp_path / "edges.parquet", "auto", **options, **on_spark)
-    monkeypatch.setattr(mrlp, "run", interrupt)
     monkeypatch.setattr(leiden, "_round", lambda graph, *rest: rounds.append(graph.entries) or one_round(graph, *rest))
     resumed = detect(tmp_path / "edges.parquet", "auto", **options, **on_spark)
     assert labels_of(resumed) == labels_of(local) and resumed.summary["auto"] == local.summary["auto"]
@@ -138,4 +146,4 @@ def test_compare_includes_it_only_when_asked():
 def test_the_command_says_what_it_chose_and_why(tmp_path, capsys):
     (tmp_path / "e.txt").write_text("".join(f"{u} {v}\n" for u, v in [*clique(range(5)), *clique(range(4, 9))]))
     assert main(["detect", str(tmp_path / "e.txt"), "-o", str(tmp_path / "out"), "--algorithm", "auto"]) == 0
-    assert "\nChose leiden at resolution 1, as none of the " in capsys.readouterr().out
+    assert "\nChose level 0, at resolution 1, the usual scale" in capsys.readouterr().out

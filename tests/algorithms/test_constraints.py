@@ -45,10 +45,10 @@ def assert_holds(edges, most, algorithm="leiden", **options):
     result = detect(edges, algorithm, max_size=most, **options)
     graph, labels = nx.Graph([edge[:2] for edge in edges]), labels_of(result)
     assert labels.keys() == set(graph) and max(Counter(labels.values()).values(), default=0) <= most
+    only_divisions = algorithm == "leiden" and not options.keys() & {"min_size", "resolution"}
     for community, members in assert_is_a_tree(result).items():
-        if community in labels.values() or "min_size" not in options:
-            assert nx.is_connected(graph.subgraph(members))
-        if community not in labels.values() and not options.keys() & {"min_size", "resolution"}:
+        assert nx.is_connected(graph.subgraph(members))
+        if community not in labels.values() and only_divisions:
             assert len(members) > most
     return result
 

@@ -104,7 +104,6 @@ def test_auto_finds_planted_communities_below_the_resolution_limit(kind):
     result = detect(purchases(4000, 2000 if kind == "bipartite" else 4000, 200, 0.1), "auto", **{kind: True})
     members = result.membership
     assert nmi(members["community"].to_numpy(), members["id"].to_numpy() % 200) > 0.98
-    assert {one["method"] for one in result.summary["auto"]["candidates"]} == {"leiden"}
     assert result.summary["warnings"] == []
 
 

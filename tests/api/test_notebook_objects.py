@@ -92,7 +92,7 @@ def test_further_kinds_of_pair_and_column():
 @pytest.mark.parametrize("edges", [[], iter(()), np.empty((0, 2)), igraph.Graph()], ids=type)
 def test_no_edges(edges):
     result = detect(edges)
-    assert result.to_sets() == [] and list(result.to_pandas()) == ["id", "community"]
+    assert result.to_sets() == [] and list(result.to_pandas()) == ["id", "community", "levels"]
 
 
 def test_igraph_keeps_lone_vertices_and_goes_by_names_if_it_has_them():
@@ -157,7 +157,7 @@ def test_sets_are_in_the_order_of_the_communities(tmp_path):
     earlier = detect(edges).to_pandas().assign(community=lambda frame: 100 - frame.community)
     result = detect(edges, previous=earlier, output=tmp_path / "out")
     frame, order = result.to_pandas(), result.communities["community"].to_pylist()
-    assert order != sorted(order) and frame.to_dict("list") == result.membership.to_pydict()
+    assert order != sorted(order) and pa.table(frame).to_pydict() == result.membership.to_pydict()
     assert (
         result.to_sets() == load(tmp_path / "out").to_sets() == [set(frame.id[frame.community == one]) for one in order]
     )

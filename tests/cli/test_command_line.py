@@ -62,8 +62,9 @@ def test_the_result_folder_of_the_contract(capsys):
         "local",
         True,
     ]
-    assert {"read", "similarity", "propagation", "write"} <= summary["seconds"].keys()
-    assert pq.read_table("out/membership").to_pydict() == {"id": list(range(9)), "community": [0] * 5 + [1] * 4}
+    assert {"read", "refinement", "propagation", "write"} <= summary["seconds"].keys()
+    expected = {"id": list(range(9)), "community": [0] * 5 + [1] * 4, "levels": [[0]] * 5 + [[1]] * 4}
+    assert pq.read_table("out/membership").to_pydict() == expected
     assert pq.read_table("out/community_edges").to_pylist() == [{"src": 0, "dst": 1, "weight": 2.0}]
     assert main(["detect", "out/community_edges", "--output", "next"]) == 0
     assert sorted(os.listdir()) == ["edges.parquet", "next", "out"]

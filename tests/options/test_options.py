@@ -32,7 +32,7 @@ def test_a_keyword_has_one_type_and_default_in_all_functions():
     forms = {}
     for name in COMMANDS.keys() - {"generate"}:  # whose options are its own
         for one in inspect.signature(getattr(commdet_spark, name)).parameters.values():
-            if one.kind is one.KEYWORD_ONLY:
+            if one.kind is one.KEYWORD_ONLY and (name, one.name) != ("export", "level"):  # nodes or communities
                 assert forms.setdefault(one.name, one) == one, name
 
 

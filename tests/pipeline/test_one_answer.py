@@ -201,9 +201,10 @@ def test_spark_agrees_with_weights_and_levels(spark, weighted, algorithm, tmp_pa
     [
         ("auto", {"weight": "weight", "rounds": 2}),
         ("auto", {"max_size": 20, "min_size": 3, "warm_start": True}),
+        ("auto", {"level": 3, "previous": None}),
         ("leiden", {"k": 5}),
     ],
-    ids=["auto", "sizes", "k"],
+    ids=["auto", "sizes", "level", "k"],
 )
 def test_spark_agrees_on_choices_and_limits(spark, weighted, algorithm, options):
     edges = pa.concat_tables([weighted, table([(0, leaf, 1.0) for leaf in range(1000, 1100)])])
@@ -226,9 +227,9 @@ def test_auto_takes_a_graph_of_one_block_to_the_driver(spark):
 @pytest.mark.spark
 @pytest.mark.parametrize("shape", ["empty", "self-loops"])
 def test_spark_on_a_graph_without_edges(spark, shape):
-    result = detect(spark.createDataFrame(SHAPES[shape], "src int, dst int"))
-    assert result.membership.dtypes == [("id", "int"), ("community", "bigint")]
-    assert [tuple(row) for row in result.membership.collect()] == SHAPES[shape]
+    result = detect(spark.createDataFrame(SHAPES[shape], "src int, dst int"), "auto")
+    assert result.membership.dtypes == [("id", "int"), ("community", "bigint"), ("levels", "array<bigint>")]
+    assert [row[:2] for row in result.membership.collect()] == SHAPES[shape]
 
 
 def on_public_graphs():

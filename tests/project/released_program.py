@@ -64,7 +64,7 @@ def from_python(edges):
         with commdet_spark.detect(edges, method, seed=7, block_edges=500, weight=None) as result:
             result.write(f"python-{method}", overwrite=True)
         again = commdet_spark.load(f"python-{method}")
-        assert again.membership.column_names == ["id", "community"] and again.membership == result.membership
+        assert again.membership.column_names[:2] == ["id", "community"] and again.membership == result.membership
         assert sum(map(len, again.to_sets())) == len(again.to_pandas()) == NODES
         assert len(again.communities) == len(again.arrow("communities")) == again.summary["communities"]
         assert again.community_edges.column_names == ["src", "dst", "weight"]
@@ -78,7 +78,7 @@ def from_python(edges):
     for method in ("mrlp", "leiden"):
         result = commdet_spark.detect(edges.to_pandas(), method, weight="weight", resolution=[1, 0.5])
         assert "levels" in result.membership.column_names
-        assert result.hierarchy.column_names == ["community", "parent", "level", "size"]
+        assert result.hierarchy.column_names[:4] == ["community", "parent", "level", "size"]
     assert commdet_spark.detect(edges, "leiden", overlap=True).overlap.column_names == ["id", "community", "share"]
     graph = nx.les_miserables_graph()
     for source in (graph, nx.to_scipy_sparse_array(graph)):

@@ -34,7 +34,7 @@ class ReadBack:
 def read_back(edges, nodes=None, **options):
     table = COMMANDS["detect"].options
     checked = {name: table[name].check(value) for name, value in options.items() if value is not None}
-    source = open_edges(edges, RunOptions.of(checked).read, nodes)
+    source = open_edges(edges, RunOptions.of(checked | {"nodes": nodes}).read, nodes)
     chunks = [pickle.loads(pickle.dumps(split)).read() for split in source.splits]
     skipped = source.check([pickle.loads(pickle.dumps(chunk.report)) for chunk in chunks])
     declared = [] if source.declared_nodes is None else [source.declared_nodes]

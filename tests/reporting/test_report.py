@@ -57,7 +57,7 @@ def karate():
     ("method", "options", "titles"),
     [
         ("mrlp", {"resolution": [2, 1, 0.5]}, ["Levels by resolution", "--resolution 2,1,0.5"]),
-        ("auto", {}, ["Candidates", "leiden 0.5", "Chose mrlp, as none of the"]),
+        ("auto", {}, ["Levels", "(this page)", "Chose level "]),
         ("leiden", {}, ["Levels by resolution"]),
         ("iscd", {}, ["Choosing k", "Candidates for k", "The objective F", "k = 2"]),
         ("iscd", {"k": 3}, ["Choosing k", "k = 3"]),

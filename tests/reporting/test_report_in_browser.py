@@ -69,7 +69,7 @@ def test_the_table_sorts_as_numbers(show, width):
     headings = {"Conductance": "conductance", "Nodes": "size", "Community": "community"}
     for heading, name in (headings | ({"Inside": "internal_weight"} if width > 760 else {})).items():
         for sign in (1, -1):
-            page.get_by_role("button", name=heading).click()
+            page.locator("#communities").get_by_role("button", name=heading).click()
             assert column(page, 1) == [str(row["community"]) for row in sorted(rows, key=lambda row: sign * row[name])]
 
 
@@ -169,6 +169,22 @@ def test_the_hierarchy_goes_down_and_up(show, width):
     assert set(map(int, communities_in(page, "#parts"))) == set(top.values())
 
 
+@pytest.mark.parametrize("width", [1200, 360])
+def test_the_levels_of_auto_are_walked_through_the_chosen_one(show, width):
+    result = commdet_spark.detect(planted(1000).edges)
+    page, rows = show(result, width), result.membership.to_pylist()
+    path = rows[0]["levels"][::-1]
+    assert 0 < path.index(rows[0]["community"]) < len(path) - 1
+    for level, community in enumerate(path):
+        page.click(f"#parts [data-community='{community}']")
+        members = {row["id"] for row in rows if community in row["levels"]}
+        assert page.inner_text("#facts").startswith(f"{len(members)} node")
+        assert f"at level {level}" in page.inner_text("#facts")
+        assert set(map(int, texts(page, "#listed bdi"))) <= members and texts(page, "#listed bdi")
+    assert communities_in(page, "#trail") == ["", *map(str, path[:-1])] and not page.locator("#parts").count()
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
 def nodes_below(result, community):
     parts = [row["community"] for row in result.hierarchy.to_pylist() if row["parent"] == community]
     return set().union(*(nodes_below(result, part) for part in parts)) if parts else result.to_sets()[community]
@@ -184,7 +200,7 @@ def test_ids_are_matched_as_whole_text(show):
 
 
 def test_a_page_that_lacks_nodes_says_so(show, monkeypatch):
-    for name, value in {"MOST_BYTES": 4000, "MOST_COMMUNITIES": 20, "MOST_PARENTS": 2, "MOST_LINKS": 60}.items():
+    for name, value in {"MOST_BYTES": 4000, "MOST_COMMUNITIES": 20, "MOST_OTHERS": 2, "MOST_LINKS": 60}.items():
         monkeypatch.setattr(excerpt, name, value)
     result = commdet_spark.detect(planted(3000).edges, "leiden", max_size=60)
     page = show(result)

@@ -26,8 +26,9 @@ Optimiser = Callable[[Graph, NullModel, Array | None, str], Groups]  # with the 
 
 
 def divide_large(graph: Graph, partition: Partition, most: int, optimise: Optimiser, start: Array | None) -> None:
-    """Put further levels below the finest, of which the last has no community of more than `most` nodes."""
-    partition.max_size = most
+    """Put divisions below the chosen level, in place of any finer ones, until no community has over `most` nodes."""
+    partition.levels, partition.internal = partition.levels[partition.chosen :], []
+    partition.max_size, partition.chosen = most, 0
     if start is not None:  # an earlier community that is too large would only hold its nodes together
         start = Groups.of_partial(np.where(np.bincount(start)[start] > most, -1, start)).of_node
     level, nodes = graph, np.arange(graph.nodes, dtype=np.int32)  # the nodes that are being divided, and their graph

@@ -8,7 +8,7 @@ from commdet_spark.algorithms.agglomeration import gather
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
-from commdet_spark.graph.groups import Groups, inner_degrees
+from commdet_spark.graph.groups import Groups, connected_pieces, inner_degrees
 from commdet_spark.kernels.merging import adjacency, merges
 from commdet_spark.kernels.propagation import union_find
 
@@ -18,7 +18,7 @@ def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
 
     With a maximum size, only neighbours that have room for it count.
     """
-    groups = partition.finest
+    groups, chosen = partition.communities, partition.chosen
     if groups.sizes().min(initial=least) >= least:
         return
     collapsed = partition.collapsed or collapse(graph, groups)
@@ -27,10 +27,12 @@ def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
         merges.small_merges(state, least, partition.max_size or graph.nodes)
         hosts = adjacency.hosts_of(state)
         union_find.flatten(hosts)
-    # A community takes its host's place at every level, so the levels still nest.
+    # A community takes its host's place at every coarser level, so the levels still nest. Its former parent may fall
+    # into pieces.
     host_of_node = hosts.take(groups.of_node)
-    partition.levels = [Groups.of(groups.common(level.of_node).take(host_of_node)) for level in partition.levels]
-    partition.collapsed = None
+    merged, *coarser = (groups.common(level.of_node).take(host_of_node) for level in partition.levels[chosen:])
+    partition.levels[chosen:] = [Groups.of(merged), *(connected_pieces(graph, labels) for labels in coarser)]
+    partition.collapsed, partition.internal = None, []
     if partition.max_size:
         partition.warnings += _no_room_warning(graph, partition.finest, least)
 

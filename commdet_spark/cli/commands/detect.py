@@ -51,10 +51,13 @@ def _lines(summary: dict[str, Any], output: str) -> Iterator[str]:
     )
     if "reason" in details:
         yield details["reason"]
-    if len(details.get("levels", ())) > 1:
-        for level in details["levels"]:
-            found = counted(level["communities"], "community")
-            yield f"  resolution {level['resolution']:g}: {found}, modularity {level['modularity']:.4f}"
+    for level in details["levels"] if len(details.get("levels", ())) > 1 else ():
+        name, found = (
+            f"level {level['level']}, " if "level" in level else "",
+            counted(level["communities"], "community"),
+        )
+        mark = "*" if level.get("chosen") else " "
+        yield f"{mark} {name}resolution {level['resolution']:g}: {found}, modularity {level['modularity']:.4f}"
     if overlap := summary.get("overlap"):
         yield f"Overlap: {counted(overlap['nodes'], 'node is', 'nodes are')} in more than one community"
     if changes := summary.get("changes"):

@@ -10,7 +10,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.groups import Groups, inner_degrees
-from commdet_spark.graph.quality.likelihood import PlantedPartition
+from commdet_spark.graph.quality.likelihood import PlantedPartition, Totals
 from commdet_spark.kernels.construction.csr import row_sums
 
 SIGNIFICANCE = 0.05
@@ -24,7 +24,7 @@ def beats_chance(graph: Graph, groups: Groups, collapsed: Graph) -> bool:
     internal = groups.total(inner_degrees(graph, groups.of_node)) / 2
     out = None if graph.out_volumes is None else np.concatenate(graph.engine.map(_out_degrees, graph.blocks))
     degrees = graph.degrees.astype(np.float64)
-    return _is_significant(PlantedPartition.of_degrees(groups, degrees, internal, out, graph.kind))
+    return _is_significant(PlantedPartition.of_totals(Totals.of_degrees(groups, degrees, out), internal, graph.kind))
 
 
 def _out_degrees(stored: Stored[Block]) -> Array:

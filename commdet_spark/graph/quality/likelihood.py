@@ -22,6 +22,39 @@ _TINY = 1e-300
 
 
 @dataclass
+class Totals:
+    """What the model needs of each community's nodes. These add up when communities merge."""
+
+    unit: float  # the stored weight that counts as one edge here
+    nodes: Array  # those with edges
+    volumes: Array
+    products: Array  # each node's degree squared, or its out-degree times its in-degree
+    outs: Array | None = None
+    sources: Array | None = None  # the nodes with an arc that leads out
+
+    @classmethod
+    def of(cls, graph: Graph, groups: Groups) -> Totals:
+        unit = _weight_of_an_edge(graph)
+        out = None if graph.out_volumes is None else graph.out_volumes / unit
+        return cls.of_degrees(groups, graph.strengths / unit if graph.weighted else graph.strengths, out, unit)
+
+    @classmethod
+    def of_degrees(cls, groups: Groups, degrees: Array, out: Array | None, unit: float = 1.0) -> Totals:
+        products = np.square(degrees) if out is None else out * np.maximum(degrees - out, 0)
+        return cls(unit, degrees > 0, degrees, products, out, None if out is None else out > 0).merged(groups)
+
+    def merged(self, groups: Groups) -> Totals:
+        nodes, volumes, products = map(groups.total, (self.nodes, self.volumes, self.products))
+        outs, sources = (None if values is None else groups.total(values) for values in (self.outs, self.sources))
+        return Totals(self.unit, nodes, volumes, products, outs, sources)
+
+    def modularity(self, internal: Array) -> float:
+        """`internal` is in stored weights, like the loops of the graph of communities."""
+        edges, outs = float(self.volumes.sum()) / 2 or 1.0, self.volumes / 2 if self.outs is None else self.outs
+        return float(internal.sum() / self.unit / edges - (outs * (self.volumes - outs)).sum() / edges**2)
+
+
+@dataclass
 class PlantedPartition:
     """Each array has an element for each community that has edges."""
 
@@ -36,29 +69,25 @@ class PlantedPartition:
     @classmethod
     def of(cls, graph: Graph, groups: Groups, collapsed: Graph) -> PlantedPartition:
         assert collapsed.loops is not None
-        unit = _weight_of_an_edge(graph)
-        out = None if graph.out_volumes is None else graph.out_volumes / unit
-        return cls.of_degrees(groups, graph.strengths / unit, collapsed.loops / unit, out, graph.kind)
+        totals = Totals.of(graph, groups)
+        return cls.of_totals(totals, collapsed.loops / totals.unit, graph.kind)
 
     @classmethod
-    def of_degrees(
-        cls, groups: Groups, degrees: Array, internal: Array, out_degrees: Array | None, kind: GraphKind
-    ) -> PlantedPartition:
-        sizes, volumes, ends = groups.total(degrees > 0), groups.total(degrees), float(degrees.sum()) or 1.0
+    def of_totals(cls, totals: Totals, internal: Array, kind: GraphKind) -> PlantedPartition:
+        sizes, volumes, outs, ends = totals.nodes, totals.volumes, totals.outs, float(totals.volumes.sum()) or 1.0
         between = float(np.maximum(volumes - 2 * internal, 0).sum()) / 2
-        if out_degrees is None:
-            expected = (np.square(volumes) - groups.total(np.square(degrees))) / (2 * ends)
+        if outs is None:
+            expected = (np.square(volumes) - totals.products) / (2 * ends)
             expected_between = float((volumes * (volumes.sum() - volumes)).sum()) / (2 * ends)
         else:
-            in_degrees = np.maximum(degrees - out_degrees, 0)
-            outs, ins = groups.total(out_degrees), groups.total(in_degrees)
-            expected = 2 * (outs * ins - groups.total(out_degrees * in_degrees)) / ends
+            ins = np.maximum(volumes - outs, 0)
+            expected = 2 * (outs * ins - totals.products) / ends
             expected_between = 2 * float((outs * (ins.sum() - ins)).sum()) / ends
         # The last element stands for the whole graph.
         nodes = np.append(sizes, sizes.sum())
         pairs = nodes * (nodes - 1) / (2 if kind == "undirected" else 1)
-        if kind == "bipartite" and out_degrees is not None:
-            sources = np.append(sources := groups.total(out_degrees > 0), sources.sum())
+        if kind == "bipartite" and totals.sources is not None:
+            sources = np.append(totals.sources, totals.sources.sum())
             pairs = sources * (nodes - sources)
         linked = sizes > 0
         return cls(
@@ -100,13 +129,6 @@ class PlantedPartition:
     def log_partitions(self) -> float:
         """The logarithm of the number of partitions that have these sizes."""
         return self._labellings - _log_factorials(np.unique(self.sizes, return_counts=True)[1])
-
-    @property
-    def resolution(self) -> float:
-        """Newman's estimate: at this resolution, maximising modularity is the same as maximising the likelihood."""
-        inside = float(self.internal.sum()) / max(float(self.expected.sum()), _TINY)
-        outside = self.between / max(self.expected_between, _TINY)
-        return (inside - outside) / math.log(inside / outside) if inside > 1.001 * outside > 0 else 0.0
 
     @property
     def _labellings(self) -> float:

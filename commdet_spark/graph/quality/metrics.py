@@ -28,11 +28,10 @@ def modularity_of(communities: Graph) -> float:
     return float(communities.loops.sum() / arcs - (shares.real * shares.imag).sum())
 
 
-def conductances(communities: Graph) -> Array:
+def conductances(boundary: Array, volumes: Array) -> Array:
     """Boundary weight over the smaller of the volumes inside and outside; 0 without a boundary."""
-    boundary, volumes = communities.strengths, communities.volumes
     smaller = np.maximum(np.minimum(volumes, volumes.sum() - volumes), boundary)
-    return np.divide(boundary, smaller, out=np.zeros(communities.nodes), where=boundary > 0)
+    return np.divide(boundary, smaller, out=np.zeros(len(boundary)), where=boundary > 0)
 
 
 def code_length(graph: Graph, communities: Graph) -> float:
@@ -65,7 +64,7 @@ def quality(graph: Graph, groups: Groups, communities: Graph) -> dict[str, Any]:
         "modularity_kind": graph.kind,
         "largest_share": float(sizes.max(initial=0) / max(graph.nodes, 1)),
         "coverage": float(2 * communities.loops.sum() / total),
-        "conductance": float((conductances(communities) * sizes).sum() / max(graph.nodes, 1)),
+        "conductance": float((conductances(communities.strengths, volumes) * sizes).sum() / max(graph.nodes, 1)),
         "code_length": code_length(graph, communities),
         "description_length": PlantedPartition.of(graph, groups, communities).description_length,
     }

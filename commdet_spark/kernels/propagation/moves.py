@@ -35,6 +35,8 @@ from commdet_spark.kernels.support.simd import (
 SIT_OUT_ONE_IN = 5
 CROWDED_SIT_OUT_ONE_IN = 10  # early on, progress matters more than the few swaps
 MOST_SWEEPS = 32
+LEAST_SUPPORT = 0.5  # nothing holds a node that has less than this share of the expected weight to its label
+TINY_ROW = 4  # up to here most of a vector would be idle
 
 
 class Rules(NamedTuple):
@@ -73,6 +75,16 @@ def _collect_labels(
     Returns the length of the row, its total weight, and its weight to the current label.
     """
     start, end, at = span
+    if end - start <= TINY_ROW:
+        everything = own = 0.0
+        for step in range(end - start):
+            prefetch(labels, batch[np.uint64(at + step + AHEAD)])
+            if totals is not None:
+                prefetch(totals, labels[batch[np.uint64(at + step + AHEAD // 2)]])
+            label, weight = labels[batch[np.uint64(at + step)]], 1.0 if weights is None else weights[start + step]
+            scratch.labels[np.uint64(step)], scratch.weights[np.uint64(step)] = label, weight
+            everything, own = everything + weight, own + weight * (label == current)
+        return end - start, everything, own
     total = kept = broadcast(0.0)
     for step in range(0, end - start, WIDTH):
         fetch_ahead(batch, at + step, labels)
@@ -103,7 +115,9 @@ def _best_label(
     staying, size = kept + hold, 0.0
     if model is not None:
         size = model.sizes[node]
-        staying = gain(model, staying, size, totals[current] - size)
+        expected = expected_weight(model, size, totals[current] - size)
+        hold *= kept >= LEAST_SUPPORT * expected
+        staying = kept + hold - expected
     if staying >= total - kept:  # no other label can win, which spares most nodes the count
         return current, 0.0
     if staying < 0:  # better off alone, and the label that bears its number is most likely free

@@ -65,7 +65,7 @@ function drawingOfMembers(row, all, marked) {
     svg("path", { class: "link", d, "stroke-width": Math.max(0.3, Math.min(3, 30 / Math.sqrt(pairs.length + 1))) }),
   );
   drawn.forEach((member, at) => {
-    const part = pathTo(leafOf[member])[depth] ?? row,
+    const part = pathOf(member)[depth] ?? row,
       circle = { cx: x[at], cy: y[at], r: radius, fill: colourOf(part) };
     if (part !== row) circle["data-community"] = rows.id[part];
     marks.splice(
@@ -89,7 +89,7 @@ function drawingOfMembers(row, all, marked) {
     }
   });
   const which = drawn.length < all.length ? `Its ${MOST_DRAWN} best-connected members` : "Its members";
-  return figure(`${which} and the edges among them${row < leaves ? "" : ", coloured by part"}.`, marks);
+  return figure(`${which} and the edges among them${partsOf(row).length ? ", coloured by part" : ""}.`, marks);
 }
 
 // The row in the middle, and others around it. Area shows size, and a line's width the weight.

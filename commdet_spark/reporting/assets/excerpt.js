@@ -1,7 +1,8 @@
-// What excerpt.py put in the page, as a tree. The first `leaves` rows are the communities of the membership.
+// What excerpt.py put in the page, as a tree. The first `leaves` rows are the communities of the membership,
+// and the others lie above or below them.
 const ALL = -1; // the root
 const opened = document.getElementById("opened");
-const { rows, leaves, members, links, links_each, top, edges, nodes, weighted, kind, colours } = JSON.parse(
+const { rows, leaves, members, finest, links, links_each, top, edges, nodes, weighted, kind, colours } = JSON.parse(
   opened.dataset.excerpt,
 );
 
@@ -14,8 +15,10 @@ for (const row of range(rows.id.length).sort((a, b) => rows.size[b] - rows.size[
 }
 const partsOf = (row) => children.get(row) ?? [];
 const leavesOf = (row) => (row !== ALL && row < leaves ? [row] : partsOf(row).flatMap(leavesOf));
+const communityOf = (row) => pathTo(row).find((above) => above < leaves); // undefined for a row above them
+const isBelow = (row) => row >= leaves && communityOf(row) !== undefined;
 const colourOf = (row) =>
-  row < leaves ? colours[row % colours.length] : partsOf(row).length ? colourOf(partsOf(row)[0]) : "#a9b1bd";
+  row < leaves || isBelow(row) ? colours[row % colours.length] : partsOf(row).length ? colourOf(partsOf(row)[0]) : "#a9b1bd";
 const firsts = [],
   leafOf = new Int32Array(members.length);
 for (let row = 0, first = 0; row < leaves; first += rows.listed[row++]) {
@@ -24,9 +27,11 @@ for (let row = 0, first = 0; row < leaves; first += rows.listed[row++]) {
 }
 const degrees = new Int32Array(members.length);
 for (const ends of edges ?? []) for (const member of ends) degrees[member] += 1;
+const pathOf = (member) => pathTo(finest?.[member] ?? leafOf[member]);
 const membersOf = (row) =>
-  leavesOf(row)
+  leavesOf(communityOf(row) ?? row)
     .flatMap((leaf) => range(rows.listed[leaf], firsts[leaf]))
+    .filter((member) => !isBelow(row) || pathOf(member).includes(row))
     .sort((a, b) => degrees[b] - degrees[a]);
 
 // Pairs of a row and a weight, the heaviest first. Above the leaves, the neighbours are of the row's own level.

@@ -42,17 +42,19 @@ function open(row, marked) {
   }
   const isLeaf = row < leaves,
     all = membersOf(row).sort((a, b) => (b === marked) - (a === marked));
-  const neighbors = isLeaf || !links_each ? neighborsOf(row).slice(0, links_each ?? undefined) : null,
+  const hasLinks = isLeaf || !(links_each || isBelow(row));
+  const neighbors = hasLinks ? neighborsOf(row).slice(0, links_each ?? undefined) : null,
     weight = (value) => (weighted ? `weight ${number(value)}` : counted(value, "edge"));
   let facts = counted(rows.size[row], "node");
   if (rows.parent) facts += ` at level ${pathTo(row).length - 1}`;
   if (isLeaf)
     facts += `; ${weight(rows.inside[row])} inside and ${weight(rows.boundary[row])} on the boundary; conductance ${rows.conductance[row].toFixed(3)}`;
-  const lists = html("div", {}, ...(isLeaf ? [] : parts("Parts", rows.parts[row])));
+  const lists = html("div", {}, ...(rows.parts?.[row] ? parts("Parts", rows.parts[row]) : []));
   lists.append(...listing("listed", "Members", all, rows.size[row], (member) => chip(member, marked)));
   const linked = (id, title, others) =>
     lists.append(...listing(id, title, others, others.length, ([other, value]) => button(other, weight(value))));
-  if (!neighbors) lists.append(html("p", { class: "caption" }, "Open one of its parts to see neighbours."));
+  const where = isBelow(row) ? `community ${rows.id[communityOf(row)]} above` : "one of its parts";
+  if (!neighbors) lists.append(html("p", { class: "caption" }, `Open ${where} to see neighbours.`));
   else if (kind !== "directed") linked("neighbors", links_each ? "Closest neighbours" : "Neighbours", neighbors);
   else {
     linked("outward", links_each ? "Heaviest links to" : "Links to", neighborsOf(row, 0));
