@@ -22,7 +22,7 @@ PARTS = {
     "delta": ("sweeps", "delta", "nsa against --delta"),
     "similarity": ("sweeps", "similarity", "the nine measures on LFR"),
     "recommendation": ("recommendation", "run", "rules by which compare could recommend a method"),
-    "auto": ("accuracy", "run", "AMI of auto beside mrlp, leiden, igraph's Leiden and Infomap"),
+    "auto": ("accuracy", "run", "AMI of auto and its best level beside igraph's Leiden and Infomap"),
     "kinds": ("kinds", "modularity", "directed and bipartite modularity beside leidenalg's"),
     "overlap": ("kinds", "overlap", "F1 with and without --overlap"),
 }
