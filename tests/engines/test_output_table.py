@@ -23,7 +23,7 @@ def db(spark):
 
 
 def content(spark, name):
-    return dict(map(tuple, spark.table(name).collect()))
+    return {row[0]: row[1] for row in spark.table(name).collect()}
 
 
 def tables(spark):
