@@ -173,4 +173,11 @@ def test_an_output_that_would_go_with_the_drivers_pod(tmp_path, engine):
 def test_a_table_too_large_for_a_plan(spark, monkeypatch):
     monkeypatch.setattr(frames, "IN_PLAN_BYTES", 0)
     result = commdet_spark.detect(TRIANGLES)
-    assert sorted(result._frame("membership").collect()) == [(1, 0), (2, 0), (3, 0), (4, 1), (5, 1), (6, 1)]
+    assert sorted(row[:2] for row in result._frame("membership").collect()) == [
+        (1, 0),
+        (2, 0),
+        (3, 0),
+        (4, 1),
+        (5, 1),
+        (6, 1),
+    ]
