@@ -6,6 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
+import numpy as np
+
+from commdet_spark.arrays import Array
 from commdet_spark.progress import Progress
 
 if TYPE_CHECKING:
@@ -13,6 +16,10 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Value = TypeVar("Value", covariant=True)
+# Given some items with their indices, it yields each index with that item's pieces, as pairs of a receiver and a value.
+Sender = Callable[[Iterable[tuple[int, Any]]], Iterable[tuple[int, Iterable[tuple[int, Any]]]]]
+
+WAVES = 4  # a crowded pass goes in waves of every fourth block. They see the earlier waves' moves, which saves passes
 
 
 class Stored(Protocol[Value]):
@@ -27,9 +34,6 @@ class Stored(Protocol[Value]):
 class Store(Protocol):
     def put(self, value: T) -> Stored[T]: ...
 
-    def put_each(self, values: Sequence[T]) -> list[Stored[T]]:
-        """Store the pieces of an exchange, which other tasks will read."""
-
 
 class Engine(ABC):
     name: str
@@ -39,7 +43,7 @@ class Engine(ABC):
     memory: int | None = None  # the bytes that the calling process may use, if known
 
     def tasks(self) -> int:
-        """Among how many tasks with no memory in common a fold is divided."""
+        """Among how many tasks with no memory in common the items are divided that need several blocks each."""
         return 1
 
     @abstractmethod
@@ -52,6 +56,30 @@ class Engine(ABC):
     def map(self, task: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
         """Return `task(item, *shared)` for every item, in order."""
         return in_order(self.fold(apply_to_each, list(enumerate(items)), task, *shared))
+
+    @abstractmethod
+    def exchange(
+        self,
+        send: Sender,
+        senders: Sequence[Any],
+        receive: Callable[[Any, list[Any]], T],
+        receivers: Sequence[Any],
+        used_up: Iterable[Stored[Any]] = (),
+    ) -> list[T]:
+        """A shuffle. Return `receive(item, pieces)` for every receiver, with its pieces in the order of their senders.
+
+        `send` is called as in a fold, and stores nothing. `used_up` is dropped, as early as the engine can.
+        """
+
+    @staticmethod
+    def replayed(snapshot: Stored[Array], changes: Sequence[Stored[Any]], length: int) -> Array:
+        """In a task: an array of this length that starts with the snapshot, after the changes. It may be written."""
+        first = snapshot.load()
+        values = np.empty(length, first.dtype)
+        values[: len(first)] = first
+        for change in changes:
+            change.load().apply(values)
+        return values
 
     def stream(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         """As `map`, for results as large as the stored values that they come from. Only a few are held at a time."""

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Generic, TypeVar
 
 from commdet_spark import stopping
-from commdet_spark.engines.base import Engine, Stored
+from commdet_spark.engines.base import Engine, Sender, Stored, in_order
 from commdet_spark.engines.machine import return_freed_memory, usable_cores
 from commdet_spark.progress import Progress
 
@@ -36,8 +36,13 @@ class MemoryStore:
     def put(self, value: T) -> Stored[T]:
         return InMemory(value)
 
-    def put_each(self, values: Sequence[T]) -> list[Stored[T]]:
-        return [InMemory(value) for value in values]
+
+def _inboxes(sent: Iterable[Iterable[tuple[int, Any]]], receivers: int) -> dict[int, list[Any]]:
+    inboxes: dict[int, list[Any]] = {receiver: [] for receiver in range(receivers)}
+    for pieces in in_order(sent):
+        for receiver, piece in pieces:
+            inboxes[receiver].append(piece)
+    return inboxes
 
 
 class LocalEngine(Engine):
@@ -79,6 +84,20 @@ class LocalEngine(Engine):
         finally:
             wait(futures)
         return [own, *(future.result() for future in futures)]
+
+    def exchange(
+        self,
+        send: Sender,
+        senders: Sequence[Any],
+        receive: Callable[[Any, list[Any]], T],
+        receivers: Sequence[Any],
+        used_up: Iterable[Stored[Any]] = (),
+    ) -> list[T]:
+        inboxes = _inboxes(self.fold(lambda items: list(send(items)), list(enumerate(senders))), len(receivers))
+        self.drop(used_up)
+        received = self.map(lambda index: receive(receivers[index], inboxes.pop(index)), range(len(receivers)))
+        return_freed_memory()
+        return received
 
     def drop(self, stored: Iterable[Stored[Any]]) -> None:
         for handle in stored:

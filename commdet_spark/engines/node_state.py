@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Engine, Stored
 
-# Every task applies all changes since the snapshot. Past these, a new snapshot is the cheaper.
+# Every executor applies all changes since the snapshot. Past these, a new snapshot is the cheaper.
 MOST_CHANGED = 0.75
 MOST_STEPS = 24
 STRETCH = 1 << 20  # so many elements are compared at a time, or their indices would take more memory than they do
@@ -36,20 +36,24 @@ class Changes:
         return sum(len(values) for _, values in self.stretches)
 
     def apply(self, array: Array) -> None:
+        for stretch, places, values in self.within(array):
+            stretch[places] = values
+
+    def within(self, array: Array) -> Iterator[tuple[Array, Array, Array]]:
         for number, (where, values) in enumerate(self.stretches):
             places = np.flatnonzero(np.unpackbits(where).view(bool)) if where.dtype == np.uint8 else where
-            array[number * STRETCH :][places] = values
+            yield array[number * STRETCH :], places, values
 
 
 class NodeState:
     """What the driver changes between passes and every task reads.
 
     Threads share `values`. Another process gets a snapshot and the changes of each step since, which its machine is
-    sent once.
+    sent once. Its `values` end in `spare` further elements, which are its own.
     """
 
-    def __init__(self, values: Array, engine: Engine | None = None) -> None:
-        self.values, self._engine = values, engine
+    def __init__(self, values: Array, engine: Engine | None = None, spare: int = 0) -> None:
+        self.values, self._engine, self._spare = values, engine, spare
         self._stored: list[Stored[Any]] = []
         self._sent, self._changed = values[:0], 0
 
@@ -64,7 +68,7 @@ class NodeState:
                 step.apply(self._sent)
         if not self._stored:
             self._stored, self._sent, self._changed = [self._engine.store.put(self.values)], self.values.copy(), 0
-        return _replayed, (self._stored[0], self._stored[1:])
+        return _received, (self._engine.replayed, self._stored[0], self._stored[1:], len(self.values) + self._spare)
 
     def drop(self) -> None:
         if self._engine is not None:
@@ -72,11 +76,8 @@ class NodeState:
             self._stored, self._sent = [], self.values[:0]
 
 
-def _replayed(snapshot: Stored[Array], steps: Sequence[Stored[Changes]]) -> NodeState:
-    values = snapshot.load().copy()  # writing to the mapped file would cost a fault for each page
-    for step in steps:
-        step.load().apply(values)
-    return NodeState(values)
+def _received(replayed: Callable[..., Array], snapshot: Any, steps: Sequence[Any], length: int) -> NodeState:
+    return NodeState(replayed(snapshot, steps, length))
 
 
 class Sparse:
@@ -96,6 +97,9 @@ class Sparse:
     def dense(self) -> Array:
         return self._values
 
+    def add_to(self, totals: Array) -> None:
+        totals += self._values
+
 
 @dataclass
 class _Received:
@@ -110,3 +114,7 @@ class _Received:
         values = self.usual(self.length, dtype=self.dtype)
         self.changes.apply(values)
         return values
+
+    def add_to(self, totals: Array) -> None:
+        for stretch, places, values in self.changes.within(totals):
+            stretch[places] += values

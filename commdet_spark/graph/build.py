@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,7 +16,7 @@ from commdet_spark.engines.base import Engine, Store, Stored, take
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Block, Graph, RowSums, block_size, cut, join_blocks
 from commdet_spark.graph.numbering import Ends, Numbered, by_side, number_nodes
-from commdet_spark.graph.shuffle import Buckets, by_receiver, every
+from commdet_spark.graph.shuffle import Buckets
 from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels.construction import csr
 from commdet_spark.reading.nodes import Nodes
@@ -27,6 +28,8 @@ SMALLEST_WEIGHT = 1e-150
 # The keys, (node << `_neighbor_bits` | neighbour), and the weights. With direction a neighbour has one more bit at its
 # end, which is set in the row of the arc's source.
 Entries = tuple[Array, Array | None]
+# What a part sends to a partition: its entries either way, and its self-loops and other rows of weight 0.
+_Piece = tuple[Entries, Entries, tuple[int, int]]
 
 
 @dataclass
@@ -66,26 +69,25 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         partitions = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
         work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
         directed = source.kind != "undirected"
-        sent = engine.map(_send_entries, work, partitions, unit, directed, engine.store)
-        engine.drop([*numbering.stored, *(part.weights for part in parts if part.weights)])
-        pieces = by_receiver([entries for entries, _, _ in sent]) or [[] for _ in partitions[1:]]
-        received = list(zip(pairwise(partitions.tolist()), pieces, strict=True))
-        built = engine.map(
-            _sort_partition, received, _neighbor_bits(partitions, directed), source.weighted, directed, engine.store
+        bits = _neighbor_bits(partitions, directed)
+        built = engine.exchange(
+            partial(_send_entries, partitions=partitions, unit=unit, directed=directed),
+            work,
+            partial(_sort_partition, bits=bits, weighted=source.weighted, directed=directed, store=engine.store),
+            list(pairwise(partitions.tolist())),
+            used_up=[*numbering.stored, *(part.weights for part in parts if part.weights)],
         )
-        engine.drop(every(pieces))
-
-        degrees, strengths, out_strengths = RowSums.joined([sums for _, sums in built])
+        degrees, strengths, out_strengths = RowSums.joined([sums for _, sums, _ in built])
         entries = int(degrees.sum(dtype=np.int64))
         size = block_size(entries, block_edges)
         cuts = cut(degrees, size)
-        blocks = _recut(engine, [block for block, _ in built], partitions, cuts)
+        blocks = _recut(engine, [block for block, _, _ in built], partitions, cuts)
     if not math.isfinite(float(strengths.sum()) * unit):
         raise InputError(
             f"{source.name}: the weights add up to more than a float can hold. Scale them down, or pass --no-weight."
         )
 
-    self_loops, weightless = sum(loops for _, loops, _ in sent), sum(zeros for _, _, zeros in sent)
+    self_loops, weightless = built[0][2]
     rows_read = sum(part.ends.count for part in parts) // 2
     counts = {
         "nodes": len(degrees),
@@ -119,9 +121,15 @@ def _neighbor_bits(partitions: Array, directed: bool) -> int:
 
 
 def _send_entries(
-    part: tuple[Numbered, Stored[Array] | None], partitions: Array, unit: float, directed: bool, store: Store
-) -> tuple[list[Stored[list[Entries]]], int, int]:
-    """Send each edge to the partitions of both its ends. Also counts the self-loops and the other rows of weight 0."""
+    parts: Iterable[tuple[int, tuple[Numbered, Stored[Array] | None]]], partitions: Array, unit: float, directed: bool
+) -> Iterator[tuple[int, Iterable[tuple[int, _Piece]]]]:
+    return ((index, enumerate(_pieces_of(part, partitions, unit, directed))) for index, part in parts)
+
+
+def _pieces_of(
+    part: tuple[Numbered, Stored[Array] | None], partitions: Array, unit: float, directed: bool
+) -> list[_Piece]:
+    """Each edge goes to the partitions of both its ends."""
     ends: Array = part[0].numbers(take).reshape(2, -1)
     weights = None if part[1] is None else part[1].take()
     is_edge = ends[0] != ends[1]
@@ -135,8 +143,7 @@ def _send_entries(
     bits = _neighbor_bits(partitions, directed)
     outward = _by_partition(src, dst << 1 | 1 if directed else dst, weights, partitions, bits)
     inward = _by_partition(dst, src << 1 if directed else src, weights, partitions, bits)
-    pieces = by_receiver([outward, inward])
-    return store.put_each(pieces), len(is_edge) - links, links - edges
+    return [(*entries, (len(is_edge) - links, links - edges)) for entries in zip(outward, inward, strict=True)]
 
 
 def _by_partition(nodes: Array, neighbors: Array, weights: Array | None, partitions: Array, bits: int) -> list[Entries]:
@@ -147,14 +154,11 @@ def _by_partition(nodes: Array, neighbors: Array, weights: Array | None, partiti
 
 
 def _sort_partition(
-    partition: tuple[tuple[int, int], list[Stored[list[Entries]]]],
-    bits: int,
-    weighted: bool,
-    directed: bool,
-    store: Store,
-) -> tuple[Stored[Block], RowSums]:
-    (first, stop), pieces = partition
-    received = every(piece.take() for piece in pieces)
+    nodes: tuple[int, int], pieces: list[_Piece], bits: int, weighted: bool, directed: bool, store: Store
+) -> tuple[Stored[Block], RowSums, tuple[int, int]]:
+    first, stop = nodes
+    received = [entries for piece in pieces for entries in piece[:2]]
+    left_out = sum(loops for *_, (loops, _) in pieces), sum(zeros for *_, (_, zeros) in pieces)
     if weighted:
         keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in received)])
         order = np.argsort(keys)
@@ -170,7 +174,7 @@ def _sort_partition(
     if weighted:
         block.weights = np.empty(offsets[-1])
         csr.add_repeats(keys, repeated, block.weights)
-    return store.put(block), RowSums.of(block)
+    return store.put(block), RowSums.of(block), left_out
 
 
 def _recut(engine: Engine, partitions: list[Stored[Block]], partition_cuts: Array, cuts: Array) -> list[Stored[Block]]:

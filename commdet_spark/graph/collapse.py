@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from commdet_spark.arrays import Array, stable_order
-from commdet_spark.engines.base import Store, Stored, in_order, load
+from commdet_spark.engines.base import Store, Stored, load
 from commdet_spark.graph.blocks import Block, Graph, cut, join_blocks
 from commdet_spark.graph.groups import Groups
-from commdet_spark.graph.shuffle import by_receiver, every
 from commdet_spark.kernels.construction import csr
 from commdet_spark.kernels.merging import collapse as kernels
 
@@ -34,32 +34,37 @@ def collapse(
     graph: Graph,
     groups: Groups,
     *,
-    edge_values: Sequence[Stored[Array]] | None = None,
+    edge_values: Sequence[Stored[Block]] | None = None,
     node_values: Array | None = None,
     keep_direction: bool = False,
     use_up: bool = False,
 ) -> Graph:
     """Collapse each group to a node. With `use_up`, `graph` is dropped before the new blocks take their memory.
 
-    The new blocks' `extras` are the sums of `edge_values`, which are used up, of the `node_values` at the edges' far
-    ends, or with `keep_direction` of the outgoing weights. Every sum is taken in the order of the blocks and their
-    rows, so it is the same on any engine.
+    The new blocks' `extras` are the sums of the weights of `edge_values`, which are used up, of the `node_values` at
+    the edges' far ends, or with `keep_direction` of the outgoing weights. Every sum is taken in the order of the blocks
+    and their rows, so it is the same on any engine.
     """
     engine = graph.engine
     with engine.progress.phase("collapse"):
         engine.progress.detail(f"{graph.nodes:,} nodes to {groups.count:,}")
         cuts = cut(groups.total(graph.degrees).astype(np.int64), graph.block_entries)
         dtype = weight_type(graph)
-        values: Sequence[Stored[Array] | None] = edge_values or [None] * len(graph.blocks)
-        work = list(zip(range(len(values)), graph.blocks, values, strict=True))
-        shared = groups, node_values, keep_direction, cuts, dtype, engine.store
-        sent = in_order(engine.fold(_send_fragments, work, *shared))
-        if use_up:
-            graph.drop()
-        received = list(zip(range(len(cuts) - 1), cuts.tolist(), by_receiver(sent), strict=False))
-        built = in_order(engine.fold(_add_fragments, received, groups.count, dtype, engine.store))
-        engine.drop(every(sent))
-
+        values: Sequence[Stored[Block] | None] = edge_values or [None] * len(graph.blocks)
+        built = engine.exchange(
+            partial(
+                _send_fragments,
+                groups=groups,
+                node_values=node_values,
+                keep_direction=keep_direction,
+                cuts=cuts,
+                dtype=dtype,
+            ),
+            list(zip(graph.blocks, values, strict=True)),
+            partial(_add_fragments, count=groups.count, dtype=dtype, store=engine.store),
+            cuts[:-1].tolist(),
+            used_up=graph.blocks if use_up else (),
+        )
         blocks, *columns = zip(*built, strict=True)
         degrees, strengths, inner = (np.concatenate(column) for column in columns)
         loops = inner / 2 + (0 if graph.loops is None else groups.total(graph.loops))
@@ -102,21 +107,19 @@ def _add_rows(block: Block, group_of_row: Array, count: int, dtype: type) -> _Fr
 
 
 def _send_fragments(
-    work: Iterable[tuple[int, Stored[Block], Stored[Array] | None]],
+    work: Iterable[tuple[int, tuple[Stored[Block], Stored[Block] | None]]],
     groups: Groups,
     node_values: Array | None,
     keep_direction: bool,
     cuts: Array,
     dtype: type,
-    store: Store,
-) -> list[tuple[int, list[Stored[_Fragment]]]]:
-    sent = []
-    for index, stored, edge_values in work:
+) -> Iterator[tuple[int, Iterable[tuple[int, _Fragment]]]]:
+    for index, (stored, edge_values) in work:
         block = stored.load()
         renamed = dataclasses.replace(block, neighbors=np.empty_like(block.neighbors), extras=None)
         kernels.look_up(block.neighbors, groups.of_node, renamed.neighbors)
         if edge_values is not None:
-            renamed.extras = edge_values.take()
+            renamed.extras = edge_values.take().weights
         elif node_values is not None:
             renamed.extras = np.empty(len(block.neighbors))
             kernels.look_up(block.neighbors, node_values, renamed.extras)
@@ -127,25 +130,20 @@ def _send_fragments(
             _Fragment(merged.groups[start:stop], merged.rows.rows(start, stop), merged.inner[start:stop])
             for start, stop in pairwise(np.searchsorted(merged.groups, cuts).tolist())
         ]
-        sent.append((index, store.put_each(fragments)))
-    return sent
+        yield index, enumerate(fragments)
 
 
 def _add_fragments(
-    work: Iterable[tuple[int, int, list[Stored[_Fragment]]]], count: int, dtype: type, store: Store
-) -> list[tuple[int, tuple[Stored[Block], Array, Array, Array]]]:
-    built = []
-    for index, first, pieces in work:
-        fragments = [piece.take() for piece in pieces]
-        groups = np.concatenate([fragment.groups for fragment in fragments])
-        inner = np.bincount(groups - first, np.concatenate([fragment.inner for fragment in fragments]))
-        block = join_blocks([fragment.rows for fragment in fragments])
-        if len(fragments) > 1:
-            block = _add_rows(block, groups, count, dtype).rows
-        block.first = first
-        assert block.weights is not None
-        built.append((index, (store.put(block), block.degrees, csr.row_sums(block.offsets, block.weights), inner)))
-    return built
+    first: int, fragments: list[_Fragment], count: int, dtype: type, store: Store
+) -> tuple[Stored[Block], Array, Array, Array]:
+    groups = np.concatenate([fragment.groups for fragment in fragments])
+    inner = np.bincount(groups - first, np.concatenate([fragment.inner for fragment in fragments]))
+    block = join_blocks([fragment.rows for fragment in fragments])
+    if len(fragments) > 1:
+        block = _add_rows(block, groups, count, dtype).rows
+    block.first = first
+    assert block.weights is not None
+    return store.put(block), block.degrees, csr.row_sums(block.offsets, block.weights), inner
 
 
 def settled(graph: Graph) -> Graph:
@@ -169,4 +167,4 @@ def in_process_if_one_block(graph: Graph) -> Graph:
 
 def _in_process(graph: Graph, blocks: list[Block], cuts: Array) -> Graph:
     engine = graph.engine.in_process()
-    return dataclasses.replace(graph, engine=engine, cuts=cuts, blocks=engine.store.put_each(blocks), reused={})
+    return dataclasses.replace(graph, engine=engine, cuts=cuts, blocks=list(map(engine.store.put, blocks)), reused={})

@@ -62,16 +62,26 @@ class Groups:
 
 
 def connected_pieces(graph: Graph, labels: Array) -> Groups:
-    with graph.engine.progress.phase("split"):
-        first, *others = graph.engine.fold(_spanning_forest, graph.blocks, labels)
-        return Groups.of_forest(first.dense(), (other.dense() for other in others))
+    """Two edges of each node join most of each piece, so that a task need not report a forest of all the nodes."""
+    engine = graph.engine
+    with engine.progress.phase("split"):
+        parts = Groups.linked(graph.nodes, np.concatenate(engine.map(_two_partners, graph.blocks, labels), axis=1))
+        first, *others = engine.fold(_spanning_forest, graph.blocks, parts.of_node, parts.common(labels))
+        return parts.merged(Groups.of_forest(first.dense(), (other.dense() for other in others)))
 
 
-def _spanning_forest(blocks: Iterable[Stored[Block]], labels: Array) -> Sparse:
-    parent = np.arange(len(labels), dtype=np.int32)
+def _two_partners(stored: Stored[Block], labels: Array) -> Array:
+    block = stored.load()
+    partners = np.full((2, block.nodes), -1, np.int32)
+    kernels.outermost_partners(block.csr, labels, *partners)
+    return partners
+
+
+def _spanning_forest(blocks: Iterable[Stored[Block]], parts: Array, labels_of_parts: Array) -> Sparse:
+    parent = np.arange(len(labels_of_parts), dtype=np.int32)
     for stored in blocks:
         block = stored.load()
-        kernels.join_equal_labels(block.csr, labels, parent)
+        kernels.join_equal_labels(block.csr, parts, labels_of_parts, parent)
     kernels.flatten(parent)
     return Sparse(parent, np.arange)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 from typing import Any, Protocol
 
@@ -15,7 +16,7 @@ from commdet_spark.arrays import Array, offsets_of, take, text_array, text_buffe
 from commdet_spark.engines.base import Engine, Store, Stored, load
 from commdet_spark.engines.node_state import Sparse
 from commdet_spark.errors import InputError
-from commdet_spark.graph.shuffle import Buckets, by_receiver, every
+from commdet_spark.graph.shuffle import Buckets
 from commdet_spark.kernels.construction import counting_sort, string_ids
 from commdet_spark.options.table import MOST_NODES
 
@@ -115,7 +116,7 @@ def _mentions(engine: Engine, parts: Sequence[Numbered], span: int, total: int) 
     if total >= 2**32:
         counts = counts.astype(np.int64)
     while shares:
-        counts += shares.pop().dense()
+        shares.pop().add_to(counts)
     return counts
 
 
@@ -135,15 +136,17 @@ def _number_by_table(engine: Engine, parts: Sequence[Ends], low: int, span: int)
 # Any other ids: send each to the task for its range, which sorts the distinct ones and answers with their ranks.
 
 
+# The ids of a part for one range, or their ranks. One piece of each part also takes its route there and back.
+_Piece = tuple[Any, Buckets | None]
+
+
 @dataclass
 class _Answered:
-    buckets: Stored[Buckets]
-    ranks: list[Stored[Array]]
-    firsts: Array
+    stored: Stored[Array]
 
     def numbers(self, opened: Opener) -> Array:
-        numbers = [opened(ranks) + first for ranks, first in zip(self.ranks, self.firsts, strict=True)]
-        return opened(self.buckets).ungroup(np.concatenate(numbers))
+        numbers: Array = opened(self.stored)
+        return numbers
 
 
 def _number_by_ranges(engine: Engine, parts: Sequence[Ends], total: int, name: str) -> Numbering:
@@ -152,28 +155,23 @@ def _number_by_ranges(engine: Engine, parts: Sequence[Ends], total: int, name: s
     ranges = min(2 ** math.ceil(math.log2(max(total / ENDS_PER_RANGE, 2))), MOST_RANGES)
     splitters = take(sample, np.arange(1, ranges) * len(sample) // ranges)
 
-    sent = engine.map(_send_to_ranges, [part.ids for part in parts], splitters, engine.store)
-    engine.drop(part.ids for part in parts)
-    answers = engine.map(_rank_range, by_receiver([pieces for _, pieces in sent]), engine.store)
-    engine.drop(every(pieces for _, pieces in sent))
-
-    ids, mentions, ranks = zip(*answers, strict=True)
+    stored = [part.ids for part in parts]
+    send, rank = partial(_send_to_ranges, splitters=splitters), partial(_rank_range, store=engine.store)
+    ids, mentions, ranks = zip(*engine.exchange(send, stored, rank, range(ranges), used_up=stored), strict=True)
     firsts = offsets_of(np.array([len(distinct) for distinct in ids]))
     _check_count(firsts[-1], name)
-    routes = [route for route, _ in sent]
-    ends: list[Numbered] = [
-        _Answered(route, answered, firsts[:-1].astype(np.uint32))
-        for route, answered in zip(routes, by_receiver(ranks), strict=True)
-    ]
-    return Numbering(pa.concat_arrays(ids), np.concatenate(mentions), ends, [*routes, *every(ranks)])
+    answers, gather = list(zip(ranks, firsts.tolist(), strict=False)), partial(_in_order_of_rows, store=engine.store)
+    numbers = engine.exchange(_send_back, answers, gather, range(len(parts)), used_up=ranks)
+    return Numbering(pa.concat_arrays(ids), np.concatenate(mentions), list(map(_Answered, numbers)), numbers)
 
 
 def _send_to_ranges(
-    part: Stored[pa.Array], splitters: pa.Array, store: Store
-) -> tuple[Stored[Buckets], list[Stored[pa.Array]]]:
-    ids = part.take().cast(splitters.type)
-    route, grouped = (_group_integers if pa.types.is_integer(ids.type) else _group_names)(ids, splitters)
-    return store.put(route), store.put_each(grouped)
+    parts: Iterable[tuple[int, Stored[pa.Array]]], splitters: pa.Array
+) -> Iterator[tuple[int, list[tuple[int, _Piece]]]]:
+    for index, part in parts:
+        ids = part.take().cast(splitters.type)
+        route, grouped = (_group_integers if pa.types.is_integer(ids.type) else _group_names)(ids, splitters)
+        yield index, [(to, (own, route if to == index % len(grouped) else None)) for to, own in enumerate(grouped)]
 
 
 def _group_integers(ids: pa.Array, splitters: pa.Array) -> tuple[Buckets, list[pa.Array]]:
@@ -204,10 +202,10 @@ def _group_names(ids: pa.Array, splitters: pa.Array) -> tuple[Buckets, list[pa.A
     return route, [text_array(piece - piece[0], grouped[piece[0] : piece[-1]], ids.type) for piece in bounds]
 
 
-def _rank_range(pieces: list[Stored[pa.Array]], store: Store) -> tuple[pa.Array, Array, list[Stored[Array]]]:
+def _rank_range(_: int, pieces: list[_Piece], store: Store) -> tuple[pa.Array, Array, Stored[list[_Piece]]]:
     import pyarrow.compute as pc
 
-    received = [piece.take() for piece in pieces]
+    received, routes = zip(*pieces, strict=True)
     encoded = pa.concat_arrays(received).dictionary_encode()
     order = to_numpy(pc.sort_indices(encoded.dictionary))
     rank_of_code = np.empty(len(order), np.uint32)
@@ -216,7 +214,19 @@ def _rank_range(pieces: list[Stored[pa.Array]], store: Store) -> tuple[pa.Array,
     mentions = np.zeros(len(order), np.int64)
     counting_sort.add_counts(ranks, mentions)
     answers = np.split(ranks, np.cumsum([len(piece) for piece in received[:-1]], dtype=np.int64))
-    return encoded.dictionary.take(to_arrow(order)), mentions, store.put_each(answers)
+    return encoded.dictionary.take(to_arrow(order)), mentions, store.put(list(zip(answers, routes, strict=True)))
+
+
+def _send_back(
+    ranges: Iterable[tuple[int, tuple[Stored[list[_Piece]], int]]],
+) -> Iterator[tuple[int, list[tuple[int, _Piece]]]]:
+    for index, (answers, first) in ranges:
+        yield index, [(part, (ranks + np.uint32(first), route)) for part, (ranks, route) in enumerate(answers.take())]
+
+
+def _in_order_of_rows(_: int, pieces: list[_Piece], store: Store) -> Stored[Array]:
+    (route,) = (route for _, route in pieces if route)
+    return store.put(route.ungroup(np.concatenate([numbers for numbers, _ in pieces])))
 
 
 # Two sides: each distinct id has a slot for either side, and the slots that are used become the nodes.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from commdet_spark.arrays import Array, sums_by
-from commdet_spark.engines.base import Engine, Stored, in_order
+from commdet_spark.engines.base import WAVES, Engine, Stored, in_order
 from commdet_spark.engines.node_state import Changes, NodeState, Sparse
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.construction.csr import best_neighbors
@@ -20,7 +20,6 @@ from commdet_spark.kernels.propagation import moves, refinement
 from commdet_spark.kernels.propagation.gain import NullModel, expected_inside
 
 CROWDED = 0.2  # while this share of the nodes moves, nearly all would be woken, so nobody keeps track
-WAVES = 4  # a crowded pass goes in waves of blocks that see the earlier waves' moves, which saves whole passes
 BLOCKS_IN_A_WAVE = 4
 DYING_DOWN = 0.85  # a pass with at most this share of the fewest moves so far needs no check
 KEPT_PROMISE = 0.5  # the share of its promised gain that a checked pass must truly make
@@ -30,7 +29,7 @@ LEAST_GAIN_OF_TENTH_PASS = 5e-6
 NEARLY_IDLE = 0.005  # a pass with this share of the nodes active is light work
 MOST_LIGHT_NODES = 1 << 16
 
-_Work = tuple[int, Stored[Block], Stored[Array] | None]  # a block, with its index and any votes
+_Work = tuple[int, Stored[Block]]  # a block with its index
 
 
 @dataclass
@@ -56,15 +55,20 @@ class _BufferedLabels:
     So threads need no copies of the labels, which would compete for the cache. The buffer is never sent to a task.
     """
 
-    def __init__(self, labels: Array, engine: Engine | None = None) -> None:
-        self.with_buffer = np.empty(2 * len(labels), np.int32)
-        self.labels, self.updates = np.split(self.with_buffer, 2)
-        self.labels[:] = labels
-        self.sent = NodeState(self.labels, engine)
+    def __init__(self, with_buffer: Array, engine: Engine | None = None) -> None:
+        self.with_buffer = with_buffer
+        self.labels, self.updates = np.split(with_buffer, 2)
+        self.sent = NodeState(self.labels, engine, spare=len(self.updates))
 
     @classmethod
-    def received(cls, labels: NodeState) -> _BufferedLabels:
-        return cls(labels.values)
+    def of(cls, labels: Array, engine: Engine) -> _BufferedLabels:
+        buffered = cls(np.empty(2 * len(labels), np.int32), engine)
+        buffered.labels[:] = labels
+        return buffered
+
+    @classmethod
+    def received(cls, state: NodeState) -> _BufferedLabels:
+        return cls(state.values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _BufferedLabels.received, (self.sent,)
@@ -81,7 +85,7 @@ def propagate(
     max_passes: int,
     *,
     start: Array | None = None,
-    votes: Sequence[Stored[Array]] | None = None,
+    votes: Sequence[Stored[Block]] | None = None,
     hold: Array | None = None,
     model: NullModel | None = None,
     least_gain: float = 0.0,
@@ -90,7 +94,7 @@ def propagate(
 ) -> Propagation:
     """Let every node take its best label, pass after pass, until none wants to move.
 
-    `start` has labels below the number of nodes; without it each node has its own. `votes` stand in for the edge
+    `start` has labels below the number of nodes; without it each node has its own. `votes` are the blocks with other
     weights. `hold` is each node's extra vote for the label that it has. With a null `model`, a label scores its
     gain and not its weight. A pass that then gains less than `least_gain` is the last, and so is one that adds
     less than `least_share` to what the earlier ones gained. If `hasty`, the first pass visits each node only once even
@@ -101,14 +105,14 @@ def propagate(
     as many waves. With one block in a wave, every move gains.
     """
     engine = graph.engine
-    buffered = _BufferedLabels(np.arange(graph.nodes, dtype=np.int32) if start is None else start, engine)
+    buffered = _BufferedLabels.of(np.arange(graph.nodes, dtype=np.int32) if start is None else start, engine)
     labels = buffered.labels
     totals: Array = np.empty(0)
     if model is not None:
         model = model._replace(sizes=_narrowed(model.sizes, graph))
         totals = sums_by(labels, model.sizes, graph.nodes).astype(model.sizes.dtype, copy=False)
     shared_totals = NodeState(totals, engine)
-    work = [(index, block, votes[index] if votes else None) for index, block in enumerate(graph.blocks)]
+    work = list(enumerate(votes or graph.blocks))
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
     constants = engine.store.put((hold, model))
     light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
@@ -155,30 +159,28 @@ def propagate(
     return Propagation(labels.copy(), passes, converged=not due)
 
 
-def _total_vote(votes: Stored[Array]) -> float:
-    return float(votes.load().sum(dtype=np.float64))
+def _total_vote(votes: Stored[Block]) -> float:
+    weights = votes.load().weights
+    assert weights is not None
+    return float(weights.sum(dtype=np.float64))
 
 
 def _true_gain(
     engine: Engine, due: list[_Work], before: Array, buffered: _BufferedLabels, model: NullModel | None, totals: Array
 ) -> float:
     """What the objective has gained since the labels were as `before`."""
-    answers = engine.fold(_weight_brought_inside, due, buffered.sent, Changes(buffered.labels, before))
+    answers = engine.fold(_weight_brought_inside, due, buffered, Changes(buffered.labels, before))
     gain = sum(in_order(answers))
     if model is not None:
         gain += expected_inside(model, sums_by(before, model.sizes, len(before))) - expected_inside(model, totals)
     return gain
 
 
-def _weight_brought_inside(work: Iterable[_Work], labels: NodeState, undo: Changes) -> list[tuple[int, float]]:
-    before = labels.values.copy()
+def _weight_brought_inside(work: Iterable[_Work], buffered: _BufferedLabels, undo: Changes) -> list[tuple[int, float]]:
+    before = buffered.labels.copy()
     undo.apply(before)
-    found = []
-    for index, stored, votes in work:
-        block = stored.load()
-        weights = block.weights if votes is None else votes.load()
-        found.append((index, moves.weight_brought_inside(block.csr, weights, before, labels.values)))
-    return found
+    blocks = ((index, stored.load()) for index, stored in work)
+    return [(at, moves.weight_brought_inside(one.csr, one.weights, before, buffered.labels)) for at, one in blocks]
 
 
 def _narrowed(sizes: Array, graph: Graph) -> Array:
@@ -205,10 +207,9 @@ def _move_blocks(
     own_totals = None if model is None else totals.copy()
     this_pass = moves.Pass(active, np.zeros_like(active), rules)
     moved: list[tuple[int, moves.Moves | _NewLabels]] = []
-    for index, stored, votes in work:
+    for index, stored in work:
         block = stored.load()
-        weights = block.weights if votes is None else votes.load()
-        made = moves.move_block(block.csr, weights, buffered.with_buffer, hold, model, own_totals, this_pass)
+        made = moves.move_block(block.csr, block.weights, buffered.with_buffer, hold, model, own_totals, this_pass)
         if own_totals is None:
             rows = slice(block.first, block.stop)
             changes = Changes(buffered.labels[rows], buffered.updates[rows])

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from itertools import chain, pairwise
-from typing import TypeVar
+from itertools import pairwise
 
 import numpy as np
 
 from commdet_spark.arrays import Array, offsets_of
 from commdet_spark.kernels.construction import counting_sort as kernels
-
-T = TypeVar("T")
 
 
 class Buckets:
@@ -42,12 +38,3 @@ class Buckets:
         out = np.empty_like(grouped)
         kernels.gather(grouped, self.of_value, self.starts, out)
         return out
-
-
-def by_receiver(sent: Sequence[Sequence[T]]) -> list[list[T]]:
-    """Turn each sender's pieces, one for every receiver, into each receiver's pieces in the order of the senders."""
-    return [list(pieces) for pieces in zip(*sent, strict=True)]
-
-
-def every(pieces: Iterable[Iterable[T]]) -> list[T]:
-    return list(chain.from_iterable(pieces))

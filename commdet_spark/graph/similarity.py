@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby, pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from commdet_spark.arrays import Array
-from commdet_spark.engines.base import Store, Stored, in_order
+from commdet_spark.engines.base import Store, Stored
 from commdet_spark.graph.blocks import Block, Graph, panel_count, tile_rows
-from commdet_spark.graph.shuffle import Buckets, every
+from commdet_spark.graph.shuffle import Buckets
 from commdet_spark.kernels.construction import counting_sort, csr
 from commdet_spark.kernels.similarity import common_neighbors
 from commdet_spark.kernels.similarity.common_neighbors import Overlaps, OwnedEdges, Panel
 from commdet_spark.kernels.similarity.neighbor_set import empty_set
 from commdet_spark.kernels.support.primitives import array_table
+
+T = TypeVar("T")
 
 FORMULAS = {
     "cosine": common_neighbors.COSINE,
@@ -41,42 +45,40 @@ class _Message:
 
 
 _Pair = tuple[int, list[Stored[Block]], int, Stored[Block]]  # a panel's first block and all of them, and one block
-_Inboxes = list[list[Stored[_Message]]]  # for each block
+_Overlaps = tuple[Block, list[_Message]]  # a block and the messages about its entries
 
 
-def edge_similarity(graph: Graph, measure: str, dtype: type) -> list[Stored[Array]]:
-    """A value for every entry of every block. A weighted graph has `cosine` only."""
+def edge_similarity(graph: Graph, measure: str, dtype: type) -> list[Stored[Block]]:
+    """The graph's blocks, with each entry's similarity for its weight. A weighted graph has `cosine` only."""
     engine = graph.engine
     with engine.progress.phase("similarity"):
-        kept = graph.reused.get("overlaps")
-        inboxes = kept or _count_overlaps(graph, measure == "adamic-adar")
-        work = list(zip(graph.blocks, inboxes, strict=True))
         norms = _closed_norms(graph) if graph.weighted else None
-        values = engine.map(_similarity_of_block, work, measure, dtype, graph.degrees, norms, engine.store)
-        if not kept:
-            engine.drop(every(inboxes))
-        return values
+        weigh = partial(_weighed, measure=measure, dtype=dtype, degrees=graph.degrees, norms=norms, store=engine.store)
+        if kept := graph.reused.get("overlaps"):
+            return engine.map(_with_kept, kept, weigh)
+        return _count_overlaps(graph, measure == "adamic-adar", weigh)
 
 
 def keep_overlaps(graph: Graph, measures: Collection[str]) -> None:
     """Count the common neighbours once, for several later calls of `edge_similarity`."""
     with graph.engine.progress.phase("common neighbours"):
-        graph.reused["overlaps"] = _count_overlaps(graph, "adamic-adar" in measures)
+        graph.reused["overlaps"] = _count_overlaps(graph, "adamic-adar" in measures, graph.engine.store.put)
 
 
-def _count_overlaps(graph: Graph, adamic_adar: bool) -> _Inboxes:
-    engine = graph.engine
+def _with_kept(kept: Stored[_Overlaps], then: Callable[[_Overlaps], T]) -> T:
+    return then(kept.load())
+
+
+def _count_overlaps(graph: Graph, adamic_adar: bool, then: Callable[[_Overlaps], T]) -> list[T]:
     # A byte for each node stays in the cache. Between two nodes of higher degree, it hardly matters which is scanned.
     ranks = _degree_ranks(graph.degrees)
     terms = 1 / np.log(np.maximum(graph.degrees, 2)) if adamic_adar else None
-    pairs = _pairs(graph)
-    answers = in_order(engine.fold(_scan_panels, list(enumerate(pairs)), ranks, terms, engine.store))
-    inboxes: _Inboxes = [[] for _ in graph.blocks]
-    for (low, _, sender, _), (own, *mirrored) in zip(pairs, answers, strict=True):
-        inboxes[sender].append(own)
-        for receiver, message in enumerate(mirrored, low):
-            inboxes[receiver].append(message)
-    return inboxes
+    scan = partial(_scan_panels, ranks=ranks, terms=terms)
+    return graph.engine.exchange(scan, _pairs(graph), partial(_with_messages, then=then), graph.blocks)
+
+
+def _with_messages(block: Stored[Block], messages: list[_Message], then: Callable[[_Overlaps], T]) -> T:
+    return then((block.load(), messages))
 
 
 def _pairs(graph: Graph) -> list[_Pair]:
@@ -107,13 +109,13 @@ def _degree_ranks(degrees: Array) -> Array:
 
 
 def _scan_panels(
-    work: Iterable[tuple[int, _Pair]], ranks: Array, terms: Array | None, store: Store
-) -> list[tuple[int, list[Stored[_Message]]]]:
-    members, sent = empty_set(len(ranks)), []
+    work: Iterable[tuple[int, _Pair]], ranks: Array, terms: Array | None
+) -> Iterator[tuple[int, list[tuple[int, _Message]]]]:
+    members = empty_set(len(ranks))
     for stored, pairs in groupby(work, lambda item: item[1][1]):
         blocks = [block.load() for block in stored]
         panel, spread = _panel_of(blocks), np.zeros(0 if blocks[0].weights is None else len(ranks))
-        for index, (*_, stored_block) in pairs:
+        for index, (low, _, sender, stored_block) in pairs:
             block = stored_block.load()
             entries, owned = _owned_edges(block, ranks, blocks[0].first, panel)
             edges, has_sums = len(entries), terms is not None or block.weights is not None
@@ -121,10 +123,10 @@ def _scan_panels(
             common_neighbors.count_common(block.csr, owned, panel, members, terms, found)
             if block.weights is not None:
                 common_neighbors.weight_products(block.csr, block.weights, owned, panel, spread, found)
-            sent.append((index, store.put_each(_messages(entries, owned.homes, len(blocks), found, has_sums))))
+            own, *mirrored = _messages(entries, owned.homes, len(blocks), found, has_sums)
             del block, entries, owned, found  # or those of two blocks would be held at once
+            yield index, [(sender, own), *enumerate(mirrored, low)]
         del blocks, panel
-    return sent
 
 
 def _panel_of(blocks: Sequence[Block]) -> Panel:
@@ -173,19 +175,18 @@ def _sum_squares(stored: Stored[Block]) -> Array:
     return csr.row_sums(block.offsets, block.weights**2)
 
 
-def _similarity_of_block(
-    work: tuple[Stored[Block], list[Stored[_Message]]],
+def _weighed(
+    overlaps: _Overlaps,
     measure: str,
     dtype: type,
     degrees: Array,
     norms: tuple[Array, Array] | None,
     store: Store,
-) -> Stored[Array]:
-    block = work[0].load()
+) -> Stored[Block]:
+    block, messages = overlaps
     from_counts = norms is None and measure in FORMULAS
     values: Array = np.zeros(len(block.neighbors), dtype if from_counts else np.float64)
-    for stored in work[1]:
-        message = stored.load()
+    for message in messages:
         common_neighbors.place(
             message.entries, message.common if from_counts or message.sums is None else message.sums, values
         )
@@ -193,15 +194,15 @@ def _similarity_of_block(
         common_neighbors.counts_to_similarity(FORMULAS[measure], block.offsets, block.neighbors, degrees, values)
     elif norms is not None and block.weights is not None:
         common_neighbors.products_to_cosine(block.csr, block.weights, *norms, values)
-    return store.put(values.astype(dtype, copy=False))
+    return store.put(replace(block, weights=values.astype(dtype, copy=False), extras=None))
 
 
-def most_similar_neighbors(graph: Graph, similarity: list[Stored[Array]], preference: Array) -> Array:
+def most_similar_neighbors(graph: Graph, similarity: list[Stored[Block]], preference: Array) -> Array:
     """Each node's most similar neighbour, or -1. Ties go to the highest preference, then to the smallest id."""
-    work = list(zip(graph.blocks, similarity, strict=True))
-    return np.concatenate(graph.engine.map(_choose_neighbors, work, preference))
+    return np.concatenate(graph.engine.map(_choose_neighbors, similarity, preference))
 
 
-def _choose_neighbors(work: tuple[Stored[Block], Stored[Array]], preference: Array) -> Array:
-    block = work[0].load()
-    return csr.best_neighbors(block.offsets, block.neighbors, work[1].load(), preference)
+def _choose_neighbors(stored: Stored[Block], preference: Array) -> Array:
+    block = stored.load()
+    assert block.weights is not None
+    return csr.best_neighbors(block.offsets, block.neighbors, block.weights, preference)

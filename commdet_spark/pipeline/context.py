@@ -89,9 +89,8 @@ def running(
         own_session, spark_engine = session_of(edges), None
         if on_spark or needs_spark(edges) or (output is not None and _is_in_a_container()):
             with progress.phase("start Spark"):
-                spark = session.get_session(options.master, options.threads, own_session, defer=is_tuned())
+                spark = session.get_session(options.master, options.threads, own_session, _commands_disk(options))
                 close_at_the_end(spark_engine := _spark_engine(spark, options, progress))
-                spark_engine.check_executors()
             if output is not None:
                 _require_lasting(spark_engine, locate(output))
         start_spark_for(options, options.nodes)
@@ -137,7 +136,21 @@ def _wants_spark(edges: Any, options: RunOptions) -> bool:
 def _spark_engine(spark: SparkSession, options: RunOptions, progress: Progress) -> SparkEngine:
     from commdet_spark.engines.spark.engine import SparkEngine
 
-    return SparkEngine(spark, _scratch_folder(options), progress, options.threads)
+    def shared_folder() -> WorkFolder:
+        if options.work_dir is None:
+            raise InputError(
+                "This Spark cannot persist a DataFrame, so the graph must go to files. Give a --work-dir that both "
+                "this process and the cluster can write, or use --engine local."
+            )
+        return WorkFolder(locate(options.work_dir), None, None, resume=False)
+
+    return SparkEngine(spark, _scratch_folder(options), progress, options.threads, shared_folder)
+
+
+def _commands_disk(options: RunOptions) -> str | None:
+    """A call's session outlives its run, and so must not depend on the run's --work-dir."""
+    chosen = None if options.work_dir is None else locate(options.work_dir)
+    return chosen.path if is_tuned() and chosen and chosen.is_local else None
 
 
 def _scratch_folder(options: RunOptions) -> WorkFolder:
@@ -148,7 +161,7 @@ def _scratch_folder(options: RunOptions) -> WorkFolder:
 
 def _checkpoint_root(spark: SparkSession, options: RunOptions, output: PathLike, resume: bool) -> Location | None:
     """On a local master's own disk, saving a phase costs nothing. Anywhere else it is done only when asked for."""
-    is_alone = session.is_on_this_machine(spark)
+    is_alone = session.is_on_this_machine(spark) and (resume or not session.encrypts(spark))
     if options.work_dir is not None:
         root = locate(options.work_dir)
         return root.for_writing() if resume or (is_alone and root.is_local) else None

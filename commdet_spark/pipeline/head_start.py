@@ -74,7 +74,7 @@ def steps(algorithm: str, weighted: bool, arcs: bool) -> Iterator[Callable[[], A
     level = dataclasses.replace(_ring(np.float64 if weighted else np.int32, arcs), loops=np.ones(graph.nodes))
     labels = np.arange(graph.nodes, dtype=np.int32) // 2
     pairs, model = Groups(labels, graph.nodes // 2), NullModel(graph.null_sizes, 0.01)
-    votes = graph.engine.store.put_each([np.ones(graph.entries, np.float32)])
+    votes = _ring(np.float32, arcs).blocks
     has_leiden, has_mrlp = algorithm in ("leiden", "auto"), algorithm == "mrlp"
     if has_leiden:
         yield lambda: propagate(graph, 0, 1, model=model)

@@ -15,33 +15,8 @@ from commdet_spark.errors import InputError
 Settings = Callable[[str], str | None]
 
 
-class DeferredSession:
-    """Stands for a classic SparkSession, and starts it only when more than its context is asked for.
-
-    Loading Spark SQL is a third of Spark's start, and a run from files to files never uses it.
-    """
-
-    waiting: DeferredSession | None = None
-
-    def __init__(self, context: Any) -> None:
-        self.sparkContext, self.version = context, context.version
-        DeferredSession.waiting = self
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.started, name)
-
-    @functools.cached_property
-    def started(self) -> Any:
-        from pyspark.sql import SparkSession
-
-        DeferredSession.waiting = None
-        return SparkSession.builder.getOrCreate()
-
-
 def active_session() -> Any:
     """The running session of either kind, or None. Without one, pyspark is not even imported."""
-    if (waiting := DeferredSession.waiting) and waiting.sparkContext._jsc is not None:  # else it has been stopped
-        return waiting.started
     for module in ("pyspark.sql.connect.session", "pyspark.sql.session"):
         if module in sys.modules:
             from pyspark.errors import PySparkRuntimeError
@@ -72,8 +47,6 @@ def settings() -> Settings:
 def setting(session: Any, name: str) -> str | None:
     from pyspark.errors import AnalysisException
 
-    if isinstance(session, DeferredSession) and session is DeferredSession.waiting:
-        return session.sparkContext._conf.get(name, None)
     try:
         return session.conf.get(name, None)
     except AnalysisException:  # Databricks' serverless Spark refuses most names, even with a default

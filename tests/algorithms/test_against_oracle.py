@@ -39,7 +39,7 @@ def added_up(edges):
 def assert_similarity(edges, block_edges, measure):
     graph, loaded = oracle.adjacency(edges), built(edges, block_edges)
     ids = loaded.nodes.ids.to_pylist()
-    found = by_entry(loaded.graph, [part.load() for part in edge_similarity(loaded.graph, measure, np.float64)])
+    found = by_entry(loaded.graph, [part.load().weights for part in edge_similarity(loaded.graph, measure, np.float64)])
     expected = {(u, v): oracle.similarity(graph, measure, u, v) for u in graph for v in graph[u]}
     assert {(ids[u], ids[v]): value for (u, v), value in found.items()} == pytest.approx(expected, rel=1e-12)
 
@@ -76,7 +76,9 @@ def test_weighted_cosine(seed):
     edges = with_weights(messy(seed), seed)
     weights, loaded = added_up(edges), built(edges, block_edges=4, weight="weight")
     ids = loaded.nodes.ids.to_pylist()
-    found = by_entry(loaded.graph, [part.load() for part in edge_similarity(loaded.graph, "cosine", np.float64)])
+    found = by_entry(
+        loaded.graph, [part.load().weights for part in edge_similarity(loaded.graph, "cosine", np.float64)]
+    )
     expected = {(u, v): oracle.weighted_cosine(weights, u, v) for u in weights for v in weights[u]}
     assert {(ids[u], ids[v]): value for (u, v), value in found.items()} == pytest.approx(expected, rel=1e-12)
 
@@ -163,7 +165,7 @@ def test_propagation_ends_where_no_node_wants_to_move(block_edges):
         stored = edge_similarity(graph, "cosine", np.float32)
         result = propagate(graph, seed, 1000, votes=stored)
         votes = defaultdict(Counter)
-        for (u, v), value in by_entry(graph, [part.load() for part in stored]).items():
+        for (u, v), value in by_entry(graph, [part.load().weights for part in stored]).items():
             votes[u][result.labels[v]] += float(value)
         assert result.converged
         assert all(scores[result.labels[u]] >= max(scores.values()) - 1e-8 for u, scores in votes.items()), seed

@@ -21,7 +21,7 @@ from commdet_spark.storage.work_folder import WorkFolder
 
 T = TypeVar("T")
 
-OPENING = b"commdet checkpoint 3\n"
+OPENING = b"commdet checkpoint 4\n"
 
 
 class Checkpoints:

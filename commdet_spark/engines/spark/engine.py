@@ -1,25 +1,30 @@
-"""The Spark engine: a fold is a job, stored values lie on the executors' disks, and a shuffle moves them."""
+"""The Spark engine: stored values are persisted DataFrames, a fold is `mapInArrow`, and an exchange is a shuffle."""
 
 from __future__ import annotations
 
 import contextlib
+import math
 import os
+import threading
 import uuid
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
-from commdet_spark.engines.base import Engine, Store, Stored, apply_to_each, in_order, load
+from commdet_spark.engines.base import Engine, Sender, Store, Stored, apply_to_each, in_order, load
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.checkpoints import Checkpoints
-from commdet_spark.engines.spark.executor.cache import CacheMissError, DiskCache
+from commdet_spark.engines.spark.driver import plans
+from commdet_spark.engines.spark.driver.run import Run
+from commdet_spark.engines.spark.driver.steps import Shares, Step
+from commdet_spark.engines.spark.executor import values
+from commdet_spark.engines.spark.executor.cache import Cache, CacheMissError
+from commdet_spark.engines.spark.executor.task import Reply
 from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, SparkStore, deserialize
-from commdet_spark.engines.spark.executor.worker import LargeItem, Reply, Work
-from commdet_spark.engines.spark.scheduling.stages import Stages
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.work_folder import WorkFolder
@@ -29,150 +34,224 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-LARGE_ITEM_BYTES = 1 << 18
 MAPPED_REPLY_BYTES = 1 << 20  # under a local master, mapping a larger result beats sending it through the JVM
-NO_LIMIT = 1 << 62
+UNMAPPED_BYTES = 1 << 28  # without a cache a task has its values in memory, so there is a task for so many bytes
 PROBES = 8  # so many files, from the first to the last, stand for all
 
 
 class SparkEngine(Engine):
     name = "spark"
     least_panels = 2  # no process holds all the edges, even of a small graph
+    replayed = staticmethod(values.replayed)  # type: ignore[assignment]
 
     def __init__(
-        self, spark: SparkSession, scratch: WorkFolder, progress: Progress, threads: int | None = None
+        self,
+        spark: SparkSession,
+        scratch: WorkFolder,
+        progress: Progress,
+        threads: int | None,
+        shared_folder: Callable[[], WorkFolder],
     ) -> None:
-        """`scratch` is on the driver's own disk, and is the engine's to close."""
-        run = uuid.uuid4().hex
-        self.spark = spark
-        self.store = self._store = SparkStore(run)
-        self.progress = progress
-        self._checkpoints: Checkpoints | None = None
-        self._scratch = scratch
-        self._cache = DiskCache(Path(scratch.location.path, "values"))
-        self._stages = Stages(spark, run, self._cache, progress)
-        self._driver = LocalEngine(threads, progress)
-        self._collect_bytes = session.collect_bytes(spark)
-        self._kept: dict[object, Sequence[Handle[Any]]] = {}
-        self._is_closed = False
-        HOLDERS[run] = self
+        """`scratch` is on the driver's own disk. It is the engine's to close, as is what `shared_folder` gives."""
+        self.spark, self.progress = spark, progress
+        self._folders = [scratch]
 
-    def check_executors(self) -> None:
-        """Fail now, and with the remedy, if they cannot run this package."""
-        if self._stages.placement:
-            self._stages.placement.refresh()
+        def for_parquet() -> Location:
+            self._folders.append(shared_folder())
+            return self._folders[-1].location
+
+        try:
+            self._most_tasks, self._collect_bytes = session.most_tasks(spark), session.collect_bytes(spark)
+            self._run = Run(spark, uuid.uuid4().hex, Path(scratch.location.path, "values"), for_parquet, progress)
+        except BaseException:
+            scratch.close(failed=False)
+            raise
+        self.store = SparkStore(self._run.name)
+        self._own_copies = self._run.folders or ()  # a local master's executor has the driver's disk
+        self._checkpoints: Checkpoints | None = None
+        self._driver = LocalEngine(threads, progress)
+        self._lock = threading.RLock()  # the driver's own threads may each find a copy gone
+        self._outliving: dict[object, Sequence[Handle[Any]]] = {}
+        self._is_closed = False
+        HOLDERS[self._run.name] = self
 
     def tasks(self) -> int:
-        return session.task_slots(self.spark)
+        return self._most_tasks or session.running_cores(self.spark)
 
     def fold(self, task: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
-        self.progress.expect(len(items))
-        results = self._fold(task, items, shared, limit_replies=True)
-        self.progress.advance(len(items))
-        return results
+        return self._fold(task, items, shared, self._collect_bytes)
 
-    def _fold(self, task: Callable[..., T], items: Sequence[Any], shared: tuple[Any, ...], limit_replies: bool) -> Any:
+    def _fold(self, task: Callable[..., T], items: Sequence[Any], shared: Sequence[Any], limit: float) -> list[T]:
         if not items:
             return []
-        with self._stages.lock:
-            sent, needs = zip(*map(self._prepare, items), strict=True)
-            common = Serialized(shared).handles
-            uses = Counter(handle for one in needs for handle in one)
-            wanted_by_many = common | {handle for handle, count in uses.items() if count > 1}
-            broadcast = {handle for handle in wanted_by_many if handle.stage in self._stages.uploads}
-            shares = self._stages.deal([(one | common) - broadcast for one in needs], min(self.tasks(), len(items)))
-            work = Work(
-                task,
-                shared,
-                [[sent[index] for index in share] for share in shares],
-                [frozenset(common.union(*(needs[index] for index in share))) for share in shares],
-            )
-            limit = self._collect_bytes // len(shares) if self._stages.placement else MAPPED_REPLY_BYTES
-            results = self._results(self._stages.run(work, broadcast, limit if limit_replies else NO_LIMIT))
-            self.drop(item.handle for item in sent if isinstance(item, LargeItem))
+        with self._step(task, items, shared) as step:
+            everything = range(len(items))
+            if step.stores:
+                shares = step.shares(everything, lambda: self._most_tasks or len(items))
+                return self._stored(step, step.over_rows(shares, reply_bytes=limit / len(shares)), step.sources)
+            results: list[T] = []
+            missed = list(everything)
+            if self._run.folders != () and all(map(step.home_of, everything)):
+                tasks = min(self.tasks(), len(items)) if self._own_copies else 0
+                # One executor has every copy. Its tasks take turns, since neighbouring blocks tend to be equally slow.
+                shares = step.new_tasks(missed[task::tasks] for task in range(tasks)) or step.shares(missed, self.tasks)
+                results, missed = self._results(step.over_names, shares, limit)
+            if missed:
+                results += self._results(step.over_rows, step.shares(missed, self._tasks_for(step)), limit)[0]
             return results
 
-    def _prepare(self, item: Any) -> tuple[Any, set[Handle[Any]]]:
-        """An item as it is sent, and the values that its task needs."""
-        serialized = Serialized(item)
-        if serialized.size <= LARGE_ITEM_BYTES:
-            return item, serialized.handles
-        handle = self._stages.upload(serialized)
-        return LargeItem(handle), {handle, *serialized.handles}
-
-    def _results(self, replies: Sequence[Reply]) -> list[Any]:
-        results = [deserialize(reply.result) for reply in replies]
-        stored = {index: results[index] for index, reply in enumerate(replies) if reply.is_stored}
-        small = {index: handle for index, handle in stored.items() if handle.size <= self._collect_bytes}
-        fetched = dict(zip(small, self.stream(load, list(small.values())), strict=True))
-        for index, handle in stored.items():
-            results[index] = fetched[index] if index in small else handle.load()
-        self.drop(stored.values())
-        return results
-
-    def stream(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        if not self._stages.placement:
-            yield from map(task, items)
-            return
-        batch: list[Any] = []
-        total = 0
-        for item in items:
-            size = sum(handle.size for handle in Serialized(item).handles if handle.stage not in self._stages.uploads)
-            if batch and total + size > self._collect_bytes:
-                yield from self._collect(task, batch)
-                batch, total = [], 0
-            batch.append(item)
-            total += size
-        yield from self._collect(task, batch)
-
-    def _collect(self, task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-        return in_order(self._fold(apply_to_each, list(enumerate(items)), (task,), limit_replies=False))
+    def exchange(
+        self,
+        send: Sender,
+        senders: Sequence[Any],
+        receive: Callable[[Any, list[Any]], T],
+        receivers: Sequence[Any],
+        used_up: Iterable[Stored[Any]] = (),
+    ) -> list[T]:
+        with (
+            self._step(send, list(enumerate(senders)), ()) as sending,
+            self._step(_receive_each, list(enumerate(receivers)), (receive, self.store)) as step,
+        ):
+            count = min(self._most_tasks or len(receivers), len(receivers))
+            shares = step.new_tasks(list(range(task, len(receivers), count)) for task in range(count))
+            keys, pieces = [plans.partition_keys(count)[index % count] for index in range(len(receivers))], None
+            if senders:
+                pieces = sending.over_rows(
+                    sending.shares(range(len(senders)), self._tasks_for(sending)), receivers=keys
+                )
+            frame = step.over_rows(shares, pieces, reply_bytes=self._collect_bytes / count, reads_input=False)
+            received = in_order(self._stored(step, frame, sending.sources | step.sources))
+        self.drop(used_up)
+        return received
 
     def stage(self, frame: DataFrame) -> list[tuple[Stored[pa.Table], int]]:
         """Evaluate a DataFrame, once, into stored tables. Each comes with its number of rows."""
-        with self._stages.lock:
-            replies = self._stages.run(Work(_store_tables, (self.store,), None, []), (), NO_LIMIT, frame)
-        return [table for reply in replies for table in deserialize(reply.result)]
+        with self._step(_store_tables, (), (self.store,)) as step:
+            # A DataFrame may not give the same rows twice, so it must outlive its use and the loss of an executor.
+            tables = self._stored(step, step.mapped(frame, step.job({}).on_input), step.sources, replicas=2)
+            if kept := self._run.kept.get(step.number):
+                kept.live.add(None)
+            return [table for of_task in tables for table in of_task]
 
-    def read(self, handle: Handle[Any]) -> memoryview:
-        if upload := self._stages.uploads.get(handle.stage):
-            return upload.content()
+    @contextlib.contextmanager
+    def _step(self, task: Callable[..., Any], items: Sequence[Any], shared: Sequence[Any]) -> Iterator[Step]:
+        self.progress.expect(len(items))
+        described = session.described(self.spark, f"commdet: {self.progress.description}")
+        with self._lock, described, contextlib.closing(Step(self._run, task, items, shared)) as step:
+            yield step
+        self.progress.advance(len(items))
+
+    def _tasks_for(self, step: Step) -> Callable[[], int]:
+        size = sum(handle.size for handle in set().union(*step.needs)) if self._run.folders == () else 0
+        return lambda: max(self.tasks(), math.ceil(size / UNMAPPED_BYTES))
+
+    def _stored(self, step: Step, frame: DataFrame, sources: set[Any], replicas: int = 1) -> list[Any]:
+        """Keep the frame of a step that stores values, and return the results of its tasks."""
+        kept = self._run.keep(step.number, frame, sources, replicas)
+        replies = self._replies(kept.heads)
+        kept.live = {handle for reply in replies for handle in reply.made}
+        large = [reply.result for reply in replies if isinstance(reply.result, Handle)]
+        fetched = self.stream(load, large)
+        results = [next(fetched) if isinstance(one.result, Handle) else deserialize(one.result) for one in replies]
+        if not kept.live:
+            self._run.kept.pop(step.number).release()
+        self.drop(large)
+        return results
+
+    def _results(self, plan: Callable[..., DataFrame], shares: Shares, limit: float) -> tuple[list[Any], list[int]]:
+        """The results of the tasks, and the items of those that missed a copy.
+
+        A job may bring only so much to the driver. So a task leaves a large result in its cache, and is asked again.
+        """
+        reply_bytes = MAPPED_REPLY_BYTES if self._own_copies else limit / len(shares)
+        results, large, replies = [], {}, self._replies(plan(shares, reply_bytes=reply_bytes))
+        for reply in replies:
+            if isinstance(reply.result, Handle):
+                try:
+                    results.append(self._load_copy(reply.result))
+                except CacheMissError:
+                    large[reply.name] = reply.result
+        for names in self._in_batches(large, lambda name: large[name].size):
+            replies += self._replies(plan({name: shares[name] for name in names}, large=large))
+        results += [deserialize(one.result) for one in replies if isinstance(one.result, bytes) and not one.missed]
+        return results, [item for reply in replies if reply.missed for item in shares[reply.name]]
+
+    def _replies(self, frame: DataFrame) -> list[Reply]:
+        stretches: dict[str, list[tuple[int, bytes]]] = defaultdict(list)
+        for _, name, start, data in frame.collect():
+            stretches[name].append((start, data))
+        replies = [deserialize(bytearray().join(data for _, data in sorted(one))) for one in stretches.values()]
+        self.progress.count(jobs=1, collected_bytes=sum(len(data) for one in stretches.values() for _, data in one))
+        for reply in sorted(replies, key=lambda reply: reply.task):
+            self.progress.count(compilations=reply.compilations, shuffled_bytes=reply.shuffled_bytes)
+            if reply.error:
+                raise reply.error
+        return sorted(replies, key=lambda reply: reply.task)
+
+    def _in_batches(self, items: Iterable[T], size_of: Callable[[T], int]) -> Iterator[list[T]]:
+        """As many at a time as one job may collect."""
+        batch: list[T] = []
+        total = 0
+        for item in items:
+            if batch and total + size_of(item) > self._collect_bytes:
+                yield batch
+                batch, total = [], 0
+            batch.append(item)
+            total += size_of(item)
+        yield from filter(None, [batch])
+
+    def stream(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        if self._own_copies:
+            yield from map(task, items)
+            return
+        for batch in self._in_batches(items, self._stored_bytes):
+            yield from in_order(self._fold(apply_to_each, list(enumerate(batch)), (task,), math.inf))
+
+    def _stored_bytes(self, item: Any) -> int:
+        return sum(handle.size for handle in Serialized(item).handles if handle.step in self._run.kept)
+
+    def load(self, handle: Handle[T]) -> T:
         with contextlib.suppress(CacheMissError):
-            return self._cache.read(handle)
-        content = memoryview(bytearray(handle.size))
-        for start in range(0, handle.size, self._collect_bytes):
-            stretch = slice(start, start + self._collect_bytes)
-            content[stretch] = self._collect(_read_stretch, [(handle, stretch)])[0]
-        return content
+            return self._load_copy(handle)
+        if upload := self._run.uploads.get(handle.step):
+            value: T = deserialize(values.content_of(upload.carrier))
+            return value
+        return in_order(self._fold(apply_to_each, [(0, handle)], (load,), math.inf))[0]
 
-    def put(self, value: Any, exchanged: bool) -> Handle[Any]:
-        return self._stages.upload(Serialized(value))
+    def _load_copy(self, handle: Handle[T]) -> T:
+        with contextlib.closing(Cache(self._own_copies)) as cache:
+            value: T = deserialize(cache.read(handle.name))
+            return value
+
+    def put(self, value: T) -> Handle[T]:
+        with self._lock, session.described(self.spark, f"commdet: {self.progress.description}"):
+            return self._run.upload(Serialized(value))
 
     def file_of(self, handle: Handle[Any]) -> Path | None:
         """The copy of a value on the driver's disk, if there is one."""
-        return self._cache.path(handle.key) if self._cache.has(handle) else None
+        with contextlib.closing(Cache(self._own_copies)) as cache:
+            return cache.path(handle.name) if cache.has(handle.name) else None
 
     def drop(self, stored: Iterable[Any]) -> None:
-        with self._stages.lock:
-            self._stages.drop([handle for handle in stored if isinstance(handle, Handle)])
+        with self._lock:
+            self._run.drop([handle for handle in stored if isinstance(handle, Handle)])
 
     def reaches(self, places: Sequence[Location]) -> bool:
         if any(place.through_spark for place in places):
             return False
-        if not self._stages.placement or not places:
+        if self._run.is_on_this_machine or not places:
             return True
         samples = [places[index * (len(places) - 1) // (PROBES - 1)] for index in range(PROBES)]
         samples = list({place.path: place for place in samples}.values())
-        self._stages.placement.refresh()
         here = _look_at(samples)
-        return all(there == here for there in self._stages.placement.ask_each(_look_at, samples))
+        return all(there == here for there in self.map(_look_at, [samples] * self.tasks()))
 
     def in_process(self) -> Engine:
         return self._driver
 
     def for_light_work(self) -> Engine:
         # From a mapped file only the pages that are touched are read, which takes less time than starting a job.
-        return self if self._stages.placement else self._driver
+        return self._driver if self._own_copies else self
 
     def save_phases_in(self, work: WorkFolder) -> None:
         self._checkpoints = Checkpoints(self, work, self.file_of)
@@ -182,10 +261,10 @@ class SparkEngine(Engine):
 
     def keep(self, stored: Sequence[Any]) -> Callable[[], None]:
         token = object()
-        self._kept[token] = stored
+        self._outliving[token] = stored
 
         def release() -> None:
-            del self._kept[token]
+            del self._outliving[token]
             if self._is_closed:
                 self.close()
 
@@ -194,18 +273,20 @@ class SparkEngine(Engine):
     def close(self, failed: bool = False) -> None:
         self._is_closed = True
         self._driver.close()
-        if self._kept and not failed:
-            self._stages.drop_all_but({handle for handles in self._kept.values() for handle in handles})
-        elif HOLDERS.pop(self._store.run, None):
-            try:
-                self._stages.close()
-            finally:
-                self._scratch.close(failed=False)
+        if self._outliving and not failed:
+            wanted = {handle for handles in self._outliving.values() for handle in handles}
+            self.drop([handle for kept in self._run.kept.values() for handle in kept.live - wanted])
+        elif HOLDERS.pop(self._run.name, None):
+            with contextlib.ExitStack() as closing:
+                for folder in self._folders:
+                    closing.callback(folder.close, failed=False)
+                self._run.close()
 
 
-def _read_stretch(item: tuple[Handle[Any], slice]) -> bytes:
-    handle, stretch = item
-    return bytes(HOLDERS[handle.run].read(handle)[stretch])
+def _receive_each(
+    items: Iterable[tuple[int, Any]], receive: Callable[..., T], store: SparkStore
+) -> list[tuple[int, T]]:
+    return [(index, receive(item, HOLDERS[store.run].pieces(index))) for index, item in items]
 
 
 def _store_tables(tables: Iterator[pa.Table], store: Store) -> list[tuple[Stored[pa.Table], int]]:

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import io
 import os
 import re
 import sys
 import uuid
 import warnings
-import weakref
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from commdet_spark import checks, redaction, stopping
-from commdet_spark.engines.machine import HEAP_SETTINGS
+from commdet_spark.engines.machine import HEAP_SETTINGS, is_tuned
 from commdet_spark.engines.spark import launch
 from commdet_spark.errors import CommdetError, InputError, missing_extra
-from commdet_spark.storage.spark import DeferredSession, Settings, active_session, setting, under_spark_submit
+from commdet_spark.storage.spark import Settings, active_session, setting, under_spark_submit
 from commdet_spark.storage.spark import is_connect as is_connect
 
 if TYPE_CHECKING:
@@ -25,16 +25,19 @@ if TYPE_CHECKING:
 
 START_SECONDS = 20  # a context that is cut off as it starts blocks the next one, but a cluster's queue may take hours
 TASKS_SETTING = "spark.commdet.tasks"
-_CONNECT_CORES: weakref.WeakKeyDictionary[SparkSession, int] = weakref.WeakKeyDictionary()
 # An executor's JVM mostly passes bytes on, and would spend half its time optimising code that seldom runs. A loop that
 # is truly hot, as in Spark's Parquet reader, still reaches these counts within moments.
 LATE_OPTIMISING = (
     "-XX:Tier4InvocationThreshold=300000 -XX:Tier4MinInvocationThreshold=100000 "
     "-XX:Tier4CompileThreshold=1000000 -XX:Tier4BackEdgeThreshold=2000000"
 )
+COMMANDS_DEFAULTS = {
+    "spark.executor.defaultJavaOptions": LATE_OPTIMISING,
+    "spark.sql.execution.arrow.maxBytesPerBatch": "1m",  # which stays in the processor's cache
+}
 _ASKING_FOR_CONNECT = ("SPARK_CONNECT_MODE", "SPARK_API_MODE", "SPARK_REMOTE", "SPARK_LOCAL_REMOTE")
 _REMEDIES = {
-    r"No module named|Can't get attribute": (
+    r"No module named|Can't get attribute|An executor has commdet": (
         "The executors lack this package or a dependency. Ship them as docs/cluster.md describes."
     ),
     r"JAVA_GATEWAY_EXITED": "Check that JAVA_HOME, or else `java` on the PATH, is Java 17 or later.",
@@ -45,19 +48,20 @@ _REMEDIES = {
         "Free some space in the output, in --work-dir or on the executors' disks; `commdet estimate` says how much."
     ),
     r"spark\.driver\.maxResultSize": "Raise that setting.",
-    r"PERSIST TABLE is not supported|NOT_SUPPORTED_WITH_SERVERLESS": (
-        "This Spark cannot persist a DataFrame. Use a cluster that can, or --engine local."
+    r"CacheMissError": (
+        "Part of the input had to be read again, after Spark lost it, and was not the same. Run again on an input that "
+        "does not change; write a DataFrame to files first if it may differ each time."
     ),
     r"worker exited unexpectedly": "It may have run out of memory: `commdet estimate` says what an executor needs.",
 }
 
 
 def get_session(
-    master: str | None = None, threads: int | None = None, spark: SparkSession | None = None, defer: bool = False
+    master: str | None = None, threads: int | None = None, spark: SparkSession | None = None, disk: str | None = None
 ) -> SparkSession:
     """The caller's session if there is one, else a new one, on a local master unless told otherwise.
 
-    `defer` is for a command: a new session is then a `DeferredSession`, with executors tuned for this work.
+    A new local master keeps its data in the folder `disk`, if one is given.
     """
     try:
         from pyspark.sql import SparkSession
@@ -74,7 +78,7 @@ def get_session(
         spark = _connect(builder, "SPARK_REMOTE")
     if spark is None and under_spark_submit():
         with _explained("Spark did not start"):
-            spark = _start({}, defer)
+            spark = _start({})
     if spark is not None:
         actual = setting(spark, "spark.master") if master else None
         if master and master != actual and not (master.startswith("sc://") and is_connect(spark)):
@@ -91,9 +95,10 @@ def get_session(
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         settings |= {f"spark.executorEnv.{name}": str(value) for name, _, value in HEAP_SETTINGS}
+        settings |= {"spark.local.dir": disk} if disk else {}
     try:
         with _explained("Spark did not start"):
-            return _start(settings, defer)
+            return _start(settings)
     except CommdetError as error:
         # spark-submit exits at a master that it does not know, and only its own log says why.
         if not launch.is_built_in(master) and re.search("Could not parse Master URL|JAVA_GATEWAY_EXITED", str(error)):
@@ -103,25 +108,28 @@ def get_session(
         raise
 
 
-def _start(settings: dict[str, Any], defer: bool) -> Any:
+def _start(settings: dict[str, Any]) -> Any:
     with stopping.shielded(START_SECONDS):
         try:
-            return _new_session(settings, defer)
+            return _new_session(settings)
         finally:
             stopping.take_signals_back()  # from pyspark
 
 
-def _new_session(settings: dict[str, Any], defer: bool) -> Any:
+def _new_session(settings: dict[str, Any]) -> Any:
+    """A command owns its session, and so tunes it."""
     from pyspark.sql import SparkSession
 
-    if not defer or any(name.startswith(_ASKING_FOR_CONNECT) for name in os.environ):
+    if not is_tuned() or any(name.startswith(_ASKING_FOR_CONNECT) for name in os.environ):
         return SparkSession.builder.config(map=settings).getOrCreate()
     from pyspark import SparkConf, SparkContext
 
     given = list(settings.items())
     SparkContext._ensure_initialized(conf=SparkConf().setAll(given))  # only the JVM knows spark-defaults.conf
-    conf = SparkConf().setAll(given).setIfMissing("spark.executor.defaultJavaOptions", LATE_OPTIMISING)
-    return DeferredSession(SparkContext.getOrCreate(conf))
+    conf = SparkConf().setAll(given)
+    for name, value in COMMANDS_DEFAULTS.items():
+        conf.setIfMissing(name, value)
+    return SparkSession.builder.config(conf=conf).getOrCreate()
 
 
 def _connect(builder: SparkSession.Builder, setting: str) -> SparkSession:
@@ -148,23 +156,38 @@ def collect_bytes(spark: SparkSession) -> int:
     return min((_bytes_in(setting(spark, "spark.driver.maxResultSize")) or 1 << 30) // 2, 1 << 27)
 
 
-def row_bytes(spark: SparkSession) -> int:
-    """Larger rows are quicker. But before 4.1 Spark hands Python 10,000 rows at a time, whatever their size."""
+def row_bytes(spark: SparkSession, in_parquet: bool) -> int:
+    """Large rows are quick. But Parquet, and Python before Spark 4.1, get thousands at once, whatever their size."""
     has_limit = tuple(map(int, re.findall(r"\d+", spark.version)[:2])) >= (4, 1)
-    return 1 << 16 if has_limit else 1 << 13
+    return 1 << 16 if has_limit and not in_parquet else 1 << 13
 
 
-def task_slots(spark: SparkSession) -> int:
-    """How many tasks a job has: one a core, since each carries a fixed cost and scratch space for all nodes."""
+def encrypts(spark: SparkSession) -> bool:
+    return (setting(spark, "spark.io.encryption.enabled") or "").strip().lower() == "true"
+
+
+def may_persist(spark: SparkSession) -> bool:
+    """A serverless Spark refuses, and only a client of Connect can meet one."""
+    from pyspark.errors import AnalysisException, UnsupportedOperationException
+
     with _explained("Spark does not answer"):
-        if chosen := setting(spark, TASKS_SETTING):
-            with contextlib.suppress(InputError):  # which would call it a flag
-                return checks.integer(TASKS_SETTING, chosen)
-            raise InputError(
-                f"The Spark setting {TASKS_SETTING} must be a whole number from 1 up, not {chosen!r}. "
-                "Correct it, or leave it out for one task a core."
-            )
-        return running_cores(spark)
+        try:
+            return not is_connect(spark) or spark.range(0, 0, 7).persist().unpersist() is not None
+        except (AnalysisException, UnsupportedOperationException):
+            return False
+
+
+def most_tasks(spark: SparkSession) -> int | None:
+    """The user's limit on the tasks of a job. Without one, there is a task for each block."""
+    with _explained("Spark does not answer"):
+        if not (chosen := setting(spark, TASKS_SETTING)):
+            return None
+    with contextlib.suppress(InputError):  # which would call it a flag
+        return checks.integer(TASKS_SETTING, chosen)
+    raise InputError(
+        f"The Spark setting {TASKS_SETTING} must be a whole number from 1 up, not {chosen!r}. "
+        "Correct it, or leave it out for one task a block."
+    )
 
 
 def running_cores(spark: SparkSession) -> int:
@@ -178,10 +201,10 @@ def running_cores(spark: SparkSession) -> int:
                 if cores := scala.maxNumConcurrentTasks(scala.resourceProfileManager().defaultResourceProfile()):
                     return int(cores)
             return int(context.defaultParallelism)
-        if spark not in _CONNECT_CORES:  # a client cannot ask, but a range has one partition for each core
-            partitions = spark.range(1 << 16).selectExpr("spark_partition_id() as partition")
-            _CONNECT_CORES[spark] = partitions.selectExpr("max(partition) + 1").collect()[0][0]
-        return _CONNECT_CORES[spark]
+        # A client cannot ask, but a range has one partition for each core. Planning it is enough.
+        with contextlib.redirect_stdout(io.StringIO()) as plan:
+            spark.range(1 << 20).explain()
+        return int(found[1]) if (found := re.search(r"splits=(\d+)", plan.getvalue())) else 1
 
 
 @contextlib.contextmanager

@@ -32,12 +32,33 @@ def _join(parent: Array, left: int, right: int) -> None:
     parent[max(left, right)] = min(left, right)
 
 
+@in_place
+def outermost_partners(block: Csr, labels: Array, lowest: Array, highest: Array) -> None:
+    """Note each row's first and last neighbour that has its label. Both outputs have the shape (rows,)."""
+    first, offsets, neighbors = block
+    for index in range(len(offsets) - 1):
+        soon = int64(ahead(offsets, index, 16))
+        for near in range(max(soon - 2, 0), min(soon + 2, len(neighbors))):
+            prefetch(labels, neighbors[near])
+        start, end = row(offsets, index)
+        low, high, label = int64(start), int64(end) - 1, labels[first + index]
+        while low <= high and labels[neighbors[low]] != label:
+            low += 1
+        while high > low and labels[neighbors[high]] != label:
+            high -= 1
+        if low <= high:
+            lowest[index], highest[index] = neighbors[low], neighbors[high]
+
+
 @kernel
-def join_equal_labels(block: Csr, labels: Array, parent: Array) -> None:
-    """Join the ends of each edge within a label. An edge stands in two rows, so one of them is enough."""
+def join_equal_labels(block: Csr, parts: Array, labels: Array, parent: Array) -> None:
+    """Join the parts at the ends of each edge within a label. `labels` and `parent` are of the parts.
+
+    An edge stands in two rows, so one of them is enough.
+    """
     first, offsets, neighbors = block
     owners, others = empty(len(neighbors) + 1, np.uint32), empty(len(neighbors) + 1, np.uint32)
-    edges = inner = 0
+    edges = between = 0
     for index in range(len(offsets) - 1):
         node = first + index
         start, end = row(offsets, index)
@@ -47,13 +68,14 @@ def join_equal_labels(block: Csr, labels: Array, parent: Array) -> None:
             # Splitting the edges by parity, rather than by order alone, gives every block the same share.
             edges += (other < node) ^ ((other ^ node) & 1)
     for edge in range(edges):
-        prefetch(labels, ahead(others[:edges], edge))
-        owners[np.uint64(inner)], others[np.uint64(inner)] = owners[edge], others[edge]
-        inner += labels[owners[edge]] == labels[others[edge]]
-    for edge in range(inner):
-        prefetch(parent, ahead(others[:inner], edge))
-        prefetch(parent, parent[ahead(others[:inner], edge, 48)])
-        _join(parent, int64(owners[edge]), int64(others[edge]))
+        prefetch(parts, ahead(others[:edges], edge))
+        own, far = parts[owners[edge]], parts[others[edge]]
+        owners[np.uint64(between)], others[np.uint64(between)] = own, far
+        between += own != far
+    for edge in range(between):
+        prefetch(labels, ahead(others[:between], edge))
+        if labels[owners[edge]] == labels[others[edge]]:
+            _join(parent, int64(owners[edge]), int64(others[edge]))
 
 
 @in_place

@@ -1,1 +1,1 @@
-"""The executors' side of a fold: a task, and a value as bytes, as rows and as a file."""
+"""The executors' side of a job: a task, and a value as bytes, as rows and as a file."""

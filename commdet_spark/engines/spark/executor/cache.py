@@ -1,102 +1,121 @@
-"""Copies of values on a machine's own disk. The workers of one executor map them, and so share one in memory."""
+"""Copies of values on an executor's own disks. Its workers map them, and so share one in memory.
+
+Nobody keeps track of the copies, and any may be removed at any time: Spark has the rows.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import itertools
 import mmap
 import os
-import shutil
 import tempfile
 import uuid
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+import zlib
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from commdet_spark.engines.spark.executor.values import Handle
+import numpy as np
 
-MAP_FROM_BYTES = 1 << 20  # a mapping holds a file descriptor, so the many small pieces of an exchange are read
-
-Key = tuple[int, int, int, int]
+from commdet_spark.arrays import Array
 
 
 class CacheMissError(Exception):
     """A copy is not here, or not whole."""
 
 
-@dataclass(frozen=True)
-class DiskCache:
-    folder: Path
+def executors_folders(run: str) -> list[Path]:
+    """Spark names a folder on each of this executor's disks, and removes them when the executor ends."""
+    disks = os.environ.get("SPARK_LOCAL_DIRS") or tempfile.gettempdir()
+    return [Path(disk, f"commdet-{run}") for disk in disks.split(",")]
 
-    @classmethod
-    def of_executor(cls, run: str) -> DiskCache:
-        """Spark names the folders of this executor's blocks, and removes them when the executor ends."""
-        scratch = os.environ.get("SPARK_LOCAL_DIRS", "").partition(",")[0] or tempfile.gettempdir()
-        return cls(Path(scratch, f"commdet-{run}"))
 
-    def path(self, key: Key) -> Path:
-        return self.folder / "{}/{}-{}-{:x}".format(*key)
+class Cache:
+    """As one task sees it. Without folders, what the task is given stays in its memory."""
 
-    def has(self, handle: Handle[Any]) -> bool:
-        try:
-            return self.path(handle.key).stat().st_size == handle.size
-        except FileNotFoundError:
-            return False
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self.folders = folders
+        self._held: dict[str, IO[bytes] | Array] = {}  # an open file outlasts its removal
+        self._lacking: dict[str, int] = {}  # the bytes still to come
 
-    def sizes(self) -> dict[Key, int]:
-        """Of all the copies that are here."""
-        found = {}
-        for path in self.folder.glob("*/[0-9]*"):
-            task, number, checksum = path.name.split("-")
+    def path(self, name: str) -> Path:
+        return self.folders[zlib.crc32(name.encode()) % len(self.folders)] / name
+
+    def has(self, name: str) -> bool:
+        if name not in self._held and self.folders:
             with contextlib.suppress(FileNotFoundError):
-                found[int(path.parent.name), int(task), int(number), int(checksum, 16)] = path.stat().st_size
-        return found
+                if self.path(name).stat().st_size == _size_in(name):
+                    self._held[name] = self.path(name).open("rb")
+        return name in self._held and not self._lacking.get(name)
 
-    def read(self, handle: Handle[Any]) -> memoryview:
-        with contextlib.suppress(FileNotFoundError), self.path(handle.key).open("rb") as file:
-            if os.fstat(file.fileno()).st_size == handle.size:
-                if handle.size < MAP_FROM_BYTES:
-                    return memoryview(bytearray(file.read()))
-                # Copy-on-write keeps the arrays writable in numba's eyes, so kernels are compiled for one type only.
-                return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
-        raise CacheMissError(handle)
+    def read(self, name: str) -> Any:
+        if not self.has(name):
+            raise CacheMissError(name)
+        held = self._held[name]
+        # Copy-on-write keeps the arrays writable in numba's eyes, so kernels are compiled for one type only.
+        return held if isinstance(held, np.ndarray) else mmap.mmap(held.fileno(), 0, access=mmap.ACCESS_COPY)
 
-    def draft(self, key: Key) -> Path:
-        """A new name to write under. Two tasks may write one value at once, and either may be killed."""
-        self.folder.mkdir(0o700, parents=True, exist_ok=True)
-        self.path(key).parent.mkdir(exist_ok=True)
-        return self.path(key).with_name(f"draft-{uuid.uuid4().hex}")
+    def write(self, name: str, start: int, content: Any) -> None:
+        """Add a stretch of a value. Two tasks may write one value at once, and either may be killed."""
+        if self.has(name):
+            return
+        if name not in self._held:
+            self._lacking[name] = size = _size_in(name)
+            self._held[name] = self._open(f"{name}.{uuid.uuid4().hex}", name) if self.folders else np.empty(size, "B")
+        held = self._held[name]
+        self._lacking[name] -= len(content)
+        if isinstance(held, np.ndarray):
+            held.data[start : start + len(content)] = content
+            return
+        held.seek(start)
+        held.write(content)
+        if not self._lacking[name]:
+            held.flush()
+            with contextlib.suppress(FileNotFoundError):
+                os.replace(held.name, self.path(name))
 
-    def write(self, key: Key, pieces: Iterable[Any]) -> None:
-        draft = self.draft(key)
-        with draft.open("wb") as file:
-            file.writelines(pieces)
-        draft.replace(self.path(key))
+    def replayed(self, step: int, snapshot: Array, changes: Sequence[Any], length: int) -> Array | None:
+        """The snapshot after the stored changes, in one file that the first task of each pass brings up to date.
 
-    def assemble(self, stretches: Iterable[tuple[Key, int, Any]]) -> list[Key]:
-        """Write values that come as (key, start, bytes) in any order, and return their keys."""
-        drafts: dict[Key, Path] = {}
-        for key, run in itertools.groupby(stretches, lambda stretch: stretch[0]):
-            is_new = key not in drafts
-            if is_new:
-                drafts[key] = self.draft(key)
-            with drafts[key].open("wb" if is_new else "r+b") as file:
-                for _, start, content in run:
-                    file.seek(start)
-                    file.write(content)
-        for key, draft in drafts.items():
-            draft.replace(self.path(key))
-        return list(drafts)
+        None if there is no such file for this task, or it is already further on.
+        """
+        from filelock import FileLock
 
-    def remove(self, stage: int) -> None:
-        shutil.rmtree(self.folder / str(stage), ignore_errors=True)
+        if not self.folders:
+            return None
+        name, size = f"{step}-replayed", 8 + length * snapshot.itemsize
+        with self._open(name, name) as file, FileLock(f"{file.name}.lock").acquire(poll_interval=0.002):
+            if os.fstat(file.fileno()).st_size != size:
+                file.truncate(0)
+                file.write(bytes(8))
+                file.write(snapshot.data)
+                file.truncate(size)
+            shared = mmap.mmap(file.fileno(), 0)
+            applied, values = np.frombuffer(shared, np.int64, 1), np.frombuffer(shared, snapshot.dtype, offset=8)
+            if applied[0] > len(changes):
+                return None
+            for change in changes[applied[0] :]:
+                change.load().apply(values)  # doing so twice, after a killed task, changes nothing
+                applied += 1
+            return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY), snapshot.dtype, offset=8)
 
     def remove_all_but(self, live: Collection[int], newest: int) -> None:
-        """Spark may run an old task again, which knows nothing of the stages after `newest`."""
-        for name in os.listdir(self.folder) if self.folder.exists() else ():
-            if int(name) <= newest and int(name) not in live:
-                self.remove(int(name))
+        """Spark may run an old task again, which knows nothing of the steps after `newest`."""
+        for folder in self.folders:
+            for name in os.listdir(folder) if folder.exists() else ():
+                if (step := int(name.partition("-")[0])) <= newest and step not in live:
+                    (folder / name).unlink(missing_ok=True)
 
-    def clear(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+    def close(self) -> None:
+        for held in self._held.values():
+            if not isinstance(held, np.ndarray):
+                held.close()
+        self._held.clear()
+
+    def _open(self, name: str, beside: str) -> IO[bytes]:
+        (folder := self.path(beside).parent).mkdir(0o700, parents=True, exist_ok=True)
+        return open(folder / name, "r+b", opener=lambda path, flags: os.open(path, flags | os.O_CREAT, 0o600))
+
+
+def _size_in(name: str) -> int:
+    return int(name.rpartition("-")[2])

@@ -1,7 +1,10 @@
 """The Python process in which Spark runs one task after another."""
 
 import contextlib
+import functools
 import gc
+import os
+import socket
 import sys
 import zipimport
 from collections.abc import Iterator
@@ -14,6 +17,7 @@ def serving(tune: bool = False) -> Iterator[None]:
     """Wraps the work of one Spark task. Only a command may `tune`, as the workers of a session are its owner's."""
     if tune:
         machine.tune_process()
+    _answer_at_once()
     yield
     machine.return_freed_memory()
     _shorten_the_next_start()
@@ -22,6 +26,14 @@ def serving(tune: bool = False) -> Iterator[None]:
 def compilations() -> int:
     jit = sys.modules.get("commdet_spark.kernels.support.jit")
     return jit.compilations() if jit else 0
+
+
+@functools.cache
+def _answer_at_once() -> None:
+    """A worker writes to the JVM in small pieces, and by Nagle's rule each task would wait 40 ms for an acknowledgement."""
+    for descriptor in range(3, 32) if os.name == "posix" else ():
+        with contextlib.suppress(OSError), socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as own:
+            own.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _shorten_the_next_start() -> None:

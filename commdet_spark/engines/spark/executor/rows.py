@@ -2,65 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark.arrays import to_arrow, to_numpy
-from commdet_spark.engines.spark.executor.cache import DiskCache, Key
 
-KEY_COLUMNS = ("stage", "task", "number", "checksum")
-COLUMNS = (*KEY_COLUMNS, "start", "data")
-SCHEMA = "stage long, task long, number long, checksum long, start long, data binary"
-CONTROL = -1  # in place of a stage: into a job, such a row names a partition; out of it, it is part of a reply
-
-BATCH_BYTES = 1 << 23
+# A row has the bytes of the value `name` from `start` on. In a shuffle, `receiver` is its key.
+COLUMNS = ("receiver", "name", "start", "data")
+SCHEMA = "`receiver` int, `name` string, `start` long, `data` binary"
+HEAD = "#"  # starts the name of a task. Such a row tells a task which work is its own, or holds its reply
+BATCH_BYTES = 1 << 20
 
 
-def to_rows(key: Key, content: Any, row_bytes: int, offset: int = 0) -> Iterator[pa.RecordBatch]:
+def to_rows(name: str, content: Any, row_bytes: int, receiver: int = 0, offset: int = 0) -> Iterator[pa.RecordBatch]:
     """`content` is the value's bytes from `offset` on."""
     buffer = pa.py_buffer(content)
     for first in range(0, buffer.size, BATCH_BYTES):
         data = buffer[first : first + BATCH_BYTES]
         bounds = np.append(np.arange(0, data.size, row_bytes), data.size)
         count = len(bounds) - 1
-        columns = [*(np.full(count, part, np.int64) for part in key), bounds[:-1] + first + offset]
-        cells = pa.Array.from_buffers(pa.binary(), count, [None, pa.py_buffer(bounds.astype(np.int32)), data])
-        yield pa.RecordBatch.from_arrays([*map(to_arrow, columns), cells], list(COLUMNS))
+        names = _cells(pa.string(), np.arange(count + 1) * len(name), name.encode() * count)
+        columns = to_arrow(np.full(count, receiver, np.int32)), names, to_arrow(bounds[:-1] + first + offset)
+        yield pa.RecordBatch.from_arrays([*columns, _cells(pa.binary(), bounds, data)], list(COLUMNS))
 
 
-def receive(batches: Iterator[pa.RecordBatch], cache: DiskCache) -> list[int]:
-    """Put the values among the rows in the cache, and return the partitions that the other rows name."""
-    partitions: list[int] = []
-
-    def of_values() -> Iterator[tuple[Key, int, pa.Buffer]]:
-        for batch in batches:
-            for key, start, content in _runs(batch):
-                if key[0] == CONTROL:
-                    partitions.append(key[1])
-                else:
-                    yield key, start, content
-
-    cache.assemble(of_values())
-    return partitions
+def _cells(kind: pa.DataType, bounds: Any, content: Any) -> pa.Array:
+    buffers = [None, pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(content)]
+    return pa.Array.from_buffers(kind, len(bounds) - 1, buffers)
 
 
-def _runs(batch: pa.RecordBatch) -> Iterator[tuple[Key, int, pa.Buffer]]:
-    """Stretches of rows that follow each other in one value. A shuffle promises no order, but mostly keeps it."""
-    if not len(batch):
-        return
-    *keys, starts = (to_numpy(batch[name]) for name in (*KEY_COLUMNS, "start"))
-    cells = batch["data"]
-    _, offsets, data = cells.buffers()
-    width = np.int64 if pa.types.is_large_binary(cells.type) else np.int32
-    bounds = np.frombuffer(offsets, width, cells.offset + len(cells) + 1)[cells.offset :]
-    breaks = np.diff(starts) != np.diff(bounds)[:-1]
-    for column in keys:
-        breaks |= np.diff(column) != 0
-    for first, stop in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), len(batch)]):
-        stage, task, number, checksum = (int(column[first]) for column in keys)
-        content = (data or pa.py_buffer(b""))[int(bounds[first]) : int(bounds[stop])]
-        yield (stage, task, number, checksum), int(starts[first]), content
+def stretches(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[str, int, memoryview]]:
+    """The name, start and bytes of each run of rows that follow each other. A shuffle promises no order."""
+    for batch in filter(len, batches):
+        starts, cells = to_numpy(batch["start"]), batch["data"]
+        _, offsets, data = cells.buffers()
+        width = np.int64 if pa.types.is_large_binary(cells.type) else np.int32
+        bounds = np.frombuffer(offsets, width, cells.offset + len(cells) + 1)[cells.offset :]
+        content, first = memoryview(data or b"").cast("B"), 0
+        for (name, _), run in groupby(zip(batch["name"].to_pylist(), (starts - bounds[:-1]).tolist(), strict=True)):
+            stop = first + sum(1 for _ in run)
+            yield name, int(starts[first]), content[bounds[first] : bounds[stop]]
+            first = stop

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from commdet_spark.engines.spark.scheduling import plans
+from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.session import described, is_connect
 from commdet_spark.storage.location import Location
 
