@@ -68,6 +68,8 @@ def launch(contestant: Contestant, *store: str | Path) -> tuple[list[str], dict[
         variables.pop("COMMDET_PYTHON", None)  # by which the archive would take another Python than the bare one
     else:
         command.append("--this-python")
+        if contestant.checkout:  # the cluster gives its executors the package that its own Python finds
+            variables["PYTHONPATH"] = os.path.abspath(contestant.checkout)
         if kernels := cache.place():
             shared.append(kernels)
             variables["NUMBA_CACHE_DIR"] = os.path.dirname(kernels)

@@ -55,8 +55,8 @@ A contestant is one quoted word: NAME[@CLOCK] [FLAGS].
   imports                 python -c "import numba, pyarrow.parquet"
 
 Any contestant takes its own --threads, and its own --input with its own --truth. With --checkout DIR,
-METHOD:local runs the package of another checkout, such as a release's. With --cold, each of its trials starts with an
-empty cache of kernels, and compiling is on the clock. The clocks:
+a METHOD runs the package of another checkout, such as a release's. With --cold, each trial of METHOD:local starts with
+an empty cache of kernels, and compiling is on the clock. The clocks:
 
   @whole      the process from start to end, Parquet in to Parquet out (the default)
   @warm       Parquet in to Parquet out, in a process that has run a tiny graph, with Spark started
@@ -152,8 +152,9 @@ def parse_contestant(title: str, graph: str, truth: str | None, threads: int) ->
 
     parser.add_argument("--input", required=name == "report")
     parser.add_argument("--truth")
-    if engine == "local":
+    if engine:
         parser.add_argument("--checkout")
+    if engine == "local":
         parser.add_argument("--cold", action="store_true")
     if engine == "cluster":
         parser.add_argument("--packed", type=_archive)

@@ -47,7 +47,7 @@ class Kept:
             session: Any = spark._jsparkSession
             hidden = session.createDataFrame(frame._jdf.javaRDD(), frame._jdf.schema())  # Spark keeps its lineage
             frame, self.depth = type(frame)(hidden, spark), 1
-        level = StorageLevel(True, True, False, True, replicas)
+        level = StorageLevel(True, True, False, True, replicas)  # Spark's default, which spills to disk
         self.rows = named(frame, undo).persist(level)
         undo.callback(quietly, self.rows.unpersist)
         # A row for each partition, which lies beside it. So a job over these runs where the blocks are, unread.

@@ -64,8 +64,10 @@ class Step:
         """An item belongs to the partition that has its values. The others are cut into runs, for so many new tasks."""
         shares: Shares = defaultdict(list)
         others: list[int] = []
-        for item in items:
-            (shares[head_name(*home)] if (home := self.home_of(item)) else others).append(item)
+        homes = {item: self.home_of(item) for item in items}
+        is_mixed = self.stores and not all(homes.values())  # what is kept should have no idle partitions
+        for item, home in homes.items():
+            (shares[head_name(*home)] if home and not is_mixed else others).append(item)
         runs = np.array_split(others, min(tasks(), len(others))) if others else []
         return shares | self.new_tasks([run.tolist() for run in runs])
 

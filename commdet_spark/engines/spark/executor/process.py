@@ -1,9 +1,7 @@
 """The Python process in which Spark runs one task after another."""
 
 import contextlib
-import functools
 import gc
-import os
 import socket
 import sys
 import zipimport
@@ -17,7 +15,7 @@ def serving(tune: bool = False) -> Iterator[None]:
     """Wraps the work of one Spark task. Only a command may `tune`, as the workers of a session are its owner's."""
     if tune:
         machine.tune_process()
-    _answer_at_once()
+    _acknowledge_at_once()
     yield
     machine.return_freed_memory()
     _shorten_the_next_start()
@@ -28,12 +26,15 @@ def compilations() -> int:
     return jit.compilations() if jit else 0
 
 
-@functools.cache
-def _answer_at_once() -> None:
-    """A worker writes to the JVM in small pieces, and by Nagle's rule each task would wait 40 ms for an acknowledgement."""
-    for descriptor in range(3, 32) if os.name == "posix" else ():
+def _acknowledge_at_once() -> None:
+    """By Nagle's rule the JVM holds a task's rows back until its first message is acknowledged, which Linux delays.
+
+    That is 40 ms, or most of a small task. Spark does not hand out its socket, which is among a worker's first files.
+    """
+    for descriptor in range(3, 16) if sys.platform == "linux" else ():
         with contextlib.suppress(OSError), socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as own:
             own.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            own.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 def _shorten_the_next_start() -> None:
