@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from commdet_spark.algorithms.method import method, parameters_for
 from commdet_spark.arrays import strings, table
+from commdet_spark.engines.spark.executor import rows
 from commdet_spark.kernels.propagation.moves import weight_brought_inside
 from commdet_spark.options.methods import METHODS
 from commdet_spark.pipeline.context import running
@@ -83,8 +84,9 @@ def runs(name: str, graphs: Graphs, *, first: bool) -> Iterator[dict[str, Any]]:
 def run_rare_paths(name: str, graphs: Graphs) -> None:
     """From 2^30 edges on, sums of edges are held as floats. A graph that claims such strengths takes those paths.
 
-    And only some graphs have a pass checked, with any kind of weights.
+    Only some graphs have a pass checked, with any kind of weights. And only Spark packs values into rows.
     """
+    list(rows.stretches(rows.to_rows("value", bytes(64), 64)))
     with running(graphs.plain, RunOptions.of(_ALWAYS)) as run:
         graph = run.build().graph
         huge = dataclasses.replace(graph, strengths=graph.strengths * 2**31)

@@ -22,6 +22,7 @@ from commdet_spark.storage import failures
 from commdet_spark.storage.location import Location
 
 ROWS_IN_A_PART = 1 << 20
+FEW_PARTS = 8  # the driver writes so many in less time than it takes to send them
 MOSTLY_DISTINCT = ("id", "src", "dst", "value")  # a dictionary would only cost time
 
 
@@ -82,13 +83,13 @@ class BlockEdges:
     """The edges of one block of a collapsed graph, each once, with the smaller name first unless `directed`."""
 
     block: Stored[Block]
-    names: Array  # of the nodes
+    names: Stored[Array]  # of the nodes
     weight_unit: float
     directed: bool
 
     def table(self) -> pa.Table:
-        block = self.block.load()
-        src, dst = np.repeat(self.names[block.first : block.stop], block.degrees), self.names.take(block.neighbors)
+        block, names = self.block.load(), self.names.load()
+        src, dst = np.repeat(names[block.first : block.stop], block.degrees), names.take(block.neighbors)
         weights = block.outgoing() if self.directed else block.weights
         assert weights is not None
         kept = np.flatnonzero(weights > 0 if self.directed else src < dst)
@@ -135,13 +136,16 @@ def stored_parts(folder: Location) -> list[Part]:
 
 
 def write_tables(engine: Engine, tables: Tables, folder: Location) -> None:
-    """Each part is encoded where its rows are."""
+    """The workers encode the parts whose rows they have, and also those of a large table if they can write them."""
     work: dict[Engine, list[tuple[Part, Location]]] = defaultdict(list)
     for name, parts in tables.items():
         (folder / name).make_folder()
+        is_sent = len(parts) > FEW_PARTS and engine.reaches([folder / name])
         for index, part in enumerate(parts):
             is_stored = isinstance(part, BlockEdges | NamedEdges) and not isinstance(part.block, InMemory)
-            work[engine if is_stored else engine.in_process()].append((part, folder / name / part_name(index)))
+            work[engine if is_stored or is_sent else engine.in_process()].append(
+                (part, folder / name / part_name(index))
+            )
     for writer, pairs in work.items():
         write_files(writer, _as_parquet, *zip(*pairs, strict=True))
     # The draft of a task that was killed, and the work of executors that do not share the folder, would go unnoticed.

@@ -36,8 +36,9 @@ def membership(nodes: Nodes, partition: Partition, names: Array, link: Link, tre
     if tree is None or (tree.of_leaf.shape[1] == 1 and not partition.is_hierarchy):
         return parts_of(table)
     leaves, starts = partition.finest.of_node, range(0, max(len(table), 1), ROWS_IN_A_PART)
+    parts, of_leaf = parts_of(table), InMemory(tree.of_leaf)
     return [
-        _WithLevels(table.slice(at, ROWS_IN_A_PART), leaves[at : at + ROWS_IN_A_PART], tree.of_leaf) for at in starts
+        _WithLevels(part, leaves[at : at + ROWS_IN_A_PART], of_leaf) for part, at in zip(parts, starts, strict=True)
     ]
 
 
@@ -45,14 +46,14 @@ def membership(nodes: Nodes, partition: Partition, names: Array, link: Link, tre
 class _WithLevels:
     """A part of the membership. `levels` is several times the size of the rest, and so is made when it is asked for."""
 
-    rows: pa.Table
+    rows: Part
     leaves: Array
-    of_leaf: Array
+    of_leaf: Stored[Array]
 
     def table(self) -> pa.Table:
-        nested = self.of_leaf.take(self.leaves, axis=0)
+        nested = self.of_leaf.load().take(self.leaves, axis=0)
         lists = _lists(np.arange(len(nested) + 1) * nested.shape[1], to_arrow(nested.ravel()))
-        return self.rows.add_column(2, "levels", lists)
+        return self.rows.table().add_column(2, "levels", lists)
 
 
 def overlap(nodes: Nodes, found: Memberships, names: Array) -> list[Part]:
@@ -112,7 +113,8 @@ def _lists(offsets: Array, values: pa.Array) -> pa.Array:
 
 
 def edges(graph: Graph, names: Array) -> list[Part]:
-    return [BlockEdges(block, names, graph.weight_unit, graph.kind == "directed") for block in graph.blocks]
+    shared = InMemory(names)
+    return [BlockEdges(block, shared, graph.weight_unit, graph.kind == "directed") for block in graph.blocks]
 
 
 def preview_edges(graph: Graph, ids: pa.Array) -> list[Part] | None:

@@ -36,6 +36,7 @@ T = TypeVar("T")
 
 MAPPED_REPLY_BYTES = 1 << 20  # under a local master, mapping a larger result beats sending it through the JVM
 UNMAPPED_BYTES = 1 << 28  # without a cache a task has its values in memory, so there is a task for so many bytes
+SPLITS_IN_A_TASK = 8
 PROBES = 8  # so many files, from the first to the last, stand for all
 
 
@@ -87,7 +88,9 @@ class SparkEngine(Engine):
         with self._step(task, items, shared) as step:
             everything = range(len(items))
             if step.stores:
-                shares = step.shares(everything, lambda: self._most_tasks or len(items))
+                # What is read from files is no block yet, and each task's count of its nodes takes room for all.
+                tasks = len(items) if any(step.needs) else max(self.tasks(), math.ceil(len(items) / SPLITS_IN_A_TASK))
+                shares = step.shares(everything, lambda: self._most_tasks or tasks)
                 return self._stored(step, step.over_rows(shares, reply_bytes=limit / len(shares)), step.sources)
             results: list[T] = []
             missed = list(everything)

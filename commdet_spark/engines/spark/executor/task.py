@@ -127,7 +127,7 @@ class Task:
         assert job.receivers is not None
         for sender, pieces in function(self._items(name), *shared):
             for number, (receiver, piece) in enumerate(pieces):
-                content = Serialized(piece).to_bytes()
+                content = bytearray().join(Serialized(piece).pieces)
                 title = f"{PIECE}-{receiver}-{sender:09}-{number:06}-{len(content)}"  # these sort by their senders
                 yield from rows.to_rows(title, content, job.row_bytes, job.receivers[receiver])
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 IN_PLAN_BYTES = 1 << 26  # a task may carry 128 MB
+ROWS_IN_A_STREAM = 1 << 17
 
 
 def is_frame(value: Any) -> bool:
@@ -53,7 +54,7 @@ def collect(frame: DataFrame) -> pa.Table:
             yield pa.RecordBatch.from_pydict({"batch": [pickle.dumps(batch)]})
 
     with described(frame.sparkSession, "commdet: read a table of nodes"):
-        batches = [pickle.loads(row[0]) for row in frame.mapInArrow(pack, "batch binary").collect()]
+        batches = [pickle.loads(row[0]) for row in frame.mapInArrow(pack, "`batch` binary").collect()]
     return pa.Table.from_batches(batches) if batches else arrow_schema(frame).empty_table()
 
 
@@ -73,29 +74,39 @@ def to_frame(spark: SparkSession, parts: Sequence[Any]) -> DataFrame:
             for content in batch.column(0):
                 yield from pa.ipc.open_stream(content.as_buffer())
 
-    def from_broadcast(variable: Any) -> DataFrame:
-        opened = lambda batches: (batch for _ in batches for batch in pa.ipc.open_stream(variable.value))  # noqa: E731
+    def broadcast(contents: list[bytes]) -> DataFrame:
+        variable = spark.sparkContext.broadcast(contents)
+
+        def opened(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            return (batch for _ in batches for content in variable.value for batch in pa.ipc.open_stream(content))
+
         return spark.range(0, 1, 1, 1).mapInArrow(opened, from_arrow_schema(schema))
 
-    in_plan, size, frames = [], 0, []
-    for part in parts:
-        content = _as_stream(part.table().cast(schema))
-        size += len(content)
-        with described(spark, "commdet: open a result"):
-            if size <= IN_PLAN_BYTES or is_connect(spark):
-                in_plan.append((content,))
-            else:  # a broadcast spills to the driver's disk, and goes with the last DataFrame that uses it
-                frames.append(from_broadcast(spark.sparkContext.broadcast(content)))
+    def in_plan(contents: list[bytes]) -> DataFrame:
+        cells = spark.createDataFrame([(content,) for content in contents], "`part` binary")
+        return cells.mapInArrow(unpack, from_arrow_schema(schema))
+
+    waiting: list[bytes] = []
+    frames = []
     with described(spark, "commdet: open a result"):
-        first = spark.createDataFrame(in_plan, "part binary").mapInArrow(unpack, from_arrow_schema(schema))
-        return plans.union([first, *frames])
+        for content in (content for part in parts for content in _as_streams(part.table().cast(schema))):
+            waiting.append(content)
+            if sum(map(len, waiting)) < IN_PLAN_BYTES:
+                continue
+            # Neither stays in the plan, and both spill to disk: Connect uploads so many rows to its block manager, and
+            # a broadcast goes with the last DataFrame that uses it.
+            frames.append(in_plan(waiting) if is_connect(spark) else broadcast(waiting))
+            waiting = []
+        return plans.union([*frames, in_plan(waiting)])
 
 
-def _as_stream(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table, max_chunksize=1 << 16)
-    return bytes(sink.getvalue())
+def _as_streams(table: pa.Table) -> Iterator[bytes]:
+    """Compressed, since the JVM has to hold them. Sorted ids and communities shrink to a fraction."""
+    for batch in table.to_batches(ROWS_IN_A_STREAM):
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+            writer.write_batch(batch)
+        yield bytes(sink.getvalue())
 
 
 def _spark_type(kind: pa.DataType) -> pa.DataType:
