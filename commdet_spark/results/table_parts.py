@@ -143,9 +143,8 @@ def write_tables(engine: Engine, tables: Tables, folder: Location) -> None:
         is_sent = len(parts) > FEW_PARTS and engine.reaches([folder / name])
         for index, part in enumerate(parts):
             is_stored = isinstance(part, BlockEdges | NamedEdges) and not isinstance(part.block, InMemory)
-            work[engine if is_stored or is_sent else engine.in_process()].append(
-                (part, folder / name / part_name(index))
-            )
+            writer = engine if is_stored or is_sent else engine.in_process()
+            work[writer].append((part, folder / name / part_name(index)))
     for writer, pairs in work.items():
         write_files(writer, _as_parquet, *zip(*pairs, strict=True))
     # The draft of a task that was killed, and the work of executors that do not share the folder, would go unnoticed.

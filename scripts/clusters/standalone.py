@@ -9,6 +9,7 @@ from clusters.machines import Machines, spark_home
 from clusters.servers import HOST, Servers, free_port, is_listening
 
 MOST_WORKERS = 253  # each has an address in 127.0.0.x
+DISKS = 2  # of each worker
 
 
 class Workers(NamedTuple):
@@ -33,7 +34,7 @@ def start(servers: Servers, machines: Machines, port: int, workers: Workers) -> 
         worker = ["org.apache.spark.deploy.worker.Worker", url, "--host", host, "--webui-port", str(free_port())]
         worker += ["--cores", str(workers.cores), "--memory", workers.memory]
         worker += ["--work-dir", str(servers.folder / name / "work")]
-        scratch = str(servers.folder / name / "scratch")
+        scratch = ",".join(str(servers.folder / name / f"scratch-{disk}") for disk in range(DISKS))
         command = machines.command(name, "spark-class", *worker)
         servers.start(name, command, SPARK_LOCAL_IP=host, SPARK_LOCAL_DIRS=scratch, **machines.variables())
 

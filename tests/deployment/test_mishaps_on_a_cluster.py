@@ -1,116 +1,100 @@
-"""Lost data, retried tasks and changing inputs, on two executors that share only the store of input and output."""
+"""Lost data, killed executors, stragglers and changing inputs, in one application that speculates."""
 
-import json
 import os
 
 import pytest
-from deployment_support import BLOCK_EDGES, PROGRAMS, cluster, labels_in, local_labels, planted, run, write_parts
+from deployment_support import BLOCK_EDGES, labels_in, local_labels
+from mishap_support import EAGER_SPECULATION, RESERVED_KEYWORDS, Application, named_edges
 
 import commdet_spark
 
 pytestmark = pytest.mark.spark
 
-CASES = ("an_unsteady_frame", "lost_data", "retried_tasks", "a_changed_input", "resumed_through_spark")
-CASES += ("lost_rows", "traffic", "a_busy_core")
-THROUGH_ROWS = "Data now goes through persisted DataFrames"
-COMPUTED_AGAIN = "Some data was lost, and is computed again."
-
-
-def run_cases(folder, *cases):
-    shared = folder / "shared"
-    write_parts(planted(), shared / "edges")
-    with cluster("standalone", folder / "cluster", "--this-python", "--share", shared) as running:
-        submit = ["spark-submit", "--master", running.url, "--conf", "spark.log.level=ERROR"]
-        submit += ["--conf", "spark.scheduler.minRegisteredResourcesRatio=1", "--total-executor-cores", 2]
-        run(*submit, PROGRAMS / "with_mishaps.py", shared, *cases, cwd=folder)
-    return shared
+KILLED = "killed:mrlp:build:propagation"
+CASES = ("straggling", KILLED, "lost_data", "retried_tasks", "small_replies", "a_changed_input")
+CASES += ("resumed_through_spark",)
 
 
 @pytest.fixture(scope="module")
-def shared(tmp_path_factory):
-    return run_cases(tmp_path_factory.mktemp("mishaps"), *CASES)
-
-
-def outcome(shared, case):
-    return json.loads((shared / f"{case}.json").read_text())
+def application(tmp_path_factory):
+    settings = EAGER_SPECULATION | RESERVED_KEYWORDS | {"spark.locality.wait": "0"}
+    return Application(tmp_path_factory.mktemp("mishaps"), CASES, settings, worker_cores=1)
 
 
 @pytest.mark.integration
-def test_a_frame_that_differs_each_time_gives_one_answer(shared):
-    found = outcome(shared, "an_unsteady_frame")
-    (drawn,) = shared.glob("drawn-*")
+def test_every_job_is_a_dataframes(application):
+    jobs = application.events("JobStart")
+    assert len(jobs) > 100 and all("spark.sql.execution.id" in job["Properties"] for job in jobs)
+
+
+@pytest.mark.integration
+def test_a_speculative_attempt_changes_no_label(application):
+    assert application.has_local_labels("straggling")
+    ended = application.events("TaskEnd")
+    assert any(one["Task Info"]["Speculative"] and one["Task End Reason"]["Reason"] == "Success" for one in ended)
+
+
+@pytest.mark.integration
+def test_a_killed_executor_changes_no_label(application):
+    assert application.has_local_labels(KILLED)
+    assert application.outcome(KILLED)["hit"] == ["build", "propagation"]
+    assert len(application.events("ExecutorRemoved")) >= 2
+
+
+@pytest.mark.integration
+def test_lost_copies_blocks_and_shuffle_files_change_no_label(application):
+    assert application.has_local_labels("lost_data")
+    assert any(one["Task End Reason"]["Reason"] == "FetchFailed" for one in application.events("TaskEnd"))
+
+
+@pytest.mark.integration
+def test_retried_tasks_change_no_label(application):
+    assert application.has_local_labels("retried_tasks", "da")
+    assert {"read", "number", "build", "similarity"} <= set(application.outcome("retried_tasks")["hit"])
+
+
+@pytest.mark.integration
+def test_results_too_large_for_one_job_come_in_several(application):
+    assert application.has_local_labels("small_replies", "da")
+    assert application.outcome("small_replies")["traffic"]["groups"]["jobs"] > 2
+
+
+@pytest.mark.integration
+def test_an_input_that_changed_is_not_mixed_with_what_it_was(application):
+    assert "was not the same" in application.outcome("a_changed_input")["error"]
+
+
+@pytest.mark.integration
+def test_checkpoints_where_only_spark_writes(application):
+    found, out = application.outcome("resumed_through_spark"), application.shared / "resumed/out"
+    assert {"graph: resumed from the work folder", "da: resumed from the work folder"} <= set(found["said"])
+    assert dict(found["labels"]) == labels_in(out) == local_labels(named_edges(), "da")
+    assert os.listdir(out.parent) == ["out"]
+
+
+@pytest.fixture(scope="module")
+def patient(tmp_path_factory):
+    """Speculation would evaluate an input twice, and may keep a core from clearing its cache."""
+    settings = {"spark.scheduler.minRegisteredResourcesRatio": "1", "spark.cores.max": "2"}
+    return Application(tmp_path_factory.mktemp("patient"), ["an_unsteady_frame", "a_busy_core"], settings, 1)
+
+
+@pytest.mark.clusters
+def test_a_frame_that_differs_each_time_gives_one_answer(patient):
+    found = patient.outcome("an_unsteady_frame")
+    (drawn,) = patient.shared.glob("drawn-*")
     assert dict(found["labels"]) == local_labels(drawn, "da")
     links = commdet_spark.detect(drawn, "da", block_edges=BLOCK_EDGES).community_edges.to_pylist()
     assert sorted(found["links"]) == sorted(list(link.values()) for link in links)
 
 
-@pytest.mark.integration
-def test_close_leaves_the_session_and_the_executors_as_they_were(shared):
-    found = outcome(shared, "an_unsteady_frame")
-    assert found["while open"]["persisted"] > 0
-    assert all(found["while open"]["copies"])
+@pytest.mark.clusters
+def test_close_leaves_the_session_and_the_executors_as_they_were(patient):
+    found = patient.outcome("an_unsteady_frame")
+    assert found["while open"]["persisted"] > 0 and found["while open"]["copies"]
     assert found["after"] == found["before"]
 
 
-@pytest.mark.integration
-def test_lost_copies_and_blocks_change_no_label(shared):
-    found = outcome(shared, "lost_data")
-    assert dict(found["labels"]) == local_labels(planted())
-    assert COMPUTED_AGAIN in found["said"]
-    assert not any(line.startswith(THROUGH_ROWS) for line in found["said"])
-
-
-@pytest.mark.integration
-def test_lost_rows_and_shuffle_files_change_no_label(shared):
-    found = outcome(shared, "lost_rows")
-    assert dict(found["labels"]) == local_labels(planted())
-    assert found["shuffle files"] > 0 and COMPUTED_AGAIN in found["said"]
-    assert any(line.startswith(THROUGH_ROWS) for line in found["said"])
-
-
-@pytest.mark.integration
-def test_a_core_that_another_job_holds_changes_no_label(shared):
-    found = outcome(shared, "a_busy_core")
-    assert dict(found["labels"]) == local_labels(planted())
-    assert COMPUTED_AGAIN in found["said"]
-
-
-@pytest.mark.integration
-def test_more_tasks_on_the_same_executors_do_not_multiply_the_traffic(shared):
-    found = outcome(shared, "traffic")
-    for phase in ("build", "similarity"):
-        assert 0 < found["4"][phase]["shuffled_bytes"] < 1.5 * found["2"][phase]["shuffled_bytes"]
-    assert all(found["2"]["similarity"][name] > 0 for name in ("jobs", "broadcast_bytes", "collected_bytes"))
-
-
-@pytest.mark.integration
-def test_a_result_too_large_for_one_job_comes_in_stretches(shared):
-    found = outcome(shared, "traffic")
-    assert found["2"]["in stretches"] > 0
-    assert dict(found["2"]["labels"]) == dict(found["4"]["labels"]) == local_labels(planted(), "da")
-
-
-@pytest.mark.integration
-def test_retried_tasks_change_no_label(shared):
-    assert dict(outcome(shared, "retried_tasks")["labels"]) == local_labels(planted(), "da")
-    assert len(list(shared.glob("failed-*"))) >= 3
-
-
-@pytest.mark.integration
-def test_an_input_that_changed_is_not_mixed_with_what_it_was(shared):
-    assert "was not the same" in outcome(shared, "a_changed_input")["error"]
-
-
-@pytest.mark.integration
-def test_checkpoints_where_only_spark_writes(shared):
-    found = outcome(shared, "resumed_through_spark")
-    assert {"graph: resumed from the work folder", "da: resumed from the work folder"} <= set(found["said"])
-    assert dict(found["labels"]) == labels_in(shared / "resumed/out") == local_labels(planted(), "da")
-    assert os.listdir(shared / "resumed") == ["out"]
-
-
-@pytest.mark.slow
-def test_a_lost_executor_changes_no_label(tmp_path):
-    found = outcome(run_cases(tmp_path, "a_lost_executor"), "a_lost_executor")
-    assert dict(found["labels"]) == local_labels(planted())
-    assert len(found["executors gone"]) == 1
+@pytest.mark.clusters
+def test_a_core_that_another_job_holds_changes_no_label(patient):
+    assert patient.has_local_labels("a_busy_core", "da")

@@ -65,7 +65,7 @@ def test_connect_without_its_packages_names_the_extra():
 def test_a_bad_setting_is_not_called_a_flag(value):
     pytest.importorskip("pyspark")
     with pytest.raises(InputError, match=r"^The Spark setting spark\.commdet\.tasks must be a whole number"):
-        session.task_slots(SimpleNamespace(conf={session.TASKS_SETTING: value}))
+        session.most_tasks(SimpleNamespace(conf={session.TASKS_SETTING: value}))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """For spark-submit on executors with disks of their own: runs during which something is lost or changes.
 
 `with_mishaps.py SHARED CASE...` has SHARED/edges as its input, and writes what came of each case to SHARED/CASE.json.
+A case may have arguments, as in `killed:mrlp:build`.
 """
 
 import contextlib
@@ -9,6 +10,7 @@ import json
 import logging
 import os
 import shutil
+import signal
 import sys
 import time
 import uuid
@@ -16,84 +18,139 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark import InheritableThread, TaskContext, cloudpickle
+from pyspark import InheritableThread, TaskContext
 from pyspark.sql import SparkSession
 
 import commdet_spark
+from commdet_spark.engines.spark.driver import uploads
+from commdet_spark.engines.spark.driver.steps import Step
 from commdet_spark.engines.spark.engine import SparkEngine
-from commdet_spark.engines.spark.scheduling import stages
 from commdet_spark.pipeline import detection
 from commdet_spark.results import folder
 
+OPTIONS = {"auto": {"rounds": 1}, "iscd": {"k": 5}}
 shared, spark = Path(sys.argv[1]), SparkSession.builder.getOrCreate()
-context, edges = spark.sparkContext, shared / "edges"
+context, edges, disks = spark.sparkContext, shared / "edges", shared.parent / "cluster"
 said = []
 logging.getLogger("commdet_spark").setLevel(logging.INFO)
 logging.getLogger("commdet_spark").addFilter(lambda record: said.append(record.getMessage()) or True)
 
 
-def labels(source, algorithm="mrlp", **options):
-    with commdet_spark.detect(source, algorithm, engine="spark", block_edges=3000, **options) as result:
-        return [list(row.values()) for row in result.arrow("membership").to_pylist()]
+def detect(source=edges, algorithm="mrlp", **options):
+    options = {"engine": "spark", "block_edges": 3000, **OPTIONS.get(algorithm, {}), **options}
+    with commdet_spark.detect(source, algorithm, **options) as result:
+        labels = [(row["id"], row["community"]) for row in result.arrow("membership").to_pylist()]
+        return {"labels": labels, "traffic": result.summary["traffic"]}
 
 
-def on_executors(function):
-    return context.range(2, numSlices=2).map(lambda _: function()).collect()
+def on_disks(pattern):
+    """The driver, unlike the executors, sees all their disks."""
+    return glob.glob(f"{disks}/worker-*/scratch-*/**/{pattern}", recursive=True)
 
 
-def copies():
-    return glob.glob(f"{os.environ['SPARK_LOCAL_DIRS'].split(',')[0]}/commdet-*")
-
-
-def remove_copies():
-    assert sum(on_executors(lambda: len([shutil.rmtree(one) for one in copies()])))
-
-
-def remove_blocks():
-    persisted = list(context._jsc.getPersistentRDDs())
-    assert persisted
-    for rdd in persisted:
-        context._jsc.sc().unpersistRDD(rdd, True)  # behind the back of its DataFrame
-
-
-def remove_one_executors_copies():
-    mine = lambda: copies() if "worker-1" in os.environ["SPARK_LOCAL_DIRS"] else []  # noqa: E731
-    assert sum(on_executors(lambda: len([shutil.rmtree(one) for one in mine()])))
+def remove_copies(worker=""):
+    assert [shutil.rmtree(one) for one in on_disks("commdet-*") if worker in one]
 
 
 def lose_everything():
-    """All that executors take with them when they end. Returns the number of shuffle files."""
-    shuffle_files = lambda: glob.glob(f"{os.environ['SPARK_LOCAL_DIRS'].split(',')[0]}/*/shuffle_*")  # noqa: E731
-    removed = sum(on_executors(lambda: len([os.remove(file) for file in shuffle_files()])))
+    """All that executors take with them when they end."""
     remove_copies()
-    remove_blocks()
-    return removed
-
-
-def executors():
-    return context._jsc.sc().getExecutorIds().mkString(",").split(",")
-
-
-def retire_an_executor():
-    """Spark's own way to give one up and get another. Its blocks, its shuffle files and its disk go with it."""
-    assert all(on_executors(copies))
-    assert context._jsc.sc().killAndReplaceExecutor(executors()[0])
+    for file in on_disks("shuffle_*"):
+        os.remove(file)
+    assert (persisted := list(context._jsc.getPersistentRDDs()))
+    for rdd in persisted:  # behind the back of their DataFrames
+        context._jsc.sc().env().blockManager().master().removeRdd(rdd, True)
 
 
 @contextlib.contextmanager
-def before_folds(mishaps):
-    """Each mishap comes before the fold of its number."""
-    real, count = SparkEngine.fold, iter(range(1, 10**6))
+def before_steps(mishaps):
+    """Each mishap comes before the step of its number."""
+    real, count = Step.__init__, iter(range(1, 10**6))
 
-    def fold(*arguments):
+    def start(*arguments):
         mishaps.pop(next(count), lambda: None)()
-        return real(*arguments)
+        real(*arguments)
 
-    with mock.patch.object(SparkEngine, "fold", fold):
+    with mock.patch.object(Step, "__init__", start):
         yield
     assert not mishaps
+
+
+@contextlib.contextmanager
+def in_each_phase(mishap, phases):
+    """One task of each of these phases, or of all, does its work and then has the mishap. Yields the phases hit."""
+    real, marks, hit = Step.mapped, shared / f"marks-{uuid.uuid4().hex}", []
+    marks.mkdir()
+
+    def mapped(step, frame, task):
+        phase = step._run.progress.current
+
+        def unlucky(batches):
+            yield from task(batches)
+            with contextlib.suppress(FileExistsError):
+                (marks / phase).touch(exist_ok=False)
+                mishap()
+
+        return real(step, frame, unlucky if phase and (not phases or phase in phases) else task)
+
+    with mock.patch.object(Step, "mapped", mapped):
+        yield hit
+    hit += sorted(os.listdir(marks))
+
+
+def signal_own_executor(number):
+    executor = psutil.Process().parent().parent()  # above Spark's daemon of workers
+    assert any(word.endswith("CoarseGrainedExecutorBackend") for word in executor.cmdline())
+    executor.send_signal(number)
+
+
+def killed(algorithm, *phases):
+    with in_each_phase(lambda: signal_own_executor(signal.SIGKILL) or time.sleep(5), phases) as hit:
+        found = detect(algorithm=algorithm)
+    return found | {"hit": hit}
+
+
+def decommissioned(algorithm):
+    with in_each_phase(lambda: signal_own_executor(signal.SIGPWR), ("propagation", "iterations")) as hit:
+        found = detect(algorithm=algorithm)
+    return found | {"hit": hit}
+
+
+def retried_tasks():
+    def fail():
+        raise OSError(f"a passing fault in task {TaskContext.get().taskAttemptId()}")
+
+    with in_each_phase(fail, ()) as hit:
+        found = detect(algorithm="da")
+    return found | {"hit": hit}
+
+
+def straggling():
+    """Spark starts a second attempt of the slow task, on the other executor."""
+    with in_each_phase(lambda: time.sleep(8), ("build", "propagation")) as hit:
+        found = detect()
+    return found | {"hit": hit}
+
+
+def watched(algorithm):
+    """Before each step, the files on the executors' disks are searched for an id."""
+    real, with_ids, seen = Step.__init__, set(), set()
+    ids = [one.encode() for one in pq.read_table(edges)["src"][:20].to_pylist()]
+
+    def start(*arguments):
+        for file in set(glob.glob(f"{disks}/worker-*/**", recursive=True)) - seen:
+            with contextlib.suppress(OSError):
+                content = Path(file).read_bytes()
+                seen.add(file)
+                with_ids.update([file] * any(one in content for one in ids))
+        real(*arguments)
+
+    with mock.patch.object(Step, "__init__", start), mock.patch.object(uploads, "INLINE_BYTES", 0):
+        found = detect(pq.read_table(edges) if algorithm == "iscd" else edges, algorithm)
+    return found | {"files with ids": sorted(with_ids), "files": sorted(seen)}
 
 
 def state():
@@ -102,7 +159,7 @@ def state():
         "tables": [table.name for table in spark.catalog.listTables()],
         "nothing cached": spark._jsparkSession.sharedState().cacheManager().isEmpty(),
         "persisted": context._jsc.getPersistentRDDs().size(),
-        "copies": on_executors(copies),
+        "copies": on_disks("commdet-*"),
     }
 
 
@@ -116,12 +173,12 @@ def an_unsteady_frame():
             pq.write_table(table, shared / f"drawn-{uuid.uuid4().hex}.parquet")
             yield from table.to_batches()
 
-    frame, before = spark.range(0, 1, 1, 1).mapInArrow(draw, "src long, dst long"), state()
+    frame, before = spark.range(0, 1, 1, 1).mapInArrow(draw, "src string, dst string"), state()
     with (
-        mock.patch.object(stages, "CLOSURE_BYTES", 0),
+        mock.patch.object(uploads, "INLINE_BYTES", 0),
         mock.patch.object(detection, "IN_PROCESS_ENTRIES", 0),
         mock.patch("commdet_spark.graph.collapse.IN_PROCESS_BLOCKS", 0),
-        before_folds({2: remove_copies}),
+        before_steps({2: remove_copies}),
     ):
         result = commdet_spark.detect(frame, "da", block_edges=3000)
     while_open, links = state(), result.community_edges
@@ -131,40 +188,18 @@ def an_unsteady_frame():
 
 
 def lost_data():
-    with before_folds({6: remove_copies, 10: lose_everything, 12: remove_one_executors_copies}):
-        return {"labels": labels(edges)}
+    with before_steps({14: remove_copies, 17: lose_everything, 20: lambda: remove_copies("worker-1")}):
+        return detect()
 
 
-def lost_rows():
-    """With no attempt to do without rows, the run takes the way of Spark Connect."""
-    removed = []
-    with (
-        mock.patch.object(stages, "ATTEMPTS_WITHOUT_ROWS", 0),
-        before_folds({6: remove_copies, 10: lambda: removed.append(lose_everything())}),
-    ):
-        return {"labels": labels(edges), "shuffle files": removed[0]}
-
-
-def traffic():
-    """The run with two tasks may collect so little at a time that a task's result comes in several stretches."""
-    found = {}
-    for tasks, limit in ((2, 4000), (4, 1 << 27)):
-        spark.conf.set("spark.commdet.tasks", tasks)
-        with (
-            mock.patch("commdet_spark.engines.spark.session.collect_bytes", return_value=limit),
-            mock.patch.object(SparkEngine, "read", autospec=True, side_effect=SparkEngine.read) as read,
-        ):
-            result = commdet_spark.detect(edges, "da", engine="spark", block_edges=3000)
-        found[tasks] = result.summary["traffic"] | {
-            "labels": [list(row.values()) for row in result.arrow("membership").to_pylist()],
-            "in stretches": sum(call.args[1].size > limit for call in read.call_args_list),
-        }
-    spark.conf.unset("spark.commdet.tasks")
-    return found
+def small_replies():
+    """The driver may collect so little at a time that the results of most steps come in several jobs."""
+    with mock.patch("commdet_spark.engines.spark.session.collect_bytes", return_value=4000):
+        return detect(algorithm="da")
 
 
 def a_busy_core():
-    """Another job of the session takes a core for good, so tasks cannot run beside half of the copies."""
+    """Another job of the session takes a core for good, so tasks cannot run beside half of the blocks."""
     done = shared / "busy-no-more"
 
     def hold(_):
@@ -179,48 +214,11 @@ def a_busy_core():
 
     other = InheritableThread(context.parallelize([0], 1).foreach, args=(hold,))
     try:
-        with before_folds({10: take_a_core}):
-            return {"labels": labels(edges)}
+        with before_steps({14: take_a_core}):
+            return detect(algorithm="da")
     finally:
         done.touch()
         other.join()
-
-
-def a_lost_executor():
-    before = executors()
-    with before_folds({10: retire_an_executor}):
-        found = labels(spark.read.parquet(str(edges)).distinct())
-    return {"labels": found, "executors gone": sorted(set(before) - set(executors()))}
-
-
-class FailingOnce:
-    """A task whose first attempt does its work, and so leaves its files behind, and then fails."""
-
-    def __init__(self, task):
-        self.task = task
-
-    def __reduce__(self):
-        task, marks = self.task, shared
-
-        def run(*arguments):
-            result = task(*arguments)
-            if TaskContext.get().attemptNumber() == 0:
-                (marks / f"failed-{uuid.uuid4().hex}").touch()
-                raise OSError("a passing fault")
-            return result
-
-        return cloudpickle.loads, (cloudpickle.dumps(run),)  # this program is not on the executors
-
-
-def retried_tasks():
-    """In the fold that reads the input, and on both sides of the exchange of its edges."""
-    real, count = SparkEngine.fold, iter(range(1, 10**6))
-
-    def fold(engine, task, *rest):
-        return real(engine, FailingOnce(task) if next(count) in (1, 4, 5) else task, *rest)
-
-    with mock.patch.object(SparkEngine, "fold", fold):
-        return {"labels": labels(edges, algorithm="da")}
 
 
 def a_changed_input():
@@ -232,9 +230,9 @@ def a_changed_input():
             pq.write_table(pa.table({"src": table["src"], "dst": table["dst"][::-1]}), file)
         lose_everything()
 
-    with before_folds({4: change}):
+    with before_steps({3: change}):
         try:
-            return {"labels": labels(copy)}
+            return detect(copy)
         except commdet_spark.CommdetError as error:
             return {"error": str(error)}
 
@@ -247,11 +245,12 @@ def resumed_through_spark():
         mock.patch.object(folder, "write_folder", side_effect=KeyboardInterrupt),
         contextlib.suppress(KeyboardInterrupt),
     ):
-        labels("viewfs://store/data/edges", **options)
-    return {"labels": labels("viewfs://store/data/edges", **options)}
+        detect("viewfs://store/data/edges", **options)
+    return detect("viewfs://store/data/edges", **options)
 
 
 for case in sys.argv[2:]:
     said.clear()
-    found = globals()[case]()
-    (shared / f"{case}.json").write_text(json.dumps(found | {"said": said}))
+    name, *arguments = case.split(":")
+    (shared / f"{case}.json").write_text(json.dumps(globals()[name](*arguments) | {"said": said}))
+spark.stop()
