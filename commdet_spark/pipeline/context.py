@@ -18,6 +18,7 @@ from commdet_spark.engines.base import Engine
 from commdet_spark.engines.local import LocalEngine
 from commdet_spark.engines.machine import is_tuned, usable_memory
 from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.tables.frames import is_graphframe
 from commdet_spark.errors import InputError
 from commdet_spark.graph.build import LoadedGraph, build_graph
@@ -28,8 +29,8 @@ from commdet_spark.progress import Progress
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.results.chain.shrinkage import held_in, require_not_emptied
 from commdet_spark.storage.location import Location, PathLike, locate
+from commdet_spark.storage.spark import setting, under_spark_submit
 from commdet_spark.storage.spark import settings as spark_settings
-from commdet_spark.storage.spark import under_spark_submit
 from commdet_spark.storage.work_folder import WorkFolder
 from commdet_spark.version import __version__
 
@@ -89,7 +90,11 @@ def running(
         own_session, spark_engine = session_of(edges), None
         if on_spark or needs_spark(edges) or (output is not None and _is_in_a_container()):
             with progress.phase("start Spark"):
-                spark = session.get_session(options.master, options.threads, own_session, _commands_disk(options))
+                # A call's session outlives its run, and so must not keep its data in the run's folder.
+                disk = (spool() / "spark").path if is_tuned() and options.work_dir is not None else None
+                spark = session.get_session(options.master, options.threads, own_session, disk)
+                if disk and setting(spark, "spark.local.dir") == disk:
+                    stack.callback(stopping.shielded()(plans.quietly), spark.stop)
                 close_at_the_end(spark_engine := _spark_engine(spark, options, progress))
             if output is not None:
                 _require_lasting(spark_engine, locate(output))
@@ -145,12 +150,6 @@ def _spark_engine(spark: SparkSession, options: RunOptions, progress: Progress) 
         return WorkFolder(locate(options.work_dir), None, None, resume=False)
 
     return SparkEngine(spark, _scratch_folder(options), progress, options.threads, shared_folder)
-
-
-def _commands_disk(options: RunOptions) -> str | None:
-    """A call's session outlives its run, and so must not depend on the run's --work-dir."""
-    chosen = None if options.work_dir is None else locate(options.work_dir)
-    return chosen.path if is_tuned() and chosen and chosen.is_local else None
 
 
 def _scratch_folder(options: RunOptions) -> WorkFolder:

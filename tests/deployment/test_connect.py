@@ -1,7 +1,8 @@
-"""A real Spark Connect server that has no folder in common with its client, and Spark 3.5."""
+"""A real Spark Connect server that sees none of its client's inputs and outputs, and Spark 3.5."""
 
 import os
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -10,8 +11,10 @@ from deployment_support import (
     MRLP,
     PROGRAMS,
     ROOT,
+    assert_labels,
     cluster,
     environment,
+    every_method,
     labels_in,
     local_labels,
     make_environment,
@@ -19,6 +22,7 @@ from deployment_support import (
     planted,
     run,
     run_every_method,
+    started,
     write_parts,
 )
 
@@ -27,7 +31,9 @@ pytestmark = pytest.mark.spark
 
 @pytest.fixture(scope="module")
 def connect(tmp_path_factory):
-    with cluster("connect", tmp_path_factory.mktemp("connect")) as running:
+    shared = tmp_path_factory.mktemp("shared")
+    with cluster("connect", tmp_path_factory.mktemp("connect"), "--share", shared) as running:
+        running.shared = shared
         assert running.listening_addresses() == {"127.0.0.1"}
         yield running
 
@@ -48,6 +54,45 @@ def test_state_and_results_too_large_for_a_message(connect, tmp_path):
         env=environment(SPARK_REMOTE=connect.url),
     )
     assert labels_in(tmp_path / "out") == local_labels(edges, "iscd", max_iterations=2)
+
+
+@pytest.mark.integration
+def test_where_persist_is_refused_the_blocks_go_to_the_work_folder(connect, tmp_path):
+    edges, work = write_parts(planted(), tmp_path / "edges"), connect.shared / "work"
+    program = [sys.executable, PROGRAMS / "as_a_client.py", "serverless", edges, tmp_path / "out"]
+    assert "Give a --work-dir" in run(*program, env=environment(SPARK_REMOTE=connect.url), status=1).stderr
+    assert int(run(*program, work, env=environment(SPARK_REMOTE=connect.url)).stdout) > 0
+    assert labels_in(tmp_path / "out") == local_labels(edges, "da") and not work.exists()
+
+
+@pytest.mark.integration
+def test_the_next_run_removes_what_a_killed_client_left_and_spares_a_live_one(connect, tmp_path):
+    def held():
+        found = [*connect.folder.glob("server/**/commdet-*/*"), *connect.folder.glob("server/**/rdd_*")]
+        return {file for file in found if "kernels" not in str(file)}
+
+    edges, env = write_parts(planted(), tmp_path / "edges"), environment(SPARK_REMOTE=connect.url)
+    program = [sys.executable, PROGRAMS / "as_a_client.py"]
+    with started(*program, "waiting", edges, tmp_path / "first", env=env, stdout=subprocess.PIPE) as first:
+        assert first.stdout.readline() == "built\n"
+        its_own = held()
+        assert {file.name.startswith("rdd_") for file in its_own} == {True, False}
+        run(*program, "plain", edges, tmp_path / "second", env=env)
+        assert held() == its_own
+        first.kill()
+        run(*program, "plain", edges, tmp_path / "third", env=env)
+    assert held() == set()
+
+
+@pytest.mark.clusters
+def test_directed_and_bipartite_graphs_and_the_default_method_through_connect(connect, tmp_path):
+    edges, results = write_parts(planted(), tmp_path / "edges"), tmp_path / "results"
+    runs = {kind: {"algorithm": "leiden", kind: True, "rounds": 1} for kind in ("directed", "bipartite")}
+    runs |= {name: {"rounds": 1} for name in ("auto", "leiden")}
+    work = {"edges": edges, "methods": runs, "from_a_frame": ["bipartite"], "block_edges": BLOCK_EDGES}
+    job = every_method(results=results, isolated=True, submitted=edges, **work)
+    run(sys.executable, *job, env=environment(SPARK_REMOTE=connect.url), cwd=tmp_path)
+    assert_labels(results, least_blocks=3, **work)
 
 
 @pytest.mark.slow

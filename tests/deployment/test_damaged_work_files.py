@@ -21,28 +21,22 @@ def detect(tmp_path, **options):
 
 @pytest.mark.parametrize("damage", DAMAGES)
 @pytest.mark.parametrize("job", [2, 4, 7, 12])
-def test_damage_during_a_run_is_rebuilt_or_an_error(tmp_path, monkeypatch, damage, job):
-    """What the driver itself stored cannot be computed again. Only the propagation has any."""
+def test_damage_during_a_run_is_rebuilt(tmp_path, monkeypatch, damage, job):
     edges = write_parts(planted(), tmp_path / "edges")
     real_fold, calls = SparkEngine.fold, []
 
     def fold(*arguments):
         calls.append(None)
         if len(calls) == job:
-            files = list(tmp_path.glob("work/*/files-*/values/*/*"))
+            files = list(tmp_path.glob("work/*/files-*/values/*"))
             assert files
             for file in files:
                 DAMAGES[damage](file)
         return real_fold(*arguments)
 
     monkeypatch.setattr(SparkEngine, "fold", fold)
-    if job < 12:
-        detect(tmp_path)
-        assert labels_in(tmp_path / "out") == local_labels(edges)
-    else:
-        with pytest.raises(commdet_spark.CommdetError, match="this work file is"):
-            detect(tmp_path)
-        assert os.listdir(tmp_path) == ["edges"]
+    detect(tmp_path)
+    assert len(calls) > job and labels_in(tmp_path / "out") == local_labels(edges)
 
 
 @pytest.mark.parametrize("damage", DAMAGES)

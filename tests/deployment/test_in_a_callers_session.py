@@ -12,7 +12,7 @@ from deployment_support import BLOCK_EDGES, as_labels, labels_in, local_labels, 
 import commdet_spark
 from commdet_spark.engines.spark import engine as spark_engine
 from commdet_spark.engines.spark import session
-from commdet_spark.engines.spark.scheduling import stages
+from commdet_spark.engines.spark.driver import uploads
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import locate
 from commdet_spark.storage.work_folder import WorkFolder
@@ -118,7 +118,7 @@ def broadcasts(spark, monkeypatch):
     """Every broadcast variable made. The engine works as on a cluster, and even a small graph's state is broadcast."""
     made, real = [], spark.sparkContext.broadcast
     monkeypatch.setattr(session, "is_on_this_machine", lambda _: False)
-    monkeypatch.setattr(stages, "CLOSURE_BYTES", 0)
+    monkeypatch.setattr(uploads, "INLINE_BYTES", 0)
     monkeypatch.setattr(spark.sparkContext, "broadcast", lambda value: made.append(real(value)) or made[-1])
     return made
 
@@ -154,7 +154,8 @@ def test_fifty_calls_leave_nothing_behind(spark, broadcasts, tmp_path):
 @pytest.mark.slow
 def test_nothing_grows_over_200_passes(spark, broadcasts, tmp_path):
     """What would make a late pass slower than an early one: more stages, tasks, live broadcasts or files."""
-    engine = spark_engine.SparkEngine(spark, WorkFolder(locate(tmp_path), None, None, resume=False), Progress())
+    scratch = WorkFolder(locate(tmp_path), None, None, resume=False)
+    engine = spark_engine.SparkEngine(spark, scratch, Progress(), None, None)
     state, costs, tracker = np.zeros(1000, np.int64), set(), spark.sparkContext.statusTracker()
     for _ in range(200):
         state = np.maximum.reduce(engine.map(np.add, [0, 1, 0, 0], state))

@@ -13,7 +13,7 @@ pytest_plugins = ["s3_support"]
 
 @pytest.mark.clusters
 @pytest.mark.spark
-def test_five_million_edges_move_at_most_three_times_their_bytes(s3, empty_bucket, proxy, tmp_path):
+def test_five_million_edges_move_under_one_and_a_half_times_their_bytes(s3, empty_bucket, proxy, tmp_path):
     commdet_spark.generate("lfr", tmp_path / "graph", preset="big", nodes=530_000)
     edges, size = tmp_path / "graph/edges", 0
     for file in edges.iterdir():
@@ -45,4 +45,4 @@ def test_five_million_edges_move_at_most_three_times_their_bytes(s3, empty_bucke
 
     print(f"input {size:,} bytes, down {proxy.bytes_down:,}, up {proxy.bytes_up:,}")
     assert labels_in(f"{empty_bucket}/out", s3) == local_labels(edges, block_edges=None)
-    assert size <= proxy.bytes_down + proxy.bytes_up <= 3 * size
+    assert size <= proxy.bytes_down + proxy.bytes_up < 1.5 * size

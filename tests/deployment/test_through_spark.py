@@ -1,22 +1,25 @@
 """Inputs that Spark's own readers open, and the engine's ways on a cluster, tried on the tests' local master."""
 
 import os
+from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
-from deployment_support import BLOCK_EDGES, DETECT_JOB, as_labels, labels_in, local_labels, planted, run, write_parts
+from deployment_support import BLOCK_EDGES, DETECT_JOB, as_labels, local_labels, planted, run, write_parts
 
 import commdet_spark
-from commdet_spark.engines.base import apply_to_each
 from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.engine import SparkEngine
-from commdet_spark.engines.spark.scheduling import dealing, plans, stages
-from commdet_spark.engines.spark.scheduling.placement import Placement
-from commdet_spark.engines.spark.scheduling.rdd_jobs import RddJobs
 from commdet_spark.engines.spark.tables import frames
-from commdet_spark.storage.spark import DeferredSession, active_session, setting
+from commdet_spark.graph.groups import inner_degrees
+from commdet_spark.pipeline.context import running
+from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.storage.location import Location
 
 pytestmark = [pytest.mark.integration, pytest.mark.spark]
 
@@ -96,61 +99,45 @@ def test_the_local_engine_on_a_frame(spark, as_on_a_cluster, tmp_path):
     assert spark.sparkContext._jsc.getPersistentRDDs().size() == 0
 
 
-def test_a_cluster_so_busy_that_no_task_finds_its_copies(as_on_a_cluster, tmp_path, monkeypatch):
-    """The run turns to rows. Every job then shuffles, and plans would grow ever deeper."""
+def test_plans_stay_shallow_however_often_a_graph_is_collapsed(as_on_a_cluster, monkeypatch):
     depths, real = [], plans.Kept.__init__
-
-    def keep(kept, frame, replicas=1, depth=0):
-        real(kept, frame, replicas, depth)
-        depths.append((depth, kept.depth))
-
-    def miss(jobs, job, placement):
-        replies = run(jobs, job, placement)
-        for reply in replies if placement else ():
-            reply.missing = list(placement.copies[reply.executor])[:1]
-        return replies
-
-    run = RddJobs.run
-    monkeypatch.setattr(RddJobs, "run", miss)
-    monkeypatch.setattr(dealing, "without_moving", lambda *_, **__: None)
-    monkeypatch.setattr(Placement, "everywhere", lambda _: set())
-    monkeypatch.setattr(plans.Kept, "__init__", keep)
-    commdet_spark.detect(planted(), "da", engine="spark", block_edges=BLOCK_EDGES, output=tmp_path / "out")
-    assert labels_in(tmp_path / "out") == local_labels(planted(), "da")
-    assert (plans.DEEPEST_PLAN, 1) in depths
+    monkeypatch.setattr(plans.Kept, "__init__", lambda kept, *rest: real(kept, *rest) or depths.append(kept.depth))
+    monkeypatch.setattr("commdet_spark.graph.collapse.IN_PROCESS_BLOCKS", 0)
+    result = commdet_spark.detect(planted(), "nsa", engine="spark", block_edges=BLOCK_EDGES)
+    assert as_labels(result.arrow("membership")) == local_labels(planted(), "nsa")
+    assert depths[plans.DEEPEST_PLAN - 1 :][:2] == [plans.DEEPEST_PLAN, 1]
 
 
-def test_what_every_executor_has_is_not_shuffled(as_on_a_cluster, monkeypatch):
-    """A local master's one executor has a copy of each block, so only the pieces of an exchange travel as rows."""
-    travelled, real = [], plans.addressed
-
-    def addressed(frame, receivers):
-        travelled.extend(receivers)
-        return real(frame, receivers)
-
-    def probe(engine, task, items, *shared):
-        if task is apply_to_each and shared[0].__name__ == "_similarity_of_block":
-            blocks.update(block for _, (block, _) in items)
-        return fold(engine, task, items, *shared)
-
-    blocks, fold = set(), SparkEngine.fold
-    monkeypatch.setattr(stages, "ATTEMPTS_WITHOUT_ROWS", 0)
-    monkeypatch.setattr(plans, "addressed", addressed)
-    monkeypatch.setattr(SparkEngine, "fold", probe)
-    result = commdet_spark.detect(planted(), "da", engine="spark", block_edges=BLOCK_EDGES)
-    assert as_labels(result.arrow("membership")) == local_labels(planted(), "da")
-    assert blocks and travelled and blocks.isdisjoint(travelled)
+def test_a_graph_has_a_partition_for_each_block_and_only_a_block_that_misses_is_read(as_on_a_cluster, spark):
+    read, real = [], plans.rows_of
+    with running(planted(), RunOptions.of({"engine": "spark", "block_edges": BLOCK_EDGES})) as opened:
+        graph = opened.build().graph
+        (kept,) = opened.engine._run.kept.values()
+        assert kept.rows.is_cached and kept.rows.rdd.getNumPartitions() == len(graph.blocks) > 4
+        (copy,) = on_executor(spark, f"*/{graph.blocks[2].name}")
+        os.remove(copy)
+        with mock.patch.object(plans, "rows_of", lambda kept, names: read.append(names) or real(kept, names)):
+            for _ in range(2):
+                assert np.array_equal(inner_degrees(graph, np.zeros(graph.nodes, np.int32)), graph.degrees)
+    assert [[name for name in names if not name.startswith("#")] for names in read] == [[graph.blocks[2].name]]
+    assert on_executor(spark, "commdet-*") == []
 
 
-def test_a_deferred_session_starts_only_when_it_is_needed(spark, monkeypatch):
-    monkeypatch.setattr(DeferredSession, "waiting", None)
-    deferred = DeferredSession(spark.sparkContext)
-    monkeypatch.setattr(session, "get_session", lambda *_, **__: deferred)
-    result = commdet_spark.detect(TRIANGLES, engine="spark")
-    assert result.summary["communities"] == 2 and setting(deferred, "spark.master") == "local[2]"
-    assert DeferredSession.waiting is deferred
-    assert result.membership.count() == 6
-    assert DeferredSession.waiting is None and active_session() is spark
+def on_executor(spark, pattern):
+    disk = spark.sparkContext.range(1, numSlices=1).map(lambda _: os.environ["SPARK_LOCAL_DIRS"]).first()
+    return list(Path(disk).glob(pattern))
+
+
+def test_the_executors_write_a_large_membership(as_on_a_cluster, monkeypatch, tmp_path):
+    expected = commdet_spark.detect(planted(), rounds=1)
+    for module in ("tables", "table_parts"):
+        monkeypatch.setattr(f"commdet_spark.results.{module}.ROWS_IN_A_PART", 100)
+    written, real = [], Location.write_bytes
+    monkeypatch.setattr(Location, "write_bytes", lambda file, content: written.append(file.path) or real(file, content))
+    commdet_spark.detect(planted(), rounds=1, engine="spark", output=tmp_path / "out")
+    stored = commdet_spark.load(tmp_path / "out")
+    assert stored.membership.equals(expected.membership) and stored.summary["parts"]["membership"] == 12
+    assert any("/communities/" in file for file in written) and not any("/membership/" in file for file in written)
 
 
 def test_an_output_that_would_go_with_the_drivers_container(spark, tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -81,7 +82,7 @@ def test_a_task_keeps_its_copies_when_another_clears_them_away(tmp_path):
 
 def test_the_tasks_of_an_executor_share_one_file_of_labels(tmp_path):
     states = np.random.default_rng(0).integers(3, size=(4, 1000), dtype=np.int32)
-    changes = [InMemory(Changes(old, new)) for old, new in zip(states, states[1:], strict=False)]
+    changes = [InMemory(Changes(old, new)) for old, new in pairwise(states)]
     for passes in (0, 1, 1, 3):
         labels = Cache([tmp_path]).replayed(5, states[0], changes[:passes], 2000)
         assert np.array_equal(labels, np.append(states[passes], np.zeros(1000)))

@@ -27,7 +27,6 @@ from pyspark.sql import SparkSession
 import commdet_spark
 from commdet_spark.engines.spark.driver import uploads
 from commdet_spark.engines.spark.driver.steps import Step
-from commdet_spark.engines.spark.engine import SparkEngine
 from commdet_spark.pipeline import detection
 from commdet_spark.results import folder
 
@@ -60,9 +59,10 @@ def lose_everything():
     remove_copies()
     for file in on_disks("shuffle_*"):
         os.remove(file)
-    assert (persisted := list(context._jsc.getPersistentRDDs()))
+    persisted = list(context._jsc.getPersistentRDDs())
+    assert persisted
     for rdd in persisted:  # behind the back of their DataFrames
-        context._jsc.sc().env().blockManager().master().removeRdd(rdd, True)
+        context._jsc.sc().unpersistRDD(rdd, True)
 
 
 @contextlib.contextmanager
