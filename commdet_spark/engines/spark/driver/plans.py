@@ -50,9 +50,10 @@ class Kept:
         level = StorageLevel(True, True, False, True, replicas)  # Spark's default, which spills to disk
         self.rows = named(frame, undo).persist(level)
         undo.callback(quietly, self.rows.unpersist)
-        # A row for each partition, which lies beside it. So a job over these runs where the blocks are, unread.
+        # Each partition's reply lies beside it. So a job over their names runs where the blocks are, and reads none.
         self.heads = self.rows.where(IS_HEAD).persist(level)
         undo.callback(quietly, self.heads.unpersist)
+        self.names = self.heads.selectExpr(*head_columns("0", "`name`"))
 
 
 def named(frame: DataFrame, undo: contextlib.ExitStack) -> DataFrame:
@@ -81,14 +82,9 @@ def new_tasks(spark: SparkSession, names: Sequence[str]) -> DataFrame:
     return spark.range(0, len(names), 1, len(names)).selectExpr(*head_columns("0", name))
 
 
-def tasks_at(kept: Kept, names: Collection[str]) -> DataFrame:
-    """The rows that name these partitions of a kept frame."""
-    return kept.heads.where(f"{_is_among(names)} and `start` = 0").selectExpr(*head_columns("0", "`name`"))
-
-
 def rows_of(kept: Kept, names: Collection[str]) -> DataFrame:
     """The rows of these tasks and values, in the partitions where they are."""
-    return kept.rows.where(f"{_is_among(names)} and (`start` = 0 or not {IS_HEAD})")
+    return kept.rows.where(f"`name` in ({', '.join(map(repr, names))}) and (`start` = 0 or not {IS_HEAD})")
 
 
 def addressed(frame: DataFrame, receivers: Mapping[str, Sequence[int]]) -> DataFrame:
@@ -119,10 +115,6 @@ def with_broadcast(frame: DataFrame, values: Sequence[DataFrame]) -> DataFrame:
 
 def head_columns(receiver: str, name: str) -> list[str]:
     return [f"{receiver} as `receiver`", f"{name} as `name`", "0L as `start`", "X'' as `data`"]
-
-
-def _is_among(names: Collection[str]) -> str:
-    return f"`name` in ({', '.join(map(repr, names))})"
 
 
 def _constant(values: Any, kind: str) -> str:

@@ -77,7 +77,7 @@ class Step:
     def over_names(self, shares: Shares, **options: Any) -> DataFrame:
         """The tasks get no rows of values, and so depend on their executors' copies."""
         homes, new = self._by_home(shares)
-        frames = [plans.tasks_at(kept, names) for kept, names in homes.items()]
+        frames = [kept.names for kept in homes]
         frames += [plans.new_tasks(self._run.spark, new)] if new else []
         job = self.job(shares, has_rows=False, **options)
         if unsent := self._run.to_preload(self._broadcast | {job.shares}):
@@ -109,21 +109,22 @@ class Step:
         return self.mapped(run.with_broadcast(plans.union(frames), self._broadcast | {job.shares}), job.on_rows)
 
     def _by_home(self, shares: Shares) -> tuple[dict[plans.Kept, list[str]], list[str]]:
-        homes = defaultdict(list)
+        of_step = defaultdict(list)
         for name in shares:
-            homes[self._run.kept.get(int(name[1:].partition("-")[0]))].append(name)
-        new = homes.pop(None, [])
-        return homes, new  # type: ignore[return-value]
+            of_step[int(name.removeprefix(rows.HEAD).partition("-")[0])].append(name)
+        new = of_step.pop(self.number, [])
+        return {self._run.kept[step]: names for step, names in of_step.items()}, new
 
     def job(self, shares: Shares, **options: Any) -> Job:
         pickled = {
-            name: np.frombuffer(pickle.dumps((task, [self._items[item] for item in items])), np.uint8)
-            for task, (name, items) in enumerate(shares.items())
+            name: np.frombuffer(pickle.dumps([self._items[item] for item in items]), np.uint8)
+            for name, items in shares.items()
         }
         sent = self._upload(Serialized(pickled))
         self.sources.add(self._run.source_of(sent))
         reads_input = self.stores and all(handle.step in self._run.uploads for one in self.needs for handle in one)
-        options = {"stores": self.stores, "reads_input": reads_input, **options}
+        numbers = {name: number for number, name in enumerate(shares)}
+        options = {"tasks": numbers, "stores": self.stores, "reads_input": reads_input, **options}
         return self._run.job(self.number, self._work, sent, self._broadcast | {sent}, **options)
 
     def mapped(self, frame: DataFrame, task: Callable[..., Any]) -> DataFrame:

@@ -53,6 +53,7 @@ class Job:
     live: frozenset[int]  # the steps whose values are still wanted
     row_bytes: int
     reply_bytes: float = math.inf
+    tasks: dict[str, int] = field(default_factory=dict)  # their numbers, by their names
     has_rows: bool = True  # or else only the names of the tasks come in
     stores: bool = False
     reads_input: bool = False
@@ -64,8 +65,8 @@ class Job:
 
     def on_rows(self, batches: Batches) -> Batches:
         with self._task() as task:
-            for name in task.receive(batches):
-                yield from task.run(name) if self.receivers is None else task.send(name)
+            for name in task.receive(batches) & self.tasks.keys():  # a partition may sit this job out
+                yield from task.run(name, self.tasks[name]) if self.receivers is None else task.send(name)
 
     def on_values(self, batches: Batches) -> Batches:
         with self._task() as task:
@@ -78,7 +79,7 @@ class Job:
 
         context: Any = TaskContext.get()
         with self._task() as task:
-            yield from task.run(head_name(self.step, context.partitionId()), _tables(batches))
+            yield from task.run("", context.partitionId(), _tables(batches))
 
     @contextlib.contextmanager
     def _task(self) -> Iterator[Task]:
@@ -100,12 +101,12 @@ class Task:
         self._inboxes: dict[int, set[str]] = defaultdict(set)
         self._reply = Reply("")
 
-    def receive(self, batches: Batches) -> list[str]:
+    def receive(self, batches: Batches) -> set[str]:
         """Keep the values and the pieces among the rows, and return the names of the tasks."""
-        names = []
+        names = set()
         for name, start, content in rows.stretches(batches):
             if name.startswith(rows.HEAD):
-                names.append(name)
+                names.add(name)
             elif name.startswith(PIECE):
                 self._inboxes[int(name.split("-")[1])].add(name)
                 self._pieces.write(name, start, content)
@@ -119,7 +120,7 @@ class Task:
         return list(map(deserialize, contents))
 
     def _items(self, name: str) -> Iterator[Any]:
-        self._reply.task, items = pickle.loads(self._job.shares.load()[name])
+        items = pickle.loads(self._job.shares.load()[name])
         return (item.load() if isinstance(item, Handle) else deserialize(item) for item in items)
 
     def send(self, name: str) -> Batches:
@@ -131,9 +132,9 @@ class Task:
                 title = f"{PIECE}-{receiver}-{sender:09}-{number:06}-{len(content)}"  # these sort by their senders
                 yield from rows.to_rows(title, content, job.row_bytes, job.receivers[receiver])
 
-    def run(self, name: str, tables: Iterator[pa.Table] | None = None) -> Batches:
+    def run(self, name: str, number: int, tables: Iterator[pa.Table] | None = None) -> Batches:
         job, compiled = self._job, compilations()
-        self._reply = reply = Reply(name, int(name.rpartition("-")[2]))
+        self._reply = reply = Reply(name, number)
         try:
             reply.result = self._result(name, tables or self._items(name))
         except CacheMissError:
