@@ -17,6 +17,8 @@ PROCESS_BYTES = 220_000_000  # Python with numba and Arrow loaded
 SPARK_PROCESS_BYTES = 255_000_000  # with pyspark and pandas besides
 SURE_SHARE = 0.7  # a run is refused only if even this share of the estimate does not fit
 COPIES_ON_A_CLUSTER = 3  # a value is persisted, shuffled and cached
+HEAP_BYTES = 2 << 30  # of any JVM, which spills the blocks to disk
+SERVER_HEAP_PER_NODE = 60  # a Connect server holds the models in its plans, and copies them to broadcast them
 SCRATCH_PER_ENTRY = 20  # of the blocks that are being worked on
 
 
@@ -86,6 +88,9 @@ class Shape:
         )
         return round(SPARK_PROCESS_BYTES + held + 8 * self.nodes)
 
+    def connect_server(self) -> int:
+        return HEAP_BYTES + SERVER_HEAP_PER_NODE * self.nodes
+
     def work_files(self, needs: Needs) -> int:
         return round(self.edges * max(needs.files_per_edge + 32 * self.weighted, 2 * self.numbering_per_edge))
 
@@ -105,6 +110,6 @@ def check_fits_locally(source: EdgeSource, methods: Iterable[Needs], memory: int
     if memory is not None and SURE_SHARE * needed > memory:
         raise InputError(
             f"{source.name}: about {shape.edges:,} rows need {needed / 1e9:.3g} GB or more on the local engine, but "
-            f"this process may use {in_words(memory)}. Use --engine spark, which keeps the edges on disk; `commdet "
+            f"this process may use {in_words(memory)}. Use --engine spark, which spills the edges to disk; `commdet "
             "estimate` suggests its settings. If the limit is wrong, give --max-memory, with a unit as in 8g."
         )

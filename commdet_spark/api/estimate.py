@@ -100,7 +100,8 @@ def estimate(
         "worker_bytes": worker,
         "executor_bytes": cores * worker,
         "executor_disk_bytes": shape.executor_disks(needs, cores),
-        "work_folder_bytes": shape.work_files(needs),
+        "work_folder_bytes": shape.executor_disks(needs, 1),
+        "connect_server_heap_bytes": shape.connect_server(),
         "spark": {
             "spark.driver.memory": "2g",
             "spark.driver.memoryOverhead": _gibibytes(driver),

@@ -61,6 +61,8 @@ def test_where_persist_is_refused_the_blocks_go_to_the_work_folder(connect, tmp_
     edges, work = write_parts(planted(), tmp_path / "edges"), connect.shared / "work"
     program = [sys.executable, PROGRAMS / "as_a_client.py", "serverless", edges, tmp_path / "out"]
     assert "Give a --work-dir" in run(*program, env=environment(SPARK_REMOTE=connect.url), status=1).stderr
+    unseen = run(*program, tmp_path / "work", env=environment(SPARK_REMOTE=connect.url), status=1)
+    assert "cannot write in --work-dir" in unseen.stderr and not (tmp_path / "work").exists()
     assert int(run(*program, work, env=environment(SPARK_REMOTE=connect.url)).stdout) > 0
     assert labels_in(tmp_path / "out") == local_labels(edges, "da") and not work.exists()
 

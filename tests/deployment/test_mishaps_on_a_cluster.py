@@ -22,9 +22,11 @@ def application(tmp_path_factory):
 
 
 @pytest.mark.integration
-def test_every_job_is_a_dataframes(application):
+def test_every_job_is_a_dataframes_but_sparks_own_look_at_a_schema(application):
     jobs = application.events("JobStart")
-    assert len(jobs) > 100 and all("spark.sql.execution.id" in job["Properties"] for job in jobs)
+    others = [job["Properties"] for job in jobs if "spark.sql.execution.id" not in job["Properties"]]
+    assert len(jobs) > 100 and len(others) <= 2
+    assert all(job["spark.job.description"].startswith("commdet: open viewfs") for job in others)
 
 
 @pytest.mark.integration

@@ -38,6 +38,7 @@ def store(spark, tmp_path):
 @pytest.fixture
 def as_on_a_cluster(spark, monkeypatch):
     monkeypatch.setattr(session, "is_on_this_machine", lambda _: False)
+    monkeypatch.setattr(session, "most_tasks", lambda _: None)
 
 
 def edges_read(source, folder, **options):

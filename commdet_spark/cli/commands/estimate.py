@@ -35,7 +35,12 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     )
     yield f"Spark driver's Python: {size('driver')}"
     yield f"Spark executor's Python: {size('executor')}, which is {size('worker')} for each core"
-    yield f"Spark executors' disks, added up: {size('executor_disk')} with {counted(cores, 'core')} in all"
+    yield (
+        f"Spark executors' disks, for the persisted graph, its shuffles and its copies: {size('executor_disk')} with "
+        f"{counted(cores, 'core')} in all"
+    )
+    yield f"Tasks in a job, and so the most cores that help: {summary['blocks']:,}"
+    yield f"Heap of a Spark Connect server: {size('connect_server_heap')}"
     yield f"Work folder, on a local master or with --resume: {size('work_folder')}"
     yield "Suggested settings:"
     yield from (f"  {name:<30} {value}" for name, value in summary["spark"].items())

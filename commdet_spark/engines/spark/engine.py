@@ -25,6 +25,7 @@ from commdet_spark.engines.spark.executor import values
 from commdet_spark.engines.spark.executor.cache import Cache, CacheMissError
 from commdet_spark.engines.spark.executor.task import Reply
 from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, SparkStore, deserialize
+from commdet_spark.errors import InputError
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.work_folder import WorkFolder
@@ -75,6 +76,12 @@ class SparkEngine(Engine):
         self._outliving: dict[object, Sequence[Handle[Any]]] = {}
         self._is_closed = False
         HOLDERS[self._run.name] = self
+        if len(self._folders) > 1 and not self.reaches([self._folders[1].location]):
+            self.close()
+            raise InputError(
+                f"{self._folders[1].location.parent.parent}: this Spark cannot persist a DataFrame, and its executors "
+                "cannot write in --work-dir. Give a folder or a URI that both they and this process reach."
+            )
 
     def tasks(self) -> int:
         return self._most_tasks or session.running_cores(self.spark)
@@ -130,10 +137,7 @@ class SparkEngine(Engine):
     def stage(self, frame: DataFrame) -> list[tuple[Stored[pa.Table], int]]:
         """Evaluate a DataFrame, once, into stored tables. Each comes with its number of rows."""
         with self._step(_store_tables, (), (self.store,)) as step:
-            # A DataFrame may not give the same rows twice, so it must outlive its use and the loss of an executor.
-            tables = self._stored(step, step.mapped(frame, step.job({}).on_input), step.sources, replicas=2)
-            if kept := self._run.kept.get(step.number):
-                kept.live.add(None)
+            tables = self._stored(step, step.mapped(frame, step.job({}).on_input), step.sources, is_input=True)
             return [table for of_task in tables for table in of_task]
 
     @contextlib.contextmanager
@@ -148,16 +152,14 @@ class SparkEngine(Engine):
         size = sum(handle.size for handle in set().union(*step.needs)) if self._run.folders == () else 0
         return lambda: max(self.tasks(), math.ceil(size / UNMAPPED_BYTES))
 
-    def _stored(self, step: Step, frame: DataFrame, sources: set[Any], replicas: int = 1) -> list[Any]:
+    def _stored(self, step: Step, frame: DataFrame, sources: set[Any], is_input: bool = False) -> list[Any]:
         """Keep the frame of a step that stores values, and return the results of its tasks."""
-        kept = self._run.keep(step.number, frame, sources, replicas)
+        kept = self._run.keep(step.number, frame, sources, is_input)
         replies = self._replies(kept.heads)
         kept.live = {handle for reply in replies for handle in reply.made}
         large = [reply.result for reply in replies if isinstance(reply.result, Handle)]
         fetched = self.stream(load, large)
         results = [next(fetched) if isinstance(one.result, Handle) else deserialize(one.result) for one in replies]
-        if not kept.live:
-            self._run.kept.pop(step.number).release()
         self.drop(large)
         return results
 

@@ -34,10 +34,11 @@ LATE_OPTIMISING = (
 COMMANDS_DEFAULTS = {
     "spark.executor.defaultJavaOptions": LATE_OPTIMISING,
     "spark.sql.execution.arrow.maxBytesPerBatch": "1m",  # which stays in the processor's cache
-    "spark.shuffle.compress": "false",  # numbers of nodes hardly compress, and trying triples the time of a shuffle
+    "spark.shuffle.compress": "false",  # the rows are packed already
     "spark.broadcast.compress": "false",
     "spark.shuffle.file.buffer": "256k",
     "spark.buffer.size": str(1 << 19),
+    "spark.cleaner.periodicGC.interval": "2min",  # only then are the files of a finished shuffle removed
 }
 _ASKING_FOR_CONNECT = ("SPARK_CONNECT_MODE", "SPARK_API_MODE", "SPARK_REMOTE", "SPARK_LOCAL_REMOTE")
 _REMEDIES = {

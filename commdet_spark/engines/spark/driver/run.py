@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import itertools
 import weakref
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -19,6 +20,8 @@ from commdet_spark.storage.location import Location
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
+WORTH_COLLECTING_BYTES = 1 << 29
+
 
 class Run:
     def __init__(
@@ -29,6 +32,7 @@ class Run:
         self.kept: dict[int, plans.Kept] = {}  # these two by step
         self.uploads: dict[int, Upload] = {}
         self._in_lineages: weakref.WeakSet[Upload] = weakref.WeakSet()
+        self._inputs: set[int] = set()
         self._steps = itertools.count()
         self._parquet = None if session.may_persist(spark) else for_parquet()
         self._row_bytes = session.row_bytes(spark, self._parquet is not None)
@@ -49,7 +53,10 @@ class Run:
         self._in_lineages.add(self.uploads[handle.step])
         return handle
 
-    def keep(self, step: int, frame: DataFrame, sources: Collection[Any], replicas: int = 1) -> plans.Kept:
+    def keep(self, step: int, frame: DataFrame, sources: Collection[Any], is_input: bool) -> plans.Kept:
+        """The user's DataFrame may not give the same rows twice, so it outlasts its use and the loss of an executor."""
+        replicas = 2 if is_input and not self.is_on_this_machine else 1
+        self._inputs.update([step] * is_input)
         frame = self._presence.anchored(frame) if self._presence else frame
         self.kept[step] = plans.Kept(frame, sources, replicas, self._parquet and self._parquet / f"step-{step}")
         return self.kept[step]
@@ -82,13 +89,15 @@ class Run:
             upload.is_preloaded = True
         return [upload.rows for upload in new]
 
-    def drop(self, handles: Iterable[Handle[Any]]) -> None:
+    def drop(self, handles: Collection[Handle[Any]]) -> None:
         for handle in handles:
             self.uploads.pop(handle.step, None)
-            if (kept := self.kept.get(handle.step)) and handle in kept.live:
-                kept.live.remove(handle)
-                if not kept.live:
-                    self.kept.pop(handle.step).release()
+            if handle.step in self.kept:
+                self.kept[handle.step].live.discard(handle)
+        for step in [step for step, kept in self.kept.items() if not kept.live and step not in self._inputs]:
+            self.kept.pop(step).release()
+        if sum(handle.size for handle in handles) > WORTH_COLLECTING_BYTES:
+            gc.collect()  # py4j's objects lie in cycles, and keep the JVM from removing the frame's shuffle files
 
     def close(self) -> None:
         while self.kept:

@@ -43,7 +43,7 @@ class Step:
         self.number = run.new_step()
 
     def close(self) -> None:
-        self._run.drop(self._own.values())
+        self._run.drop(list(self._own.values()))
 
     def _upload(self, value: Serialized) -> Handle[Any]:
         handle = self._run.upload(value)
