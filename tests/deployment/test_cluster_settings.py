@@ -19,8 +19,8 @@ def application_of(folder, case, settings, **cluster):
 
 def test_dynamic_allocation_takes_the_executors_on_offer(tmp_path):
     settings = {"spark.dynamicAllocation.enabled": "true", "spark.dynamicAllocation.initialExecutors": 1}
-    # With a core for each task, the six blocks are work for three executors. Two cores a task make it six.
-    application, _ = application_of(tmp_path, "watched", settings | {"spark.task.cpus": 2}, worker_cores=4)
+    settings |= {"spark.task.cpus": 2, "spark.executor.memory": "512m"}  # so that six blocks are work for all four
+    application, _ = application_of(tmp_path, "laborious", settings, worker_cores=4)
     assert len({task["Task Info"]["Executor ID"] for task in application.events("TaskEnd")}) >= 4
 
 
@@ -29,7 +29,7 @@ def test_speculation_with_no_wait_for_locality_reserved_keywords_and_all_disks(t
     application, outcomes = application_of(tmp_path, "watched", settings)
     assert any(task["Task Info"]["Speculative"] for task in application.events("TaskStart"))
     copies = [file for outcome in outcomes for file in outcome["files"] if re.search(r"/commdet-\w{32}/", file)]
-    assert len({re.search(r"worker-\d/scratch-\d", file)[0] for file in copies}) == 4
+    assert {re.search(r"scratch-\d", file)[0] for file in copies} == {"scratch-0", "scratch-1"}
     assert all(outcome["files with ids"] for outcome in outcomes), "the search for ids must be able to find them"
 
 

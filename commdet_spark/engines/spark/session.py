@@ -34,6 +34,7 @@ LATE_OPTIMISING = (
 COMMANDS_DEFAULTS = {
     "spark.executor.defaultJavaOptions": LATE_OPTIMISING,
     "spark.sql.execution.arrow.maxBytesPerBatch": "1m",  # which stays in the processor's cache
+    "spark.sql.adaptive.enabled": "false",  # it has nothing to choose here, and makes three jobs of each exchange
     "spark.shuffle.compress": "false",  # the rows are packed already
     "spark.broadcast.compress": "false",
     "spark.shuffle.file.buffer": "256k",

@@ -135,6 +135,18 @@ def straggling():
     return found | {"hit": hit}
 
 
+def laborious(algorithm):
+    """Building takes seconds for each block, as it does for a large one. Only then does Spark see a backlog."""
+    real = Step.mapped
+
+    def mapped(step, frame, task):
+        seconds = 2 * (step._run.progress.current == "build")
+        return real(step, frame, lambda batches: time.sleep(seconds) or task(batches))
+
+    with mock.patch.object(Step, "mapped", mapped):
+        return detect(algorithm=algorithm)
+
+
 def watched(algorithm):
     """Before each step, the files on the executors' disks are searched for an id."""
     real, with_ids, seen = Step.__init__, set(), set()
