@@ -50,6 +50,7 @@ def submit_flags(contestant: Contestant) -> list[str]:
             "spark.shuffle.readHostLocalDisk": "false",  # or those of one worker would read each other's files
         }
     flags = [word for key, value in settings.items() for word in ("--conf", f"{key}={value}")]
+    flags += [word for setting in contestant.settings for word in ("--conf", setting)]
     if contestant.packed:  # as a URI, since Spark gives commas and # a meaning
         flags += ["--archives", f"{Path(contestant.packed).as_uri()}#{_UNPACKED}"]
     return flags

@@ -17,7 +17,7 @@ from commdet_spark.options.methods import METHODS
 ENGINES = ("local", "spark", "cluster")
 CLOCKS = ("whole", "warm", "algorithm", "iteration")
 NOT_THE_ALGORITHM = ("read", "number", "build", "measure", "write")
-_ENGINE_OF = {"--cold": "local"} | dict.fromkeys(("--packed", "--executors", "--executor-heap"), "cluster")
+_ENGINE_OF = {"--cold": "local"} | dict.fromkeys(("--packed", "--executors", "--executor-heap", "--conf"), "cluster")
 _LEAST_HEAP_MB = 450  # with less, Spark's executor does not start
 
 
@@ -70,6 +70,7 @@ other files they see only the software: Python, Spark and this package, with its
   --executors N         N one-core executors, all of which the application waits for. More than two share the two
                         workers, but each has its own scratch folder, and shuffles go through Spark
   --executor-heap SIZE  the heap of each (2g)
+  --conf KEY=VALUE      a setting of Spark; may be repeated
   --packed ARCHIVE      the executors have a Python with no packages, and no cache. The application ships ARCHIVE, the
                         commdet-env.tar.gz or commdet-env.zip of scripts/pack-for-cluster, on the clock
 
@@ -116,6 +117,7 @@ class Contestant:
     packed: str | None = None  # the archive
     executors: int | None = None  # None for two, which the application does not wait for
     executor_heap_mb: int = 2048
+    settings: list[str] = field(default_factory=list)  # of Spark, as KEY=VALUE
 
     @property
     def packages(self) -> tuple[str, ...]:
@@ -159,6 +161,7 @@ def parse_contestant(title: str, graph: str, truth: str | None, threads: int) ->
     if engine == "cluster":
         parser.add_argument("--packed", type=_archive)
         parser.add_argument("--executors", type=_count)
+        parser.add_argument("--conf", action="append", default=[])
         parser.add_argument("--executor-heap", type=_megabytes, default=Contestant.executor_heap_mb)
     parser.add_argument("--threads", type=int, default=threads)
     for option, default in peer.options.items() if peer else ():
@@ -179,7 +182,7 @@ def parse_contestant(title: str, graph: str, truth: str | None, threads: int) ->
     )
     if engine == "cluster":
         contestant.packed, contestant.executors = known.packed, known.executors
-        contestant.executor_heap_mb = known.executor_heap
+        contestant.executor_heap_mb, contestant.settings = known.executor_heap, known.conf
     if engine == "local" and known.cold:
         contestant.cold = True
         if clock != "whole":
