@@ -129,8 +129,9 @@ def stoppable() -> Iterator[None]:
         if stop is None and threading.current_thread() is threading.main_thread():
             stack.callback(_current.reset, _current.set(stop := _Stop()))
             stack.push(lambda *_, stop=stop: _raise_any(stop))
-            logging.root.addFilter(stop.is_worth_logging)
-            stack.callback(logging.root.removeFilter, stop.is_worth_logging)
+            for logger in map(logging.getLogger, ("", "py4j.java_gateway", "py4j.clientserver")):
+                logger.addFilter(stop.is_worth_logging)
+                stack.callback(logger.removeFilter, stop.is_worth_logging)
             stack.callback(stop.release_signals)
             stop.take_signals()
         elif stop is not None:

@@ -54,7 +54,8 @@ class Presence:
         self._closed, self._thread = threading.Event(), threading.Thread(target=self._beat, daemon=True)
         with contextlib.suppress(Exception):  # a server that forbids global views keeps its sessions apart
             self._views = "`{}`".format(session.setting(spark, "spark.sql.globalTempDatabase") or "global_temp")
-            nothing = f"select {', '.join(plans.head_columns('0', repr('')))} where false"
+            # With the run's name in it, or Spark would take it for the same plan as another run's.
+            nothing = f"select {', '.join(plans.head_columns('0', repr(run)))} where false"
             spark.sql(f"create global temporary view commdet_{run} as {nothing}")
             self._anchor = plans.named(spark.table(f"{self._views}.commdet_{run}"), self._undo)
             self._thread.start()
