@@ -17,6 +17,7 @@ from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.engine import SparkEngine
 from commdet_spark.engines.spark.tables import frames
 from commdet_spark.graph.groups import inner_degrees
+from commdet_spark.graph.propagation import propagate
 from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.storage.location import Location
@@ -122,6 +123,17 @@ def test_a_graph_has_a_partition_for_each_block_and_only_a_block_that_misses_is_
                 assert np.array_equal(inner_degrees(graph, np.zeros(graph.nodes, np.int32)), graph.degrees)
     assert [[name for name in names if not name.startswith("#")] for names in read] == [[graph.blocks[2].name]]
     assert on_executor(spark, "commdet-*") == []
+
+
+def test_a_worker_keeps_no_file_open_from_one_task_to_the_next(as_on_a_cluster):
+    with running(planted(), RunOptions.of({"engine": "spark", "block_edges": BLOCK_EDGES})) as opened:
+        graph = opened.build().graph
+
+        def open_files():
+            propagate(graph, 0, 3)
+            return max(map(len, opened.engine.map(os.listdir, ["/proc/self/fd"] * 4)))
+
+        assert open_files() + 2 >= open_files()
 
 
 def on_executor(spark, pattern):

@@ -2,7 +2,9 @@
 
 import contextlib
 import gc
+import os
 import socket
+import stat
 import sys
 import zipimport
 from collections.abc import Iterator
@@ -32,9 +34,11 @@ def _acknowledge_at_once() -> None:
     That is 40 ms, or most of a small task. Spark does not hand out its socket, which is among a worker's first files.
     """
     for descriptor in range(3, 16) if sys.platform == "linux" else ():
-        with contextlib.suppress(OSError), socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as own:
-            own.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            own.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        with contextlib.suppress(OSError):
+            if stat.S_ISSOCK(os.fstat(descriptor).st_mode):  # of any other file, `fromfd` would leave a copy open
+                with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as own:
+                    own.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    own.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 def _shorten_the_next_start() -> None:
