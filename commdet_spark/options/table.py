@@ -123,7 +123,11 @@ ENGINE = (
         "The entries in a block, by default chosen by the graph's size. "
         "The labels of mrlp, leiden and auto depend on it.",
     ),
-    Option("work_dir", kind.text("DIR"), "The folder for the driver's work files and the checkpoints of --resume."),
+    Option(
+        "work_dir",
+        kind.text("DIR"),
+        "The folder for work files, the checkpoints of --resume, and the blocks if Spark cannot persist them.",
+    ),
     Option(
         "max_memory",
         kind.SIZE,
