@@ -42,7 +42,8 @@ class Upload:
             return self._emitted(self.carrier, 0)
         starts = range(0, len(self.carrier), MESSAGE_BYTES)
         messages = (self._emitted(self.carrier[start : start + MESSAGE_BYTES], start) for start in starts)
-        return plans.union([plans.named(message, self._undo) for message in messages])
+        # A stage for each, or every task of the union would be sent all the messages.
+        return plans.union([plans.named(message.repartition(1), self._undo) for message in messages])
 
     def _emitted(self, carrier: Any, offset: int) -> DataFrame:
         name, row_bytes = self._name, self._row_bytes
