@@ -40,7 +40,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
         f"{counted(cores, 'core')} in all"
     )
     yield f"Tasks in a job, and so the most cores that help: {summary['blocks']:,}"
-    yield f"Heap of a Spark Connect server: {size('connect_server_heap')}"
+    yield f"Heap of a Spark Connect server: at least {size('connect_server_heap')}"
     yield f"Work folder, on a local master or with --resume: {size('work_folder')}"
     yield "Suggested settings:"
     yield from (f"  {name:<30} {value}" for name, value in summary["spark"].items())
