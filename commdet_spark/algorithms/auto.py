@@ -137,22 +137,21 @@ class _Search:
     def _ladder(self, resolution: float, start: Array | None, settings: leiden.Settings, name: str) -> _Ladder:
         graph, model = self.graph, self._model(self.graph.null_sizes, resolution)
         found = leiden.optimise(graph, model, start, settings, name)  # 1.
-        anchor = Scale.of(resolution, [found.communities], Totals.of(graph, found.communities), found.collapsed)
+        totals = Totals.of(graph, found.communities)
+        anchor = Scale.of(resolution, [found.communities], totals, found.collapsed)
         self.converged &= found.converged
-        coarser = self._merging(found, anchor.totals, [one for one in RESOLUTIONS if one < resolution], name)  # 2.
+        coarser = self._merging(found, totals, [one for one in RESOLUTIONS if one < resolution], name, found)  # 2.
         has_structure = leiden.is_small(graph) or anchor.modularity > leiden.LEAST_MODULARITY
-        finer = self._finer(found.communities.of_node, model, resolution, name) if has_structure else []  # 3.
+        finer = self._finer(found.communities.of_node, model, resolution, name) if has_structure else ()  # 3.
         scales = [*finer, anchor, *coarser]
         return _Ladder(scales, anchor, found.collapsed, choose(nearest(scales, 1), scales[::-1]))
 
-    def _finer(self, labels: Array, model: NullModel, resolution: float, name: str) -> list[Scale]:
+    def _finer(self, labels: Array, model: NullModel, resolution: float, name: str) -> Iterator[Scale]:
         within = inside(self.graph, labels)  # without the edges between communities, no merge crosses a border
         groups = Groups.of(refine(within, labels, model, derive(self.parameters.seed, name, "groups")))
         first = Found(groups, collapse(within, groups, use_up=True), self._model(groups.total(model.sizes), 0))
         higher = self._resolutions_above(resolution, groups.count)
-        scales = list(self._merging(first, Totals.of(self.graph, groups), higher, name))
-        first.collapsed.drop()
-        return scales
+        return self._merging(first, Totals.of(self.graph, groups), higher, name)
 
     def _resolutions_above(self, resolution: float, groups: int) -> list[float]:
         """Falling, from about where the groups begin to merge. A chain always has those of its earlier levels."""
@@ -163,19 +162,24 @@ class _Search:
         chosen = {*tried} - {*skipped} | {*(earlier.levels if earlier else ())}
         return sorted((one for one in chosen if one > resolution), reverse=True)
 
-    def _merging(self, first: Found, totals: Totals, resolutions: Sequence[float], name: str) -> Iterator[Scale]:
-        """One round of Leiden for each resolution, on the graph of the communities that the one before has found."""
-        once, found, steps = replace(self.parameters, rounds=1, stickiness=0.0), first, [first.communities]
+    def _merging(
+        self, found: Found, totals: Totals, resolutions: Sequence[float], name: str, kept: Found | None = None
+    ) -> Iterator[Scale]:
+        """One round of Leiden for each resolution, on the graph of the communities that the one before has found.
+
+        Each of those graphs is dropped after its use, except that of `kept`.
+        """
+        once, steps = replace(self.parameters, rounds=1, stickiness=0.0), [found.communities]
         hasty = not leiden.is_small(self.graph)
         for resolution in resolutions:
             below, model = found, self._model(found.model.sizes, resolution)
             found = leiden.optimise(below.collapsed, model, None, once, f"{name}-merged-{resolution:g}", hasty)
-            if below is not first:
+            if below is not kept:
                 below.collapsed.drop()
             steps, totals = [*steps, found.communities], totals.merged(found.communities)
             self.converged &= found.converged
             yield Scale.of(resolution, steps, totals, found.collapsed)
-        if found is not first:
+        if found is not kept:
             found.collapsed.drop()
 
     def _model(self, sizes: Array, resolution: float) -> NullModel:
@@ -204,7 +208,7 @@ def _record(levels: list[Scale], chosen: Scale, why: str) -> dict[str, Any]:
             "resolution": level.resolution,
             "communities": level.steps[-1].count,
             "modularity": level.modularity,
-            "description_length": level.model.description_length,
+            "description_length": level.description.length,
             "chosen": level is chosen,
         }
         for number, level in enumerate(reversed(levels))

@@ -208,10 +208,9 @@ def optimise(
     for number in itertools.count():
         labels = None if best is None or (rounds > 1 and number <= restarts) else best.communities.of_node
         seed, quick = derive(settings.seed, name, number), hasty or rounds == 1
-        found = graph.engine.checkpoint(
-            f"{name}-round-{number}",
-            functools.partial(_round, graph, model, labels, seed, settings.max_iterations, stickiness, quick),
-        )
+        one_round = functools.partial(_round, graph, model, labels, seed, settings.max_iterations, stickiness, quick)
+        # Hasty calls come in long chains, and a checkpoint would keep the large collapsed graph of each.
+        found = one_round() if hasty else graph.engine.checkpoint(f"{name}-round-{number}", one_round)
         passes, converged = passes + found.passes, converged and found.converged
         if best is None or found.is_better_than(best):
             best, found = found, best

@@ -13,7 +13,7 @@ import numpy as np
 from commdet_spark.arrays import Array
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.groups import Groups
-from commdet_spark.graph.quality.likelihood import PlantedPartition, Totals
+from commdet_spark.graph.quality.likelihood import Description, PlantedPartition, Totals
 
 # Strong evidence: a description that is shorter by this share of the fit, and twice the share of modularity that it
 # loses. Real communities have dense spots at every scale, and cutting them out costs modularity. Planted ones do not.
@@ -30,7 +30,7 @@ class Scored(Protocol):
     def modularity(self) -> float: ...
 
     @property
-    def model(self) -> PlantedPartition: ...
+    def description(self) -> Description: ...
 
 
 Candidate = TypeVar("Candidate", bound=Scored)
@@ -40,32 +40,28 @@ Candidate = TypeVar("Candidate", bound=Scored)
 class Scale:
     resolution: float
     steps: list[Groups]  # each groups the groups of the one before, and the first the nodes
-    totals: Totals
     internal: Array  # each community's weight inside
-    model: PlantedPartition
+    description: Description
     modularity: float
+    entropy: float  # of the sizes. Between nested partitions, its difference is their variation of information
 
     @classmethod
     def of(cls, resolution: float, steps: list[Groups], totals: Totals, collapsed: Graph) -> Scale:
         assert collapsed.loops is not None
         model = PlantedPartition.of_totals(totals, collapsed.loops / totals.unit, collapsed.kind)
-        return cls(resolution, steps, totals, collapsed.loops, model, totals.modularity(collapsed.loops))
+        shares = model.sizes / max(model.nodes, 1)
+        entropy = round(float(-(shares * np.log(shares)).sum()), _DIGITS)
+        return cls(resolution, steps, collapsed.loops, model.description, totals.modularity(collapsed.loops), entropy)
 
     @property
     def communities(self) -> Groups:
         return functools.reduce(lambda coarser, finer: finer.merged(coarser), reversed(self.steps))
 
-    @functools.cached_property
-    def entropy(self) -> float:
-        """Of the sizes. Between nested partitions, its difference is their variation of information."""
-        shares = self.model.sizes / max(self.model.nodes, 1)
-        return round(float(-(shares * np.log(shares)).sum()), _DIGITS)
-
 
 def gain_over(usual: Scored, other: Scored) -> float:
     """How much shorter the other's description is, as a share of the usual one's fit."""
-    saved = usual.model.description_length - other.model.description_length
-    return round(saved / (abs(usual.model.fit) or 1.0), _DIGITS)
+    saved = usual.description.length - other.description.length
+    return round(saved / (abs(usual.description.fit) or 1.0), _DIGITS)
 
 
 def choose(usual: Candidate, others: Sequence[Candidate], strength: float = 1.0) -> Candidate:

@@ -18,7 +18,7 @@ from commdet_spark.algorithms.scales import choose
 from commdet_spark.errors import InputError
 from commdet_spark.graph.build import LoadedGraph
 from commdet_spark.graph.collapse import collapse
-from commdet_spark.graph.quality.likelihood import PlantedPartition
+from commdet_spark.graph.quality.likelihood import Description, PlantedPartition
 from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.options.keywords import command
@@ -142,7 +142,7 @@ def compare(
                 collapsed = collapse(loaded.graph, outcome.communities)
                 figures = figures | quality(loaded.graph, outcome.communities, collapsed)
             model = PlantedPartition.of(loaded.graph, outcome.communities, collapsed)
-            scored.append(_Scores(method, figures["modularity"], model))
+            scored.append(_Scores(method, figures["modularity"], model.description))
             row = {name: figures[name] for name in COLUMNS}
             row["seconds"] = round(sum(clock.seconds.values()), 3)
             labels[method] = outcome.communities.of_node
@@ -193,7 +193,7 @@ def compare(
 class _Scores:
     algorithm: str
     modularity: float
-    model: PlantedPartition
+    description: Description
 
 
 def _recommended(methods: Sequence[_Scores]) -> str:

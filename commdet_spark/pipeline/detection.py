@@ -170,9 +170,11 @@ def _tables(
     figures = tables.figures_by_level(graph, nodes, partition, collapsed)
     has_tree = partition.is_hierarchy or partition.max_size or len(partition.levels) > 1
     tree = hierarchy(partition, figures, names, link.next_id) if has_tree else None
+    communities = tables.communities(figures[partition.chosen], ranking, names)
+    del figures  # the finest level's may be as large as the membership
     found = {
         layout.MEMBERSHIP: tables.membership(nodes, partition, names, link, tree),
-        layout.COMMUNITIES: tables.communities(figures[partition.chosen], ranking, names),
+        layout.COMMUNITIES: communities,
         layout.COMMUNITY_EDGES: tables.edges(collapsed, names),
         layout.PREVIEW_LINKS: tables.preview_links(ranking, collapsed, names),
     }

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark import arrays
 from commdet_spark.algorithms.partition import Partition
-from commdet_spark.arrays import Array, one_chunk, take_or_null, to_arrow, to_numpy
+from commdet_spark.arrays import Array, offsets_of, one_chunk, take_or_null, to_arrow, to_numpy
 
 
 @dataclass
@@ -25,34 +26,53 @@ def hierarchy(partition: Partition, figures: Sequence[pa.Table], names: Array, n
     `figures` has a row for each community of each level. Every resolution is a whole level, but a division adds rows
     only below the communities that it divided.
     """
-    a_member = partition.finest.common(np.arange(len(partition.finest.of_node), dtype=np.int32))
-    parents, levels, sizes = (np.empty(0, np.int64) for _ in range(3))
-    rows_of_leaf, added = [np.full(len(a_member), -1)], []
-    for position, groups in reversed(list(enumerate(partition.levels))):
-        group_of_leaf, own_sizes = groups.of_node.take(a_member), to_numpy(figures[position]["size"])
-        rows, new = np.empty(groups.count, np.int64), np.argsort(-own_sizes, kind="stable")
-        rows[group_of_leaf] = rows_of_leaf[-1]
-        if position < partition.divisions:
-            new = new[own_sizes[new] < sizes[rows[new]]]
-        parents = np.append(parents, rows[new])
-        levels = np.append(levels, np.append(levels, -1)[rows[new]] + 1)
-        rows[new] = len(sizes) + np.arange(len(new))
-        sizes = np.append(sizes, own_sizes[new])
-        rows_of_leaf.append(rows.take(group_of_leaf))
-        added.append(figures[position].take(to_arrow(new)))
-        if position == partition.chosen:
-            named = rows
+    # A graph may have a fourth as many of the finest communities as nodes, so rows are numbered in few bytes.
+    starts = offsets_of(np.array([groups.count for groups in partition.levels]))
+    kind: Any = np.int32 if next_id + starts[-1] < 2**31 else np.int64
+    places, parents, levels, sizes, rows_of_leaf, named = _tree(partition, figures, starts, kind)
 
-    order, ids = np.lexsort((-sizes, levels)), np.full(len(sizes), -1)
+    order, ids = np.lexsort((-sizes, levels)).astype(kind), np.full(len(sizes), -1, kind)
     ids[named] = names
     others = order[ids[order] < 0]
-    ids[others] = next_id + np.arange(len(others))
-    rest = pa.concat_tables(added).take(to_arrow(order))
+    ids[others] = np.arange(next_id, next_id + len(others), dtype=kind)
+    rest = pa.concat_tables(figures).take(to_arrow(places[order]))
     table = arrays.table(
-        community=ids[order],
+        community=ids[order].astype(np.int64),
         parent=take_or_null(ids, parents[order]),
-        level=levels[order],
+        level=levels[order].astype(np.int64),
         **{name: one_chunk(rest[name]) for name in rest.column_names},
     )
-    leaves, *above = reversed(rows_of_leaf[1:])
-    return Hierarchy(table, ids.take(np.column_stack([leaves, *above[partition.divisions :]])))
+    del rows_of_leaf[1 : 1 + partition.divisions]
+    return Hierarchy(table, np.column_stack([ids[rows] for rows in rows_of_leaf]))
+
+
+class _Tree(NamedTuple):
+    """The first four have an element for each row of the table, from the coarsest position down."""
+
+    places: Array  # among the figures of all levels
+    parents: Array
+    levels: Array
+    sizes: Array
+    rows_of_leaf: list[Array]  # for each position, the row above each of the finest communities
+    named: Array  # the rows of the chosen communities
+
+
+def _tree(partition: Partition, figures: Sequence[pa.Table], starts: Array, kind: Any) -> _Tree:
+    a_member = partition.finest.common(np.arange(len(partition.finest.of_node), dtype=np.int32))
+    places, parents, levels, sizes = (np.empty(0, kind) for _ in range(4))
+    rows_of_leaf: list[Array] = [np.full(len(a_member), -1, kind)]
+    for position, groups in reversed(list(enumerate(partition.levels))):
+        group_of_leaf, own_sizes = groups.of_node[a_member], to_numpy(figures[position]["size"])
+        rows: Array = np.empty(groups.count, kind)
+        rows[group_of_leaf], new = rows_of_leaf[0], np.argsort(-own_sizes, kind="stable")
+        if position < partition.divisions:
+            new = new[own_sizes[new] < sizes[rows[new]]]
+        added = starts[position] + new, rows[new], np.append(levels, -1)[rows[new]] + 1, own_sizes[new]
+        rows[new] = len(sizes) + np.arange(len(new))
+        places, parents, levels, sizes = (
+            np.concatenate(pair, dtype=kind) for pair in zip((places, parents, levels, sizes), added, strict=True)
+        )
+        rows_of_leaf.insert(0, rows[group_of_leaf])
+        if position == partition.chosen:
+            named = rows
+    return _Tree(places, parents, levels, sizes, rows_of_leaf[:-1], named)

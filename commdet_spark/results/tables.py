@@ -52,7 +52,7 @@ class _WithLevels:
 
     def table(self) -> pa.Table:
         nested = self.of_leaf.load().take(self.leaves, axis=0)
-        lists = _lists(np.arange(len(nested) + 1) * nested.shape[1], to_arrow(nested.ravel()))
+        lists = _lists(np.arange(len(nested) + 1) * nested.shape[1], to_arrow(nested.ravel().astype(np.int64)))
         return self.rows.table().add_column(2, "levels", lists)
 
 

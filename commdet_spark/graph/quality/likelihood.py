@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,13 @@ class Totals:
         """`internal` is in stored weights, like the loops of the graph of communities."""
         edges, outs = float(self.volumes.sum()) / 2 or 1.0, self.volumes / 2 if self.outs is None else self.outs
         return float(internal.sum() / self.unit / edges - (outs * (self.volumes - outs)).sum() / edges**2)
+
+
+class Description(NamedTuple):
+    """What partitions are compared by."""
+
+    length: float
+    fit: float
 
 
 @dataclass
@@ -122,8 +130,9 @@ class PlantedPartition:
         return sizes + self._labellings + further / 2 * math.log(max(self.edges, 1))
 
     @property
-    def description_length(self) -> float:
-        return self.cost - self.fit
+    def description(self) -> Description:
+        fit = self.fit
+        return Description(self.cost - fit, fit)
 
     @property
     def log_partitions(self) -> float:

@@ -66,5 +66,5 @@ def quality(graph: Graph, groups: Groups, communities: Graph) -> dict[str, Any]:
         "coverage": float(2 * communities.loops.sum() / total),
         "conductance": float((conductances(communities.strengths, volumes) * sizes).sum() / max(graph.nodes, 1)),
         "code_length": code_length(graph, communities),
-        "description_length": PlantedPartition.of(graph, groups, communities).description_length,
+        "description_length": PlantedPartition.of(graph, groups, communities).description.length,
     }
