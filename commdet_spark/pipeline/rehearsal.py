@@ -86,7 +86,7 @@ def run_rare_paths(name: str, graphs: Graphs) -> None:
 
     Only some graphs have a pass checked, with any kind of weights. And only Spark packs values into rows.
     """
-    list(rows.stretches(rows.to_rows("value", bytes(64), 64)))
+    list(rows.stretches(rows.to_rows("value", bytes(64), 64), has=lambda _: False))
     with running(graphs.plain, RunOptions.of(_ALWAYS)) as run:
         graph = run.build().graph
         huge = dataclasses.replace(graph, strengths=graph.strengths * 2**31)

@@ -36,7 +36,7 @@ def test_rows_take_the_bits_that_the_range_of_their_numbers_needs(width):
     for count in (16, 496, 512, 528, 40_000):
         words = (lowest + random.integers(2**width, size=count)).astype(np.uint32)
         batches = list(rows.to_rows("value", words, 1 << 13))
-        assert b"".join(content for _, _, content in rows.stretches(batches)) == words.tobytes()
+        assert b"".join(content for _, _, content in rows.stretches(batches, Cache(()).has)) == words.tobytes()
     assert sum(batch["data"].nbytes for batch in batches) < count * (width + 0.4) / 8
 
 
@@ -49,7 +49,7 @@ def test_rows_in_any_order_give_the_values_back(tmp_path, monkeypatch, kind, dis
     table = pa.Table.from_batches([one for name, content in values.items() for one in rows.to_rows(name, content, 128)])
     table = table.set_column(3, "data", table["data"].cast(kind)).take(random.permutation(len(table)))
     cache = Cache([tmp_path / str(disk) for disk in range(disks)])
-    for stretch in rows.stretches(table.to_batches(17)):
+    for stretch in rows.stretches(table.to_batches(17), cache.has):
         cache.write(*stretch)
     assert {name: bytes(cache.read(name)) for name in values} == values
     cache.close()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import io
 import os
 import pickle
@@ -10,6 +11,7 @@ import uuid
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from commdet_spark.engines.base import Engine, Store, Stored
@@ -52,13 +54,14 @@ class Checkpoints:
                     return "engine" if item is engine else "driver"
                 return handles.setdefault(item, len(handles)) if isinstance(item, Handle) else None
 
-        body = io.BytesIO()
-        Saver(body, protocol=5).dump(value)
+        body: list[Any] = []  # large arrays are handed over as they are, with no copy
+        Saver(SimpleNamespace(write=body.append), protocol=5).dump(value)
+        pieces = [piece.raw() if isinstance(piece, pickle.PickleBuffer) else piece for piece in body]
+        checksum = functools.reduce(lambda so_far, piece: zlib.crc32(piece, so_far), pieces, 0)
         self._save_values([handle for handle in handles if handle not in self._saved])
         with file.open_write() as stream:
-            stream.write(OPENING)
-            stream.write(pickle.dumps(([self._saved[handle] for handle in handles], zlib.crc32(body.getbuffer()))))
-            stream.write(body.getbuffer())
+            for piece in (OPENING, pickle.dumps(([self._saved[handle] for handle in handles], checksum)), *pieces):
+                stream.write(piece)
 
     def _save_values(self, handles: list[Handle[Any]]) -> None:
         engine, folder = self._engine, self._work.location

@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from commdet_spark.engines.base import Engine, Sender, Store, Stored, apply_to_each, in_order, load
 from commdet_spark.engines.local import LocalEngine
+from commdet_spark.engines.machine import return_freed_memory
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.checkpoints import Checkpoints
 from commdet_spark.engines.spark.driver import plans
@@ -147,6 +148,7 @@ class SparkEngine(Engine):
         with self._lock, described, contextlib.closing(Step(self._run, task, items, shared)) as step:
             yield step
         self.progress.advance(len(items))
+        return_freed_memory()
 
     def _tasks_for(self, step: Step) -> Callable[[], int]:
         size = sum(handle.size for handle in set().union(*step.needs)) if self._run.folders == () else 0
@@ -156,7 +158,7 @@ class SparkEngine(Engine):
         """Keep the frame of a step that stores values, and return the results of its tasks."""
         kept = self._run.keep(step.number, frame, sources, is_input)
         replies = self._replies(kept.heads)
-        kept.live = {handle for reply in replies for handle in reply.made}
+        self._run.note_stored(kept, (handle for reply in replies for handle in reply.made))
         large = [reply.result for reply in replies if isinstance(reply.result, Handle)]
         fetched = self.stream(load, large)
         results = [next(fetched) if isinstance(one.result, Handle) else deserialize(one.result) for one in replies]
@@ -187,11 +189,12 @@ class SparkEngine(Engine):
             stretches[name].append((start, data))
         replies = [deserialize(bytearray().join(data for _, data in sorted(one))) for one in stretches.values()]
         self.progress.count(jobs=1, collected_bytes=sum(len(data) for one in stretches.values() for _, data in one))
-        for reply in sorted(replies, key=lambda reply: reply.task):
+        replies.sort(key=lambda reply: reply.task)
+        for reply in replies:
             self.progress.count(compilations=reply.compilations, shuffled_bytes=reply.shuffled_bytes)
             if reply.error:
                 raise reply.error
-        return sorted(replies, key=lambda reply: reply.task)
+        return replies
 
     def _in_batches(self, items: Iterable[T], size_of: Callable[[T], int]) -> Iterator[list[T]]:
         """As many at a time as one job may collect."""

@@ -9,7 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-from pyspark import StorageLevel
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 from pyspark.sql.connect.dataframe import DataFrame
@@ -23,10 +22,10 @@ spark, persist, divide = SparkSession.builder.getOrCreate(), DataFrame.persist, 
 leftovers.BEAT_SECONDS = 1.5
 
 
-def persisting(frame, *_):
+def persisting(*arguments):
     if manner == "serverless":
         raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS] PERSIST TABLE is not supported on serverless compute.")
-    return persist(frame, StorageLevel.DISK_ONLY)  # where the test can see it
+    return persist(*arguments)
 
 
 def dividing(*arguments):

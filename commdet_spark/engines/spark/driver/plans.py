@@ -33,7 +33,7 @@ class Kept:
         """`sources` are what the plan needs in order to run again. With a `folder`, Parquet stands in for `persist`."""
         from pyspark import StorageLevel
 
-        self.sources, self.folder, spark = sources, folder, frame.sparkSession
+        self.sources, spark = sources, frame.sparkSession
         self.depth: int = 1 + max((source.depth for source in sources if isinstance(source, Kept)), default=0)
         self.live: set[Any] = set()  # the handles of its values that are still wanted
         self.release = (undo := contextlib.ExitStack()).close
@@ -47,13 +47,18 @@ class Kept:
             session: Any = spark._jsparkSession
             hidden = session.createDataFrame(frame._jdf.javaRDD(), frame._jdf.schema())  # Spark keeps its lineage
             frame, self.depth = type(frame)(hidden, spark), 1
-        level = StorageLevel(True, True, False, True, replicas)  # Spark's default, which spills to disk
-        self.rows = named(frame, undo).persist(level)
+        # Rows are seldom read, and then from the page cache. In the heap they would only crowd out the broadcasts.
+        self.rows = named(frame, undo).persist(StorageLevel(True, False, False, False, replicas))
         undo.callback(quietly, self.rows.unpersist)
         # Each partition's reply lies beside it. So a job over their names runs where the blocks are, and reads none.
-        self.heads = self.rows.where(IS_HEAD).persist(level)
+        self.heads = self.rows.where(IS_HEAD).persist(StorageLevel(True, True, False, True, replicas))
         undo.callback(quietly, self.heads.unpersist)
         self.names = self.heads.selectExpr(*head_columns("0", "`name`"))
+
+    def remove_shuffle_files(self) -> None:
+        """Of the shuffle that made the rows. Spark can still rebuild them, by running its senders again."""
+        cached: Any = self.rows._jdf.queryExecution().withCachedData()
+        cached.cacheBuilder().cachedColumnBuffers().cleanShuffleDependencies(False)
 
 
 def named(frame: DataFrame, undo: contextlib.ExitStack) -> DataFrame:

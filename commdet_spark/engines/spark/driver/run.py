@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import itertools
 import weakref
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.driver import leftovers, plans
 from commdet_spark.engines.spark.driver.uploads import Upload
+from commdet_spark.engines.spark.executor.cache import Cache
 from commdet_spark.engines.spark.executor.task import Job
 from commdet_spark.engines.spark.executor.values import Handle, Serialized
 from commdet_spark.progress import Progress
@@ -42,15 +44,18 @@ class Run:
         if session.encrypts(spark) or self._parquet:
             self.folders = ()
         self._presence = leftovers.Presence(spark, name) if session.is_connect(spark) and not self._parquet else None
-        self._has_tasks = False
+        self._has_tasks, self._stored_bytes = False, 0
 
     def new_step(self) -> int:
         return next(self._steps)
 
     def upload(self, value: Serialized) -> Handle[Any]:
         handle: Handle[Any] = Handle(self.name, self.new_step(), 0, 0, value.size)
-        self.uploads[handle.step] = Upload(self.spark, handle.name, value.to_bytes(), self._row_bytes)
-        self._in_lineages.add(self.uploads[handle.step])
+        self.uploads[handle.step] = upload = Upload(self.spark, handle.name, value.to_bytes(), self._row_bytes)
+        if self.folders and not upload.is_inline:  # or each worker of a local master would load it, to make this copy
+            with contextlib.closing(Cache(self.folders)) as cache:
+                cache.write_whole(handle.name, value.pieces)
+        self._in_lineages.add(upload)
         return handle
 
     def keep(self, step: int, frame: DataFrame, sources: Collection[Any], is_input: bool) -> plans.Kept:
@@ -60,6 +65,12 @@ class Run:
         frame = self._presence.anchored(frame) if self._presence else frame
         self.kept[step] = plans.Kept(frame, sources, replicas, self._parquet and self._parquet / f"step-{step}")
         return self.kept[step]
+
+    def note_stored(self, kept: plans.Kept, handles: Iterable[Handle[Any]]) -> None:
+        kept.live = set(handles)
+        self._stored_bytes += sum(handle.size for handle in kept.live)
+        if self.is_on_this_machine:  # they are kept against the loss of an executor, and here that ends the run
+            plans.quietly(kept.remove_shuffle_files)
 
     def source_of(self, handle: Handle[Any]) -> Upload | plans.Kept:
         return self.uploads.get(handle.step) or self.kept[handle.step]
@@ -94,10 +105,11 @@ class Run:
             self.uploads.pop(handle.step, None)
             if handle.step in self.kept:
                 self.kept[handle.step].live.discard(handle)
-        for step in [step for step, kept in self.kept.items() if not kept.live and step not in self._inputs]:
+        unused = [step for step, kept in self.kept.items() if not kept.live and step not in self._inputs]
+        for step in unused:
             self.kept.pop(step).release()
-        if sum(handle.size for handle in handles) > WORTH_COLLECTING_BYTES:
-            gc.collect()  # py4j's objects lie in cycles, and keep the JVM from removing the frame's shuffle files
+        if unused and self._stored_bytes > WORTH_COLLECTING_BYTES:
+            gc.collect()  # py4j's objects lie in cycles, and keep the JVM from removing the files of their lineage
 
     def close(self) -> None:
         while self.kept:

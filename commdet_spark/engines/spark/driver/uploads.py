@@ -30,9 +30,10 @@ class Upload:
         self.release = weakref.finalize(self, self._undo.close)
         self.release.atexit = False
         self.is_sent = self.is_preloaded = False
-        self.is_joined = len(content) > INLINE_BYTES and is_connect(spark)  # as it cannot be a broadcast variable
+        self.is_inline = len(content) <= INLINE_BYTES
+        self.is_joined = not self.is_inline and is_connect(spark)  # as it cannot be a broadcast variable
         self.carrier: Any = content
-        if len(content) > INLINE_BYTES and not self.is_joined:
+        if not self.is_inline and not self.is_joined:
             self.carrier = spark.sparkContext.broadcast(content)
             self._undo.callback(plans.quietly, self.carrier.destroy)
 

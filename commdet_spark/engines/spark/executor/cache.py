@@ -11,7 +11,7 @@ import os
 import tempfile
 import uuid
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -73,6 +73,12 @@ class Cache:
             held.flush()
             with contextlib.suppress(FileNotFoundError):
                 os.replace(held.name, self.path(name))
+
+    def write_whole(self, name: str, pieces: Iterable[Any]) -> None:
+        start = 0
+        for piece in pieces:
+            self.write(name, start, piece)
+            start += len(piece)
 
     def replayed(self, step: int, snapshot: Array, changes: Sequence[Any], length: int) -> Array | None:
         """The snapshot after the stored changes, in one file that the first task of each pass brings up to date.

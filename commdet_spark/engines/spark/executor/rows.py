@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -44,12 +44,15 @@ def _cells(kind: pa.DataType, bounds: Any, content: Any) -> pa.Array:
     return pa.Array.from_buffers(kind, len(bounds) - 1, buffers)
 
 
-def stretches(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[str, int, Any]]:
-    """The name, the start and the bytes of each row. A shuffle promises no order."""
+def stretches(batches: Iterable[pa.RecordBatch], has: Callable[[str], bool]) -> Iterator[tuple[str, int, Any]]:
+    """The name, the start and the bytes of each row, unless the caller `has` its value. A shuffle promises no order."""
     for batch in batches:
         names, starts = batch["name"].to_pylist(), batch["start"].to_pylist()
         for name, start, cell in zip(names, starts, batch["data"], strict=True):
-            yield name, start, b"" if name.startswith(HEAD) else _unpacked(cell.as_buffer())
+            if name.startswith(HEAD):
+                yield name, start, b""
+            elif not has(name):
+                yield name, start, _unpacked(cell.as_buffer())
 
 
 def _unpacked(cell: pa.Buffer) -> memoryview:

@@ -104,7 +104,7 @@ class Task:
     def receive(self, batches: Batches) -> set[str]:
         """Keep the values and the pieces among the rows, and return the names of the tasks."""
         names = set()
-        for name, start, content in rows.stretches(batches):
+        for name, start, content in rows.stretches(batches, self._cache.has):
             if name.startswith(rows.HEAD):
                 names.add(name)
             elif name.startswith(PIECE):
@@ -172,14 +172,12 @@ class Task:
         return self._keep(Serialized(value))
 
     def _keep(self, value: Serialized) -> Handle[Any]:
-        job, made, checksum, start = self._job, self._reply.made, 0, 0
+        job, made, checksum = self._job, self._reply.made, 0
         for piece in value.pieces if job.reads_input or not job.stores else ():
             checksum = zlib.crc32(piece, checksum)
         handle: Handle[Any] = Handle(job.run, job.step, self._reply.task, len(made), value.size, checksum)
         made.append(handle)
-        for piece in value.pieces:
-            self._cache.write(handle.name, start, piece)
-            start += len(piece)
+        self._cache.write_whole(handle.name, value.pieces)
         return handle
 
 
