@@ -130,15 +130,15 @@ def test_every_method_from_a_path_and_from_a_frame(yarn, packed, edges, output, 
     assert_labels(results, edges, least_blocks=10, **work)
 
 
-@pytest.mark.clusters
-def test_directed_and_bipartite_graphs_with_overlap(yarn, packed, edges, output, tmp_path):
+@modes()
+def test_directed_and_bipartite_graphs_with_overlap(yarn, packed, edges, output, tmp_path, mode):
     runs = {
         kind: {"algorithm": "leiden", kind: True, "rounds": 1, "overlap": True} for kind in ("directed", "bipartite")
     }
     work = {"methods": runs, "from_a_frame": ["bipartite"], "block_edges": BLOCK_EDGES}
     job = every_method(results=output, isolated=True, submitted=edges, edges=EDGES, **work)
-    results = yarn.submit(documented("cluster"), packed / "commdet-env.tar.gz", job, output, tmp_path)
-    yarn.assert_isolated(facts_in(results), "cluster", "/commdet/lib/commdet_spark/")
+    results = yarn.submit(documented(mode), packed / "commdet-env.tar.gz", job, output, tmp_path)
+    yarn.assert_isolated(facts_in(results), mode, "/commdet/lib/commdet_spark/")
     assert_labels(results, edges, least_blocks=10, **work)
     for kind, options in runs.items():
         local, stored = (

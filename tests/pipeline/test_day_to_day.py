@@ -171,3 +171,14 @@ def test_earlier_labels_serve_as_ids_or_the_run_says_why_not(labels, ids, warned
 def test_the_membership_folder_stands_for_its_result(tmp_path):
     detect(cliques(range(5)), previous=detect(cliques(range(5), range(10, 14))), output=tmp_path / "out")
     assert labels_of(detect(cliques(range(5), range(20, 24)), previous=tmp_path / "out/membership"))[20] == 2
+
+
+@pytest.mark.parametrize("first", [2**31 - 60, 2**40])
+def test_the_levels_of_a_chain_have_ids_of_any_size(first):
+    edges = planted().edges
+    plain = detect(edges, "auto")
+    previous = pa.table({"id": plain.membership["id"], "community": plain.membership["community"].to_numpy() + first})
+    chained = detect(edges, "auto", previous=previous)
+    ids = chained.hierarchy["community"].to_pylist()
+    assert sorted(ids) == list(range(first, first + len(plain.hierarchy))) and max(ids) >= 2**31
+    assert {one for levels in chained.membership["levels"].to_pylist() for one in levels} == set(ids)

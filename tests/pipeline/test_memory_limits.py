@@ -7,8 +7,9 @@ from graphs import built, detect, pairs, planted, table
 
 import commdet_spark
 from commdet_spark import CommdetError, InputError
-from commdet_spark.algorithms import nsa
+from commdet_spark.algorithms import leiden, nsa
 from commdet_spark.engines import machine
+from commdet_spark.engines.base import Engine
 
 
 @pytest.mark.parametrize("name", [int, "node-{}".format])
@@ -64,3 +65,11 @@ def test_memory_follows_the_edges_and_not_the_span_of_the_ids():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
+
+
+def test_no_checkpoint_keeps_the_graphs_of_the_further_scales_of_a_large_graph(monkeypatch):
+    saved = []
+    monkeypatch.setattr(leiden, "SMALL_EDGES", 0)
+    monkeypatch.setattr(Engine, "checkpoint", lambda _, name, compute: saved.append(name) or compute())
+    assert len(detect(planted().edges, "auto", rounds=1).summary["auto"]["levels"]) > 2
+    assert saved == ["graph", "auto", "resolution-0-round-0"]
