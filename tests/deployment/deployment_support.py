@@ -148,11 +148,12 @@ def pack(folder):
 
 def pack_dependencies(packed):
     """The packed environment without this package, to stand for a cluster that has the dependencies installed."""
-    with tarfile.open(packed / "commdet-env.tar.gz") as whole, tarfile.open(packed / "dependencies.tar", "w") as rest:
+    archive = packed / "dependencies.tar.gz"  # of a plain tar, Spark keeps no file's mode
+    with tarfile.open(packed / "commdet-env.tar.gz") as whole, tarfile.open(archive, "w:gz", compresslevel=0) as rest:
         for member in whole:
             if not member.name.startswith("lib/commdet_spark"):
                 rest.addfile(member, whole.extractfile(member) if member.isfile() else None)
-    return packed / "dependencies.tar"
+    return archive
 
 
 class Cluster:

@@ -84,3 +84,13 @@ def test_a_jvm_that_exits_gets_a_remedy(master, kind, remedy, monkeypatch):
     with pytest.raises(CommdetError, match=remedy) as raised:
         session.get_session(master)
     assert raised.type is kind
+
+
+@pytest.mark.parametrize("reason", ["error=2, No such file or directory", "error=13, Permission denied"])
+def test_a_python_that_executors_cannot_start_is_named(reason):
+    errors = pytest.importorskip("pyspark.errors")
+    causes = [f'Cannot run program "./env/bin/python": {reason}', reason]
+    trace = "".join(f"\n\tat java.lang.ProcessBuilder.start\nCaused by: java.io.IOException: {one}" for one in causes)
+    explained = pytest.raises(CommdetError, match=r'"\./env/bin/python".* Set spark\.pyspark\.python')
+    with explained, session._explained("A Spark job failed"):
+        raise errors.PySparkRuntimeError(f"Job aborted due to stage failure{trace}")

@@ -282,7 +282,8 @@ def _cause(error: Exception) -> str:
         text = str(error)
     except Exception:  # py4j asks the JVM for the text
         text = ""
-    found = re.findall(r"^(?:Caused by: |: )?([\w.]*(?:Error|Exception): .*)$", text, re.MULTILINE)
+    # The last cause of a program that does not start has only the error's number, and the one before names the program.
+    found = re.findall(r"^(?:Caused by: |: )?([\w.]*(?:Error|Exception): (?!error=\d).*)$", text, re.MULTILINE)
     return str(found[-1]) if found else text.strip().partition("\n")[0] or "the connection to the JVM was lost"
 
 
