@@ -7,7 +7,6 @@ import math
 import os
 import threading
 import uuid
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -20,11 +19,11 @@ from commdet_spark.engines.machine import return_freed_memory
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.checkpoints import Checkpoints
 from commdet_spark.engines.spark.driver import plans
+from commdet_spark.engines.spark.driver.replies import collect, in_batches
 from commdet_spark.engines.spark.driver.run import Run
 from commdet_spark.engines.spark.driver.steps import Shares, Step
 from commdet_spark.engines.spark.executor import values
 from commdet_spark.engines.spark.executor.cache import Cache, CacheMissError
-from commdet_spark.engines.spark.executor.task import Reply
 from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, SparkStore, deserialize
 from commdet_spark.errors import InputError
 from commdet_spark.progress import Progress
@@ -157,7 +156,7 @@ class SparkEngine(Engine):
     def _stored(self, step: Step, frame: DataFrame, sources: set[Any], is_input: bool = False) -> list[Any]:
         """Keep the frame of a step that stores values, and return the results of its tasks."""
         kept = self._run.keep(step.number, frame, sources, is_input)
-        replies = self._replies(kept.heads)
+        replies = collect(kept.heads, self.progress)
         self._run.note_stored(kept, (handle for reply in replies for handle in reply.made))
         large = [reply.result for reply in replies if isinstance(reply.result, Handle)]
         fetched = self.stream(load, large)
@@ -170,49 +169,32 @@ class SparkEngine(Engine):
 
         A job may bring only so much to the driver. So a task leaves a large result in its cache, and is asked again.
         """
-        reply_bytes = MAPPED_REPLY_BYTES if self._own_copies else limit / len(shares)
-        results, large, replies = [], {}, self._replies(plan(shares, reply_bytes=reply_bytes))
-        for reply in replies:
-            if isinstance(reply.result, Handle):
-                try:
-                    results.append(self._load_copy(reply.result))
-                except CacheMissError:
-                    large[reply.name] = reply.result
-        for names in self._in_batches(large, lambda name: large[name].size):
-            replies += self._replies(plan({name: shares[name] for name in names}, large=large))
-        results += [deserialize(one.result) for one in replies if isinstance(one.result, bytes) and not one.missed]
-        return results, [item for reply in replies if reply.missed for item in shares[reply.name]]
+        results: list[Any] = []
+        missed: list[int] = []
+        large: dict[str, Handle[Any]] = {}
 
-    def _replies(self, frame: DataFrame) -> list[Reply]:
-        stretches: dict[str, list[tuple[int, bytes]]] = defaultdict(list)
-        for _, name, start, data in frame.collect():
-            stretches[name].append((start, data))
-        replies = [deserialize(bytearray().join(data for _, data in sorted(one))) for one in stretches.values()]
-        self.progress.count(jobs=1, collected_bytes=sum(len(data) for one in stretches.values() for _, data in one))
-        replies.sort(key=lambda reply: reply.task)
-        for reply in replies:
-            self.progress.count(compilations=reply.compilations, shuffled_bytes=reply.shuffled_bytes)
-            if reply.error:
-                raise reply.error
-        return replies
+        def run(frame: DataFrame) -> None:
+            for reply in collect(frame, self.progress):
+                if reply.missed:
+                    missed.extend(shares[reply.name])
+                elif isinstance(reply.result, bytes):
+                    results.append(deserialize(reply.result))
+                else:
+                    try:
+                        results.append(self._load_copy(reply.result))
+                    except CacheMissError:
+                        large[reply.name] = reply.result
 
-    def _in_batches(self, items: Iterable[T], size_of: Callable[[T], int]) -> Iterator[list[T]]:
-        """As many at a time as one job may collect."""
-        batch: list[T] = []
-        total = 0
-        for item in items:
-            if batch and total + size_of(item) > self._collect_bytes:
-                yield batch
-                batch, total = [], 0
-            batch.append(item)
-            total += size_of(item)
-        yield from filter(None, [batch])
+        run(plan(shares, reply_bytes=MAPPED_REPLY_BYTES if self._own_copies else limit / len(shares)))
+        for names in in_batches(large, lambda name: large[name].size, self._collect_bytes):
+            run(plan({name: shares[name] for name in names}, large=large))
+        return results, missed
 
     def stream(self, task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         if self._own_copies:
             yield from map(task, items)
             return
-        for batch in self._in_batches(items, self._stored_bytes):
+        for batch in in_batches(items, self._stored_bytes, self._collect_bytes):
             yield from in_order(self._fold(apply_to_each, list(enumerate(batch)), (task,), math.inf))
 
     def _stored_bytes(self, item: Any) -> int:
