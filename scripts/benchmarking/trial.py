@@ -15,6 +15,7 @@ from benchmarking.job import WARM_MARK, Job
 from benchmarking.process import HAS_ANONYMOUS, Usage, run_measured
 
 _COMPILING = "compiling kernels"
+_DROWNS_COMPILING_SECONDS = 1200  # the few kernels that only a large graph needs take seconds
 _LOG_LINES = 8
 # Flags that name a file or a column of the real graph, which the tiny one does not have.
 _TIED_TO_THE_INPUT = ("--src", "--dst", "--weight", "--nodes", "--input-format", "--delimiter", "--encoding")
@@ -40,7 +41,7 @@ def run_trial(contestant: Contestant, setting: Setting, folder: Path, *, tiny: b
 
 def compiled_by_accident(contestant: Contestant, trial: dict[str, Any]) -> bool:
     """Whether the clock took in compiling that the contestant is not there to measure."""
-    if contestant.cold:
+    if contestant.cold or trial.get("seconds", 0) > _DROWNS_COMPILING_SECONDS:
         return False
     return bool(trial.get("compiled") or (trial.get("executor_compilations") and not contestant.packed))
 
