@@ -1,13 +1,14 @@
 """Inputs that only Spark has, and leaving a caller's session as it was found."""
 
 import os
+import sys
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
-from deployment_support import BLOCK_EDGES, as_labels, labels_in, local_labels, planted, write_parts
+from deployment_support import BLOCK_EDGES, PROGRAMS, as_labels, labels_in, local_labels, planted, run, write_parts
 
 import commdet_spark
 from commdet_spark.engines.spark import engine as spark_engine
@@ -105,6 +106,11 @@ def test_jobs_have_descriptions_and_the_callers_comes_back(spark, tmp_path):
     assert all(description.startswith("commdet: ") for description in descriptions)
     assert len(descriptions) > 5
     assert any("pass 2" in description for description in descriptions)
+
+
+@pytest.mark.integration
+def test_a_model_may_be_larger_than_the_heap(tmp_path):
+    run(sys.executable, PROGRAMS / "with_a_large_model.py", tmp_path, cwd=tmp_path)
 
 
 @pytest.mark.slow

@@ -204,7 +204,7 @@ class SparkEngine(Engine):
         with contextlib.suppress(CacheMissError):
             return self._load_copy(handle)
         if upload := self._run.uploads.get(handle.step):
-            value: T = deserialize(values.content_of(upload.carrier))
+            value: T = deserialize(bytearray().join(map(values.content_of, upload.parts.values())))
             return value
         return in_order(self._fold(apply_to_each, [(0, handle)], (load,), math.inf))[0]
 

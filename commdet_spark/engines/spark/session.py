@@ -58,6 +58,7 @@ _REMEDIES = {
         "Part of the input had to be read again, after Spark lost it, and was not the same. Run again on an input that "
         "does not change; write a DataFrame to files first if it may differ each time."
     ),
+    r"Java heap space": "Raise spark.driver.memory and spark.executor.memory, or the heap of a Connect server.",
     r"worker exited unexpectedly": "It may have run out of memory: `commdet estimate` says what an executor needs.",
 }
 

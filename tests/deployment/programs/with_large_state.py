@@ -8,7 +8,7 @@ import commdet_spark
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.driver import steps, uploads
 
-steps.LARGE_ITEM_BYTES, uploads.INLINE_BYTES, uploads.MESSAGE_BYTES = 4096, 2048, 4096
+steps.LARGE_ITEM_BYTES, uploads.INLINE_BYTES, uploads.PART_BYTES = 4096, 2048, 4096
 session.collect_bytes = lambda _: 40_000
 spark = SparkSession.builder.getOrCreate()
 options = {"k": 5, "max_iterations": 2, "block_edges": 3000}

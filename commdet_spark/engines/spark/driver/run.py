@@ -84,7 +84,7 @@ class Run:
         for upload in uploads.values():
             upload.is_sent = True
         self._has_tasks = True
-        carriers = {handle.name: upload.carrier for handle, upload in uploads.items() if not upload.is_joined}
+        carriers = {handle.name: [*one.parts.values()] for handle, one in uploads.items() if not one.is_joined}
         live = frozenset([step, *self.kept, *self.uploads])
         return Job(self.name, step, work, shares, carriers, self.folders, live, self._row_bytes, **options)
 

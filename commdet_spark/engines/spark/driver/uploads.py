@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 INLINE_BYTES = 1 << 15  # up to here a value travels inside the job itself
-MESSAGE_BYTES = 1 << 25  # Connect takes messages of up to 128 MB
+# Connect takes messages of up to 128 MB. And while Spark makes a broadcast variable, it has all of it in the heap.
+PART_BYTES = 1 << 25
 
 
 class Upload:
@@ -32,19 +33,22 @@ class Upload:
         self.is_sent = self.is_preloaded = False
         self.is_inline = len(content) <= INLINE_BYTES
         self.is_joined = not self.is_inline and is_connect(spark)  # as it cannot be a broadcast variable
-        self.carrier: Any = content
-        if not self.is_inline and not self.is_joined:
-            self.carrier = spark.sparkContext.broadcast(content)
-            self._undo.callback(plans.quietly, self.carrier.destroy)
+        starts = range(0, len(content), PART_BYTES)
+        self.parts = {start: self._carrier(content[start : start + PART_BYTES]) for start in starts}
+
+    def _carrier(self, part: bytes) -> Any:
+        if self.is_inline or self.is_joined:
+            return part
+        variable = self._spark.sparkContext.broadcast(part)
+        self._undo.callback(plans.quietly, variable.destroy)
+        return variable
 
     @functools.cached_property
     def rows(self) -> DataFrame:
-        if not self.is_joined:
-            return self._emitted(self.carrier, 0)
-        starts = range(0, len(self.carrier), MESSAGE_BYTES)
-        messages = (self._emitted(self.carrier[start : start + MESSAGE_BYTES], start) for start in starts)
-        # A stage for each, or every task of the union would be sent all the messages.
-        return plans.union([plans.named(message.repartition(1), self._undo) for message in messages])
+        frames = [self._emitted(carrier, start) for start, carrier in self.parts.items()]
+        if self.is_joined:  # a stage for each, or every task of the union would be sent all the parts
+            frames = [plans.named(frame.repartition(1), self._undo) for frame in frames]
+        return plans.union(frames)
 
     def _emitted(self, carrier: Any, offset: int) -> DataFrame:
         name, row_bytes = self._name, self._row_bytes

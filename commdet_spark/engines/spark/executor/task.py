@@ -48,7 +48,7 @@ class Job:
     step: int
     work: Handle[tuple[Callable[..., Any], tuple[Any, ...]]]  # a function, and what all its calls share
     shares: Handle[dict[str, Any]]  # by task its serialized items, so that it opens only its own
-    broadcasts: dict[str, Any]  # by name, bytes or a broadcast variable of them
+    broadcasts: dict[str, list[Any]]  # by name the parts of a value, as bytes or as broadcast variables
     folders: Sequence[Path] | None  # of the cache; None for the executor's own
     live: frozenset[int]  # the steps whose values are still wanted
     row_bytes: int
@@ -158,10 +158,10 @@ class Task:
 
     def load(self, handle: Handle[Any]) -> Any:
         sent = self._job.broadcasts.get(handle.name)
-        if isinstance(sent, bytes):
-            return deserialize(sent)
-        if sent is not None and not self._cache.has(handle.name):
-            self._cache.write(handle.name, 0, content_of(sent))
+        if sent and isinstance(sent[0], bytes):
+            return deserialize(bytearray().join(sent))
+        if sent and not self._cache.has(handle.name):
+            self._cache.write_whole(handle.name, map(content_of, sent))
         return deserialize(self._cache.read(handle.name))
 
     def replayed(self, snapshot: Handle[Array], changes: Sequence[Handle[Any]], length: int) -> Array:
