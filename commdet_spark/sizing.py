@@ -17,7 +17,7 @@ PROCESS_BYTES = 220_000_000  # Python with numba and Arrow loaded
 SPARK_PROCESS_BYTES = 255_000_000  # with pyspark and pandas besides
 SURE_SHARE = 0.7  # a run is refused only if even this share of the estimate does not fit
 COPIES_ON_A_CLUSTER = 3  # a value is persisted, shuffled and cached
-HEAP_BYTES = 2 << 30  # of any JVM, which spills the blocks to disk
+HEAP_BYTES = 2 << 30  # of any JVM, which keeps the blocks on disk
 SERVER_HEAP_PER_NODE = 60  # a Connect server holds the models in its plans, and copies them to broadcast them
 SCRATCH_PER_ENTRY = 20  # of the blocks that are being worked on
 
