@@ -197,3 +197,21 @@ def test_signals_at_random_moments_of_the_command(tmp_path_factory, count, flags
         assert (sorted(os.listdir()), litter) == (["edges.parquet", "out", "tmp"], [])
     print(f"exit statuses {sorted(outcomes)}; the longest wait was {max(waits):.2f} s")
     assert outcomes.count(1) >= count / 3
+
+
+@pytest.mark.spark
+@pytest.mark.integration
+def test_a_signal_between_the_starts_of_the_context_and_of_the_session():
+    """pyspark's context sets a handler of its own, which would get the signal and all its reminders."""
+    program = f"""
+import os, signal, time
+from pyspark.sql import SparkSession
+start = SparkSession.__init__
+SparkSession.__init__ = lambda *a, **k: os.kill(os.getpid(), signal.SIGINT) or time.sleep(1) or start(*a, **k)
+{COMMAND}
+"""
+    pq.write_table(planted().edges, "edges.parquet")
+    command = [sys.executable, "-c", program, "detect", "edges.parquet", "-o", "out", "--engine", "spark"]
+    done = subprocess.run(command, env=environment(False), capture_output=True, text=True)
+    assert done.returncode == 1 and "Traceback" not in done.stderr, done.stderr
+    assert "as it was" in done.stderr.splitlines()[-1]

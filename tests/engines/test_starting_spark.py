@@ -74,13 +74,13 @@ def test_a_bad_setting_is_not_called_a_flag(value):
 def test_a_jvm_that_exits_gets_a_remedy(master, kind, remedy, monkeypatch):
     errors, sql = pytest.importorskip("pyspark.errors"), pytest.importorskip("pyspark.sql")
 
-    def exits(*_):
+    def exits(*_, **__):
         raise errors.PySparkRuntimeError("[JAVA_GATEWAY_EXITED] Java gateway process exited.")
 
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(launch, "check_installation", lambda: None)
     monkeypatch.setattr(sql.SparkSession, "active", lambda: None)
-    monkeypatch.setattr(sql.SparkSession.Builder, "getOrCreate", exits)
+    monkeypatch.setattr("pyspark.SparkContext._ensure_initialized", exits)
     with pytest.raises(CommdetError, match=remedy) as raised:
         session.get_session(master)
     assert raised.type is kind

@@ -11,6 +11,7 @@ import sys
 import uuid
 import warnings
 from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from commdet_spark import checks, redaction, stopping
@@ -116,27 +117,28 @@ def get_session(
 
 
 def _start(settings: dict[str, Any]) -> Any:
-    with stopping.shielded(START_SECONDS):
-        try:
-            return _new_session(settings)
-        finally:
-            stopping.take_signals_back()  # from pyspark
-
-
-def _new_session(settings: dict[str, Any]) -> Any:
-    """A command owns its session, and so tunes it."""
     from pyspark.sql import SparkSession
 
-    if not is_tuned() or any(name.startswith(_ASKING_FOR_CONNECT) for name in os.environ):
-        return SparkSession.builder.config(map=settings).getOrCreate()
+    with stopping.shielded(START_SECONDS):
+        try:
+            if not find_spec("pyspark_connect") and not any(one.startswith(_ASKING_FOR_CONNECT) for one in os.environ):
+                _start_context(settings)
+                stopping.take_signals_back()  # from pyspark, before the seconds that the session takes
+            return SparkSession.builder.config(map=settings).getOrCreate()
+        finally:
+            stopping.take_signals_back()
+
+
+def _start_context(settings: dict[str, Any]) -> None:
+    """A command owns its session, and so tunes it."""
     from pyspark import SparkConf, SparkContext
 
     given = list(settings.items())
     SparkContext._ensure_initialized(conf=SparkConf().setAll(given))  # only the JVM knows spark-defaults.conf
     conf = SparkConf().setAll(given)
-    for name, value in COMMANDS_DEFAULTS.items():
+    for name, value in COMMANDS_DEFAULTS.items() if is_tuned() else ():
         conf.setIfMissing(name, value)
-    return SparkSession.builder.config(conf=conf).getOrCreate()
+    SparkContext.getOrCreate(conf)
 
 
 def _connect(builder: SparkSession.Builder, setting: str) -> SparkSession:
@@ -231,14 +233,16 @@ def _titled(spark: SparkSession, description: str) -> Iterator[None]:
     before = context.getLocalProperty("spark.job.description")
     context.setJobDescription(description)
     context.addJobTag(tag)
-    finished = False
     try:
         yield
-        finished = True
-    finally:
+    except BaseException as error:
         with contextlib.suppress(Exception):  # the JVM may be gone, and that error is the one to show
-            if not finished:
-                context.cancelJobsWithTag(tag)
+            if is_tuned() and not isinstance(error, Exception):  # each cancelled task would warn of its block
+                context.setLogLevel("ERROR")
+            context.cancelJobsWithTag(tag)
+        raise
+    finally:
+        with contextlib.suppress(Exception):
             context.removeJobTag(tag)
             context.setLocalProperty("spark.job.description", before)
 
