@@ -17,6 +17,7 @@ PROCESS_BYTES = 220_000_000  # Python with numba and Arrow loaded
 SPARK_PROCESS_BYTES = 255_000_000  # with pyspark and pandas besides
 SURE_SHARE = 0.7  # a run is refused only if even this share of the estimate does not fit
 COPIES_ON_A_CLUSTER = 3  # a value is persisted, shuffled and cached
+COPIES_ON_A_LOCAL_MASTER = 1.35  # which keeps no shuffle's files
 HEAP_BYTES = 2 << 30  # of any JVM, which keeps the blocks on disk
 SERVER_HEAP_PER_NODE = 60  # a Connect server holds the models in its plans, and copies them to broadcast them
 SCRATCH_PER_ENTRY = 20  # of the blocks that are being worked on
@@ -94,13 +95,13 @@ class Shape:
     def work_files(self, needs: Needs) -> int:
         return round(self.edges * max(needs.files_per_edge + 32 * self.weighted, 2 * self.numbering_per_edge))
 
-    def executor_disks(self, needs: Needs, cores: int) -> int:
+    def executor_disks(self, needs: Needs, cores: int, copies: float = COPIES_ON_A_CLUSTER) -> int:
         """All executors together. To count common neighbours, each task is sent the blocks of its tile."""
         tasks = min(cores, self.blocks)
         panels = (
             math.ceil(min(tasks, 2 * math.sqrt(tasks))) * 2 * self.edges * (4 + 8 * self.weighted) * needs.has_panel
         )
-        return COPIES_ON_A_CLUSTER * self.work_files(needs) + 2 * panels
+        return round(copies * self.work_files(needs)) + 2 * panels
 
 
 def check_fits_locally(source: EdgeSource, methods: Iterable[Needs], memory: int | None) -> None:

@@ -19,7 +19,7 @@ from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.reading.options import GraphKind, ReadOptions
 from commdet_spark.reading.source import Split
-from commdet_spark.sizing import Shape
+from commdet_spark.sizing import COPIES_ON_A_LOCAL_MASTER, Shape
 from commdet_spark.storage.location import PathLike
 
 HEADROOM = 1.3
@@ -100,7 +100,7 @@ def estimate(
         "worker_bytes": worker,
         "executor_bytes": cores * worker,
         "executor_disk_bytes": shape.executor_disks(needs, cores),
-        "work_folder_bytes": shape.executor_disks(needs, 1),
+        "work_folder_bytes": shape.executor_disks(needs, 1, COPIES_ON_A_LOCAL_MASTER),
         "connect_server_heap_bytes": shape.connect_server(),
         "spark": {
             "spark.driver.memory": "2g",
