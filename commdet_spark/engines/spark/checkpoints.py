@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import io
 import os
 import pickle
@@ -16,7 +15,7 @@ from typing import Any, TypeVar
 
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.engines.files import write_files
-from commdet_spark.engines.spark.executor.values import Handle, Serialized, deserialize
+from commdet_spark.engines.spark.executor.values import Handle, Serialized, checksum_of, deserialize
 from commdet_spark.progress import log
 from commdet_spark.storage.location import Location
 from commdet_spark.storage.work_folder import WorkFolder
@@ -57,7 +56,7 @@ class Checkpoints:
         body: list[Any] = []  # large arrays are handed over as they are, with no copy
         Saver(SimpleNamespace(write=body.append), protocol=5).dump(value)
         pieces = [piece.raw() if isinstance(piece, pickle.PickleBuffer) else piece for piece in body]
-        checksum = functools.reduce(lambda so_far, piece: zlib.crc32(piece, so_far), pieces, 0)
+        checksum = checksum_of(pieces)
         self._save_values([handle for handle in handles if handle not in self._saved])
         with file.open_write() as stream:
             for piece in (OPENING, pickle.dumps(([self._saved[handle] for handle in handles], checksum)), *pieces):

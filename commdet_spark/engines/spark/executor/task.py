@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 import pickle
-import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +19,14 @@ from commdet_spark.engines.base import Engine
 from commdet_spark.engines.spark.executor import rows
 from commdet_spark.engines.spark.executor.cache import Cache, CacheMissError, executors_folders
 from commdet_spark.engines.spark.executor.process import compilations, serving
-from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, content_of, deserialize
+from commdet_spark.engines.spark.executor.values import (
+    HOLDERS,
+    Handle,
+    Serialized,
+    checksum_of,
+    content_of,
+    deserialize,
+)
 from commdet_spark.errors import CommdetError
 from commdet_spark.storage.filesystems import s3
 from commdet_spark.version import __version__
@@ -172,9 +178,8 @@ class Task:
         return self._keep(Serialized(value))
 
     def _keep(self, value: Serialized) -> Handle[Any]:
-        job, made, checksum = self._job, self._reply.made, 0
-        for piece in value.pieces if job.reads_input or not job.stores else ():
-            checksum = zlib.crc32(piece, checksum)
+        job, made = self._job, self._reply.made
+        checksum = checksum_of(value.pieces) if job.reads_input or not job.stores else 0
         handle: Handle[Any] = Handle(job.run, job.step, self._reply.task, len(made), value.size, checksum)
         made.append(handle)
         self._cache.write_whole(handle.name, value.pieces)

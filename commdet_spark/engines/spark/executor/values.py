@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copyreg
+import functools
 import io
 import pickle
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -107,6 +109,10 @@ class Serialized:
 
     def to_bytes(self) -> bytes:
         return b"".join(self.pieces)
+
+
+def checksum_of(pieces: Iterable[Any]) -> int:
+    return functools.reduce(lambda so_far, piece: zlib.crc32(piece, so_far), pieces, 0)
 
 
 def deserialize(content: Any) -> Any:
