@@ -123,11 +123,11 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
     with phase("measure"):
         collapsed = _graph_of_communities(graph, partition)
         scores = quality(graph, partition.communities, collapsed)
-        found = _tables(loaded, partition, ranking, collapsed, tracked, overlap)
         # The pieces that a maximum size forces say nothing about the graph.
         judged = partition.undivided or (partition.communities, collapsed)
         if graph.entries and not beats_chance(graph, *judged):
             partition.warnings.append(BY_CHANCE)
+        found = _tables(loaded, partition, ranking, collapsed, tracked, overlap)  # last, as they stay in memory
     partition.warnings += _warnings(graph, partition, request, previous)
     summary = _summary(run, loaded, request, partition, scores, tracked)
     if overlap:
@@ -169,9 +169,8 @@ def _tables(
     link = Link(_next_id(partition, tracked), loaded.counts["nodes"], loaded.counts["edges"])
     figures = tables.figures_by_level(graph, nodes, partition, collapsed)
     has_tree = partition.is_hierarchy or partition.max_size or len(partition.levels) > 1
-    tree = hierarchy(partition, figures, names, link.next_id) if has_tree else None
     communities = tables.communities(figures[partition.chosen], ranking, names)
-    del figures  # the finest level's may be as large as the membership
+    tree = hierarchy(partition, figures, names, link.next_id) if has_tree else None
     found = {
         layout.MEMBERSHIP: tables.membership(nodes, partition, names, link, tree),
         layout.COMMUNITIES: communities,

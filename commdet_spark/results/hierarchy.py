@@ -20,13 +20,29 @@ class Hierarchy:
     of_leaf: Array  # (finest communities, resolutions): the ids above each, from fine to coarse, for `levels`
 
 
-def hierarchy(partition: Partition, figures: Sequence[pa.Table], names: Array, next_id: int) -> Hierarchy:
+def hierarchy(partition: Partition, figures: list[pa.Table], names: Array, next_id: int) -> Hierarchy:
     """The chosen level has the `names`. The others are numbered from `next_id`, in the table's order.
 
-    `figures` has a row for each community of each level. Every resolution is a whole level, but a division adds rows
-    only below the communities that it divided.
+    `figures` has a row for each community of each level, and is used up. Every resolution is a whole level, but a
+    division adds rows only below the communities that it divided.
     """
-    # A graph may have a fourth as many of the finest communities as nodes, so rows are numbered in few bytes.
+    # A graph may have a fourth as many of the finest communities as nodes, which makes this the driver's peak of
+    # memory. So rows are numbered in few bytes, and each column is let go as soon as it is sorted.
+    places, of_leaf, links = _numbered(partition, figures, names, next_id)
+    unsorted = {name: [level[name] for level in figures] for name in figures[0].column_names}
+    figures.clear()
+    rest = {name: _joined(unsorted.pop(name)).take(to_arrow(places)) for name in list(unsorted)}
+    return Hierarchy(arrays.table(**links, **rest), of_leaf)
+
+
+def _joined(columns: list[pa.ChunkedArray]) -> pa.Array:
+    return pa.concat_arrays([one_chunk(column) for column in columns])
+
+
+def _numbered(
+    partition: Partition, figures: Sequence[pa.Table], names: Array, next_id: int
+) -> tuple[Array, Array, dict[str, Array | pa.Array]]:
+    """Each row's place among the figures, `Hierarchy.of_leaf`, and the columns that link the rows."""
     starts = offsets_of(np.array([groups.count for groups in partition.levels]))
     kind: Any = np.int32 if next_id + starts[-1] < 2**31 else np.int64
     places, parents, levels, sizes, rows_of_leaf, named = _tree(partition, figures, starts, kind)
@@ -35,15 +51,16 @@ def hierarchy(partition: Partition, figures: Sequence[pa.Table], names: Array, n
     ids[named] = names
     others = order[ids[order] < 0]
     ids[others] = np.arange(next_id, next_id + len(others), dtype=kind)
-    rest = pa.concat_tables(figures).take(to_arrow(places[order]))
-    table = arrays.table(
-        community=ids[order].astype(np.int64),
-        parent=take_or_null(ids, parents[order]),
-        level=levels[order].astype(np.int64),
-        **{name: one_chunk(rest[name]) for name in rest.column_names},
-    )
     del rows_of_leaf[1 : 1 + partition.divisions]
-    return Hierarchy(table, np.column_stack([ids[rows] for rows in rows_of_leaf]))
+    of_leaf = np.empty((partition.finest.count, len(rows_of_leaf)), kind)
+    for column in of_leaf.T:
+        column[:] = ids[rows_of_leaf.pop(0)]
+    links = {
+        "community": ids[order].astype(np.int64),
+        "parent": take_or_null(ids, parents[order]),
+        "level": levels[order].astype(np.int64),
+    }
+    return places[order], of_leaf, links
 
 
 class _Tree(NamedTuple):
