@@ -120,6 +120,14 @@ def keep(values: pa.Array, good: Array) -> pa.Array:
 
 def blank_out(values: pa.Array, good: Array) -> pa.Array:
     """Put null wherever `good` is False."""
+    return values if good.all() else where(good, values, pa.nulls(len(values), values.type))
+
+
+def where(chosen: Array, values: pa.Array, otherwise: pa.Array) -> pa.Array:
     import pyarrow.compute as pc
 
-    return values if good.all() else pc.if_else(_truths(good), values, pa.nulls(len(values), values.type))
+    return pc.if_else(_truths(chosen), values, otherwise)
+
+
+def repeated(value: str, count: int) -> pa.Array:
+    return strings([value]).take(to_arrow(np.zeros(count, np.uint8)))

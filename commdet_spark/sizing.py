@@ -10,8 +10,7 @@ from typing import NamedTuple
 from commdet_spark.checks import in_words
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import LARGEST_DEFAULT_BLOCK, block_size, panel_count
-from commdet_spark.reading.options import GraphKind
-from commdet_spark.reading.source import EdgeSource
+from commdet_spark.options.methods import GraphKind
 
 PROCESS_BYTES = 220_000_000  # Python with numba and Arrow loaded
 SPARK_PROCESS_BYTES = 255_000_000  # with pyspark and pandas besides
@@ -23,7 +22,7 @@ SERVER_HEAP_PER_NODE = 60  # a Connect server holds the models in its plans, and
 SCRATCH_PER_ENTRY = 20  # of the blocks that are being worked on
 
 
-class Needs(NamedTuple):
+class MemoryUse(NamedTuple):
     """A method's bytes at its peak. Each method states its own."""
 
     local_per_edge: int = 19  # the defaults are what it takes to read the graph, which every run does
@@ -34,7 +33,7 @@ class Needs(NamedTuple):
     files_per_edge: int = 32
     has_panel: bool = False  # whether it counts common neighbours
 
-    def for_graph(self, kind: GraphKind) -> Needs:
+    def for_graph(self, kind: GraphKind) -> MemoryUse:
         """Direction takes a byte for each entry, and turns each size and total of the null model into a pair."""
         if kind == "undirected":
             return self
@@ -68,49 +67,47 @@ class Shape:
         """Names are held whole, with their offsets, until they have been numbered."""
         return 2 * (self.id_bytes + 14) if self.id_bytes else 0
 
-    def local(self, needs: Needs) -> int:
-        per_edge = max(needs.local_per_edge + 28 * self.weighted, self.numbering_per_edge)
+    def local(self, use: MemoryUse) -> int:
+        per_edge = max(use.local_per_edge + 28 * self.weighted, self.numbering_per_edge)
         scratch = SCRATCH_PER_ENTRY * min(self.edges, LARGEST_DEFAULT_BLOCK)
-        per_node = needs.local_per_node + self.id_bytes
+        per_node = use.local_per_node + self.id_bytes
         return round(PROCESS_BYTES + scratch + self.edges * per_edge + self.nodes * per_node)
 
-    def driver(self, needs: Needs) -> int:
-        nodes = self.nodes * (needs.driver_per_node + 2 * self.id_bytes)
-        return round(SPARK_PROCESS_BYTES + nodes + self.edges * needs.driver_per_edge)
+    def driver(self, use: MemoryUse) -> int:
+        nodes = self.nodes * (use.driver_per_node + 2 * self.id_bytes)
+        return round(SPARK_PROCESS_BYTES + nodes + self.edges * use.driver_per_edge)
 
-    def worker(self, needs: Needs) -> int:
+    def worker(self, use: MemoryUse) -> int:
         """One Python worker; an executor has one for each core. At its peak it holds a panel, a partition or labels."""
         panel_entries = 2 * self.edges / panel_count(self.blocks, self.block_entries, least=2)
-        panel = panel_entries * (4 + 8 * self.weighted) * needs.has_panel
+        panel = panel_entries * (4 + 8 * self.weighted) * use.has_panel
         held = max(
             panel + SCRATCH_PER_ENTRY * self.block_entries,
             40 * self.block_entries,
-            self.nodes * needs.worker_per_node,
+            self.nodes * use.worker_per_node,
         )
         return round(SPARK_PROCESS_BYTES + held + 8 * self.nodes)
 
     def connect_server(self) -> int:
         return HEAP_BYTES + SERVER_HEAP_PER_NODE * self.nodes
 
-    def work_files(self, needs: Needs) -> int:
-        return round(self.edges * max(needs.files_per_edge + 32 * self.weighted, 2 * self.numbering_per_edge))
+    def work_files(self, use: MemoryUse) -> int:
+        return round(self.edges * max(use.files_per_edge + 32 * self.weighted, 2 * self.numbering_per_edge))
 
-    def executor_disks(self, needs: Needs, cores: int, copies: float = COPIES_ON_A_CLUSTER) -> int:
+    def executor_disks(self, use: MemoryUse, cores: int, copies: float = COPIES_ON_A_CLUSTER) -> int:
         """All executors together. To count common neighbours, each task is sent the blocks of its tile."""
         tasks = min(cores, self.blocks)
-        panels = (
-            math.ceil(min(tasks, 2 * math.sqrt(tasks))) * 2 * self.edges * (4 + 8 * self.weighted) * needs.has_panel
-        )
-        return round(copies * self.work_files(needs)) + 2 * panels
+        panels = math.ceil(min(tasks, 2 * math.sqrt(tasks))) * 2 * self.edges * (4 + 8 * self.weighted) * use.has_panel
+        return round(copies * self.work_files(use)) + 2 * panels
 
 
-def check_fits_locally(source: EdgeSource, methods: Iterable[Needs], memory: int | None) -> None:
-    """Refuse before reading. The nodes are not known yet, so they count for nothing."""
-    shape = Shape(0, source.estimated_rows, source.weighted)
-    needed = max(shape.local(needs.for_graph(source.kind)) for needs in [*methods, Needs()])
+def check_fits_locally(
+    name: str, shape: Shape, kind: GraphKind, methods: Iterable[MemoryUse], memory: int | None
+) -> None:
+    needed = max(shape.local(use.for_graph(kind)) for use in [*methods, MemoryUse()])
     if memory is not None and SURE_SHARE * needed > memory:
         raise InputError(
-            f"{source.name}: about {shape.edges:,} rows need {needed / 1e9:.3g} GB or more on the local engine, but "
+            f"{name}: about {shape.edges:,} rows need {needed / 1e9:.3g} GB or more on the local engine, but "
             f"this process may use {in_words(memory)}. Use --engine spark, which spills the edges to disk; `commdet "
             "estimate` suggests its settings. If the limit is wrong, give --max-memory, with a unit as in 8g."
         )

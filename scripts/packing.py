@@ -12,7 +12,7 @@ from pathlib import Path
 # Besides the package's own: what PySpark's worker imports, and what Arrow and numba import on first use.
 IMPORTED = (
     *("pandas", "pyarrow.compute", "pyarrow.csv", "pyarrow.dataset", "pyarrow.fs", "pyarrow.json"),
-    *("pyarrow.pandas_compat", "pyarrow.parquet", "numpy.ma", "numpy.random", "filelock", "tqdm"),
+    *("pyarrow.pandas_compat", "pyarrow.parquet", "pyarrow.orc", "numpy.ma", "numpy.random", "filelock", "tqdm"),
 )
 UNCHECKED_HASH = (1).to_bytes(4, "little")
 

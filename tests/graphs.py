@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 import commdet_spark
-from commdet_spark import reading
 from commdet_spark.engines.local import LocalEngine
-from commdet_spark.graph.build import build_graph
 from commdet_spark.options import methods
+from commdet_spark.pipeline.loading import load_graph
+from commdet_spark.reading.edges import open_edges
+from commdet_spark.reading.options import ReadOptions
 
 METHODS, PUBLISHED = tuple(methods.METHODS), methods.PUBLISHED
 WEIGHTED = tuple(name for name, options in methods.METHODS.items() if "weight" in options)
@@ -58,8 +59,8 @@ def detect(edges, algorithm="mrlp", **options):
 
 
 def built(edges, block_edges=None, **read):
-    source = reading.open_edges(table(edges) if isinstance(edges, list) else edges, reading.ReadOptions(**read))
-    return build_graph(LocalEngine(2), source, block_edges)
+    source = open_edges(table(edges) if isinstance(edges, list) else edges, ReadOptions(**read))
+    return load_graph(LocalEngine(2), source, block_edges)
 
 
 def by_entry(graph, values):

@@ -42,4 +42,4 @@ def gather(collapsed: Graph, groups: Groups, memory: int | None) -> adjacency.Ad
 def _copy_entries(stored: Stored[Block], offsets: Array, entries: Array) -> None:
     block = stored.load()
     assert block.weights is not None
-    adjacency.fill_entries(block.neighbors, block.weights, block.extras, entries[offsets[block.first] :])
+    adjacency.fill_entries(block.neighbors, block.weights, block.carried, entries[offsets[block.first] :])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from commdet_spark.algorithms import leiden
-from commdet_spark.algorithms.found import Found
+from commdet_spark.algorithms.clustering import Clustering
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.algorithms.scales import Earlier, Scale, as_levels, choose, nearest
 from commdet_spark.arrays import Array
@@ -149,7 +149,7 @@ class _Search:
     def _finer(self, labels: Array, model: NullModel, resolution: float, name: str) -> Iterator[Scale]:
         within = inside(self.graph, labels)  # without the edges between communities, no merge crosses a border
         groups = Groups.of(refine(within, labels, model, derive(self.parameters.seed, name, "groups")))
-        first = Found(groups, collapse(within, groups, use_up=True), self._model(groups.total(model.sizes), 0))
+        first = Clustering(groups, collapse(within, groups, use_up=True), self._model(groups.total(model.sizes), 0))
         higher = self._resolutions_above(resolution, groups.count)
         return self._merging(first, Totals.of(self.graph, groups), higher, name)
 
@@ -163,17 +163,17 @@ class _Search:
         return sorted((one for one in chosen if one > resolution), reverse=True)
 
     def _merging(
-        self, found: Found, totals: Totals, resolutions: Sequence[float], name: str, kept: Found | None = None
+        self, found: Clustering, totals: Totals, resolutions: Sequence[float], name: str, kept: Clustering | None = None
     ) -> Iterator[Scale]:
         """One round of Leiden for each resolution, on the graph of the communities that the one before has found.
 
         Each of those graphs is dropped after its use, except that of `kept`.
         """
         once, steps = replace(self.parameters, rounds=1, stickiness=0.0), [found.communities]
-        hasty = not leiden.is_small(self.graph)
+        unrefined = not leiden.is_small(self.graph)
         for resolution in resolutions:
             below, model = found, self._model(found.model.sizes, resolution)
-            found = leiden.optimise(below.collapsed, model, None, once, f"{name}-merged-{resolution:g}", hasty)
+            found = leiden.optimise(below.collapsed, model, None, once, f"{name}-merged-{resolution:g}", unrefined)
             if below is not kept:
                 below.collapsed.drop()
             steps, totals = [*steps, found.communities], totals.merged(found.communities)

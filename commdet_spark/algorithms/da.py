@@ -17,9 +17,9 @@ from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
 from commdet_spark.kernels.construction import csr
 from commdet_spark.kernels.merging import adjacency, merges
-from commdet_spark.sizing import Needs
+from commdet_spark.sizing import MemoryUse
 
-MEMORY = Needs(local_per_edge=31, driver_per_node=70, worker_per_node=20, files_per_edge=48, has_panel=True)
+MEMORY = MemoryUse(local_per_edge=31, driver_per_node=70, worker_per_node=20, files_per_edge=48, has_panel=True)
 
 
 @dataclass
@@ -84,7 +84,7 @@ def divide(graph: Graph, measure: str) -> Groups:
 
 
 def attractions(graph: Graph, groups: Groups) -> Graph:
-    """The graph of groups. The extra from C to D, over twice D's internal edges, is the attraction of D for C."""
+    """The graph of groups. The value carried from C to D, over twice D's internal edges, is D's attraction for C."""
     with graph.engine.progress.phase("collapse"):
         return collapse(graph, groups, node_values=inner_degrees(graph, groups.of_node))
 

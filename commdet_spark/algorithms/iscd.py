@@ -15,12 +15,13 @@ from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.groups import Groups, inner_degrees
 from commdet_spark.graph.iscd_model import assign, common_neighbors_with, describe
 from commdet_spark.graph.quality.metrics import modularity
-from commdet_spark.kernels.propagation.union_find import top_members
-from commdet_spark.sizing import Needs
+from commdet_spark.kernels.support.basics import TOLERANCE
+from commdet_spark.kernels.top_members import top_members
+from commdet_spark.sizing import MemoryUse
 
 DROP = 1.15  # k = l is a candidate if P falls by this factor after exemplar l
 SETTLED = 1e-6
-MEMORY = Needs(local_per_edge=19, driver_per_node=270, worker_per_node=90, files_per_edge=32)
+MEMORY = MemoryUse(local_per_edge=19, driver_per_node=270, worker_per_node=90, files_per_edge=32)
 
 
 @dataclass
@@ -74,6 +75,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
 
     Parameters:
         k: The number of communities. With "auto", each k after which P drops is run, and the highest modularity wins.
+            If all are negative, there is one community.
         p_threshold: In place of `k`, take as many communities as there are exemplars with P above this value.
         max_k: The limit for "auto" (30) and for `p_threshold` (1000).
         max_iterations: The most repeats of steps 3 and 4.
@@ -101,11 +103,13 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
     for k in candidates:
         first = first_partition(exemplars, k, graph.nodes)
         found = graph.engine.checkpoint(f"k-{k}", functools.partial(search, graph, first, k, parameters.max_iterations))
-        score = _modularity(graph, found.labels) if len(candidates) > 1 else 0.0
+        score = _modularity(graph, found.labels) if parameters.k == "auto" else 0.0
         tried.append({"k": k, "modularity": score, "iterations": len(found.objectives) - 1})
         if score > best_score:
             best, best_k, best_score = found, k, score
     assert best is not None
+    if best_score < -TOLERANCE:  # no split is as good as none, whose modularity is 0
+        best, best_k = search(graph, first_partition(exemplars, 1, graph.nodes), 1, parameters.max_iterations), 1
 
     partition = _partition(best, best_k, np.array(exemplars.nodes[:best_k]))
     partition.details |= {"p": exemplars.scores, "candidates": tried if len(tried) > 1 else []}

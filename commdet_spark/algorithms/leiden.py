@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from commdet_spark.algorithms.clustering import LEAST_GAIN, Clustering, least_gain
 from commdet_spark.algorithms.constraints import exact_count
 from commdet_spark.algorithms.constraints.max_size import divide_large
-from commdet_spark.algorithms.found import LEAST_GAIN, Found, least_gain
 from commdet_spark.algorithms.method import BaseParameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array
@@ -23,13 +23,13 @@ from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import derive, propagate, refine, stars
 from commdet_spark.graph.quality.metrics import modularity_of
 from commdet_spark.kernels.propagation.gain import NullModel
-from commdet_spark.sizing import Needs
+from commdet_spark.sizing import MemoryUse
 
 STICKINESS = 0.02
 # A community often has no parts of its own, and then small gains trickle on for many passes and levels. So a division
-# that gets only one round is hasty: it refines nothing, and stops early.
-HASTY_LEAST_GAIN = 0.05
-HASTY_LAST_LEVEL = 0.6  # a level that keeps this share of its nodes is the last
+# that gets only one round runs unrefined: it skips step 2, and stops early.
+UNREFINED_LEAST_GAIN = 0.05
+UNREFINED_LAST_LEVEL = 0.6  # a level that keeps this share of its nodes is the last
 ROUNDS, RESTARTS = 4, 3
 # On a large graph, borders drift for many passes. The next level does the same work in far fewer moves.
 LEAST_SHARE = 0.3
@@ -37,7 +37,7 @@ SMALL_EDGES, SMALL_NODES = 200_000, 50_000
 POLISHED_EDGES = 10_000_000
 MIDDLING_EDGES, DENSE_DEGREE = 1_000_000, 5
 LEAST_MODULARITY, CLEAR_MODULARITY = 0.05, 0.6  # between these, communities are there but are hard to find
-MEMORY = Needs(local_per_edge=41, driver_per_node=70, worker_per_node=36, files_per_edge=48)
+MEMORY = MemoryUse(local_per_edge=41, driver_per_node=70, worker_per_node=36, files_per_edge=48)
 
 
 @dataclass
@@ -163,7 +163,7 @@ def limit_size(graph: Graph, partition: Partition, settings: Settings, start: Ar
     alike = replace(settings, rounds=settings.rounds_for(graph, CLEAR_MODULARITY / 2))
 
     def divide(subgraph: Graph, model: NullModel, labels: Array | None, name: str) -> Groups:
-        found = optimise(subgraph, model, labels, alike, name, hasty=alike.rounds == 1)
+        found = optimise(subgraph, model, labels, alike, name, unrefined=alike.rounds == 1)
         found.collapsed.drop()
         partition.converged &= found.converged
         return found.communities
@@ -172,7 +172,7 @@ def limit_size(graph: Graph, partition: Partition, settings: Settings, start: Ar
         divide_large(graph, partition, settings.max_size, divide, start)
 
 
-def _with_k(graph: Graph, model: NullModel, start: Array | None, settings: Settings, k: int) -> Found:
+def _with_k(graph: Graph, model: NullModel, start: Array | None, settings: Settings, k: int) -> Clustering:
     exact_count.check_possible(graph, k)
     found = exact_count.at_least(
         graph, model, k, lambda raised, number: optimise(graph, raised, start, settings, f"resolution-{number}")
@@ -181,7 +181,7 @@ def _with_k(graph: Graph, model: NullModel, start: Array | None, settings: Setti
     if start is None or (pieces := connected_pieces(graph, start)).count != k:
         return found
     # The search leaves the start for other numbers of communities, and may come back to a worse partition.
-    earlier = Found.of(graph, pieces, model)
+    earlier = Clustering.of(graph, pieces, model)
     is_better = replace(found, model=found.model._replace(resolution=model.resolution)).is_better_than(earlier)
     (earlier if is_better else found).collapsed.drop()
     return found if is_better else replace(earlier, passes=found.passes, converged=found.converged)
@@ -192,13 +192,13 @@ def _density(graph: Graph) -> float:
 
 
 def optimise(
-    graph: Graph, model: NullModel, start: Array | None, settings: Settings, name: str, hasty: bool = False
-) -> Found:
+    graph: Graph, model: NullModel, start: Array | None, settings: Settings, name: str, unrefined: bool = False
+) -> Clustering:
     """Each round starts from the best partition so far, and is kept only if it is better. A restart starts afresh.
 
     `name` is that of the checkpoints, and goes into the seeds.
     """
-    best = None if start is None else Found.of(graph, connected_pieces(graph, start), model)
+    best = None if start is None else Clustering.of(graph, connected_pieces(graph, start), model)
     stickiness = (settings.stickiness or 0.0) if start is not None else 0.0
     passes: list[int] = []
     converged = True
@@ -207,10 +207,10 @@ def optimise(
     rounds = 0
     for number in itertools.count():
         labels = None if best is None or (rounds > 1 and number <= restarts) else best.communities.of_node
-        seed, quick = derive(settings.seed, name, number), hasty or rounds == 1
+        seed, quick = derive(settings.seed, name, number), unrefined or rounds == 1
         one_round = functools.partial(_round, graph, model, labels, seed, settings.max_iterations, stickiness, quick)
-        # Hasty calls come in long chains, and a checkpoint would keep the large collapsed graph of each.
-        found = one_round() if hasty else graph.engine.checkpoint(f"{name}-round-{number}", one_round)
+        # Unrefined calls come in long chains, and a checkpoint would keep the large collapsed graph of each.
+        found = one_round() if unrefined else graph.engine.checkpoint(f"{name}-round-{number}", one_round)
         passes, converged = passes + found.passes, converged and found.converged
         if best is None or found.is_better_than(best):
             best, found = found, best
@@ -219,7 +219,7 @@ def optimise(
         if number == 0:
             modularity = modularity_of(best.collapsed)
             rounds = settings.rounds_for(graph, modularity)
-            # A single round leaves nodes on the wrong side of borders. A hasty one moves them, at a fifth of the cost.
+            # One round leaves nodes on the wrong side of borders. An unrefined one moves them, at a fifth the cost.
             polishes = restarts > 0 and graph.entries <= 2 * POLISHED_EDGES and modularity > LEAST_MODULARITY
         if number + 1 == rounds + (restarts if rounds > 1 else polishes):
             break
@@ -228,20 +228,28 @@ def optimise(
 
 
 def _round(
-    graph: Graph, model: NullModel, labels: Array | None, seed: int, limit: int, stickiness: float, hasty: bool
-) -> Found:
+    graph: Graph, model: NullModel, labels: Array | None, seed: int, limit: int, stickiness: float, unrefined: bool
+) -> Clustering:
     level, nodes = graph, Groups(np.arange(graph.nodes, dtype=np.int32), graph.nodes)
-    enough = least_gain(graph, HASTY_LEAST_GAIN if hasty else LEAST_GAIN)
+    enough = least_gain(graph, UNREFINED_LEAST_GAIN if unrefined else LEAST_GAIN)
     share = LEAST_SHARE if labels is None and not is_small(graph) else 0.0
     passes: list[int] = []
     converged = True
     while True:
         # 1. Move nodes to the community where they gain most.
-        hold = stickiness * level.volumes if stickiness else None
+        inertia = stickiness * level.volumes if stickiness else None
         own = derive(seed, len(passes))
-        start, quick = (stars(level), True) if labels is None else (labels, hasty)
+        start, quick = (stars(level), True) if labels is None else (labels, unrefined)
         moved = propagate(
-            level, own, limit, start=start, hold=hold, model=model, least_gain=enough, least_share=share, hasty=quick
+            level,
+            own,
+            limit,
+            start=start,
+            inertia=inertia,
+            model=model,
+            least_gain=enough,
+            least_share=share,
+            single_visit=quick,
         )
         passes.append(moved.passes)
         converged &= moved.converged
@@ -251,19 +259,19 @@ def _round(
         groups = communities
         if communities.count < level.nodes:
             own = derive(seed, len(passes), "refine")
-            if not hasty:
+            if not unrefined:
                 groups = Groups.of(refine(level, communities.of_node, model, own))
-            if hasty or groups.count == level.nodes:
+            if unrefined or groups.count == level.nodes:
                 groups = connected_pieces(level, communities.of_node)
         if groups.count == level.nodes and level is not graph:
-            return Found(nodes, level, model, passes, converged)
+            return Clustering(nodes, level, model, passes, converged)
 
         # 3. Aggregate by the groups. Each starts the next level in the community that it was found in.
         below, level = level, collapse(level, groups, use_up=level is not graph)
         nodes, labels = nodes.merged(groups), _named_by_a_member(groups.common(communities.of_node), communities.count)
         model = NullModel(groups.total(model.sizes), model.resolution)
-        if hasty and below is not graph and level.nodes > HASTY_LAST_LEVEL * below.nodes:
-            return Found(nodes, level, model, passes, converged)
+        if unrefined and below is not graph and level.nodes > UNREFINED_LAST_LEVEL * below.nodes:
+            return Clustering(nodes, level, model, passes, converged)
 
 
 def _named_by_a_member(labels: Array, count: int) -> Array:

@@ -14,7 +14,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.options.methods import DEFAULT, METHOD_OPTIONS, METHODS, methods_with
-from commdet_spark.sizing import Needs
+from commdet_spark.sizing import MemoryUse
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Method(Protocol):
     """A module of `algorithms/`."""
 
     Parameters: type[BaseParameters]
-    MEMORY: Needs
+    MEMORY: MemoryUse
 
     def run(self, graph: Graph, parameters: Any, start: Array | None) -> Partition:
         """`start` has each node's earlier community for a warm start, and -1 for a new node."""

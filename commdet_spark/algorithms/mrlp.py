@@ -15,11 +15,11 @@ from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import Propagation, derive, propagate
 from commdet_spark.graph.similarity import edge_similarity
-from commdet_spark.sizing import Needs
+from commdet_spark.sizing import MemoryUse
 
 FLOOD_SHARE = 0.6
 FLOOD_FROM_NODES = 100  # in a smaller graph one large community is nothing strange
-MEMORY = Needs(local_per_edge=19, driver_per_node=70, worker_per_node=20, files_per_edge=32, has_panel=True)
+MEMORY = MemoryUse(local_per_edge=19, driver_per_node=70, worker_per_node=20, files_per_edge=32, has_panel=True)
 
 
 @dataclass
@@ -85,7 +85,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
     for resolution in parameters.resolution:
         while True:
             assert level.loops is not None
-            runs.append(propagate(level, derive(seed, len(runs)), limit, hold=resolution * level.loops))
+            runs.append(propagate(level, derive(seed, len(runs)), limit, inertia=resolution * level.loops))
             merges = connected_pieces(level, runs[-1].labels)
             if merges.count == level.nodes:
                 break

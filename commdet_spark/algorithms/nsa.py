@@ -19,11 +19,11 @@ from commdet_spark.graph.quality.metrics import modularity
 from commdet_spark.graph.similarity import edge_similarity, most_similar_neighbors
 from commdet_spark.kernels.merging import merges
 from commdet_spark.kernels.support.basics import TOLERANCE
-from commdet_spark.sizing import Needs
+from commdet_spark.sizing import MemoryUse
 
 CURVE_POINTS = 200
 QUEUED_SHARE = 1 / 8
-MEMORY = Needs(
+MEMORY = MemoryUse(
     local_per_edge=68, driver_per_edge=26, driver_per_node=70, worker_per_node=20, files_per_edge=80, has_panel=True
 )
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.api.keywords import RunKeywords
 from commdet_spark.arrays import Array, offsets_of, take_or_null, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.graph import iscd_model
@@ -37,34 +38,7 @@ def assign(
     output: PathLike | None = None,
     overwrite: bool = False,
     format: str = "parquet",
-    engine: str = "auto",
-    master: str | None = None,
-    threads: int | None = None,
-    block_edges: int | None = None,
-    work_dir: PathLike | None = None,
-    max_memory: int | str | None = None,
-    progress: bool = False,
-    src: str | int | None = None,
-    dst: str | int | None = None,
-    weight: str | int | bool | None = None,
-    directed: bool | None = None,
-    bipartite: bool | None = None,
-    missing_weight: float | None = None,
-    nodes: Any = None,
-    nodes_id: str | int | None = None,
-    skip_bad_rows: bool = False,
-    input_format: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    comments: bool | None = None,
-    quotes: bool = True,
-    multiline: bool = False,
-    numeric_ids: bool = False,
-    node_names: str | None = None,
-    sheet: str | int | None = None,
-    skip_lines: int = 0,
+    **keywords: Unpack[RunKeywords],
 ) -> Result:
     """Place new nodes in the communities of a result.
 
@@ -83,7 +57,7 @@ def assign(
         >>> assign(detect(triangles), [(7, 5)]).membership.to_pylist()
         [{'id': 7, 'community': 1}]
     """
-    run_options = RunOptions.of(locals())
+    run_options = RunOptions.of(keywords)
     start_spark_for(run_options, result, output)
     earlier = load(result)
     if folder.is_assignment(earlier.summary):

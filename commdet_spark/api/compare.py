@@ -6,17 +6,17 @@ import contextlib
 import csv
 import io
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, Unpack
 
 from commdet_spark import checks
 from commdet_spark.agreement import nmi
 from commdet_spark.algorithms.method import BaseParameters, given_method_options, parameters_for
 from commdet_spark.algorithms.scales import choose
+from commdet_spark.api.keywords import MethodKeywords
 from commdet_spark.errors import InputError
-from commdet_spark.graph.build import LoadedGraph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.quality.likelihood import Description, PlantedPartition
 from commdet_spark.graph.quality.metrics import quality
@@ -26,6 +26,7 @@ from commdet_spark.options.methods import METHODS, PUBLISHED, methods_with
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
 from commdet_spark.pipeline.inputs import as_frame
+from commdet_spark.pipeline.loading import LoadedGraph
 from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_truth
 from commdet_spark.pipeline.safeguards import paths_in, require_not_read
 from commdet_spark.pipeline.settings import RunOptions
@@ -57,50 +58,7 @@ def compare(
     truth: Any = None,
     truth_id: str | int | None = None,
     truth_label: str | int | None = None,
-    seed: int = 0,
-    level: int | None = None,
-    min_size: int | None = None,
-    max_size: int | None = None,
-    overlap: bool = False,
-    overlap_ratio: float | None = None,
-    resolution: float | Iterable[float] | str | None = None,
-    similarity: str | None = None,
-    max_iterations: int | None = None,
-    k: int | str | None = None,
-    p_threshold: float | None = None,
-    max_k: int | None = None,
-    delta: float | str | None = None,
-    divide_only: bool | None = None,
-    objective: str | None = None,
-    rounds: int | None = None,
-    engine: str = "auto",
-    master: str | None = None,
-    threads: int | None = None,
-    block_edges: int | None = None,
-    work_dir: PathLike | None = None,
-    max_memory: int | str | None = None,
-    progress: bool = False,
-    src: str | int | None = None,
-    dst: str | int | None = None,
-    weight: str | int | bool | None = None,
-    directed: bool | None = None,
-    bipartite: bool | None = None,
-    missing_weight: float | None = None,
-    nodes: Any = None,
-    nodes_id: str | int | None = None,
-    skip_bad_rows: bool = False,
-    input_format: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    comments: bool | None = None,
-    quotes: bool = True,
-    multiline: bool = False,
-    numeric_ids: bool = False,
-    node_names: str | None = None,
-    sheet: str | int | None = None,
-    skip_lines: int = 0,
+    **keywords: Unpack[MethodKeywords],
 ) -> Comparison:
     """Run several methods on one graph, which is read once, and recommend one.
 
@@ -116,11 +74,11 @@ def compare(
         >>> comparison.summary["recommended"], comparison.results["da"].to_sets()
         ('mrlp', [{1, 2, 3}, {4, 5, 6}])
     """
-    arguments = dict(locals())
-    run_options = RunOptions.of(arguments)
-    methods = _methods(algorithms, given_method_options(arguments), seed, min_size)
+    run_options = RunOptions.of(keywords)
+    seed, min_size, overlap = keywords.get("seed", 0), keywords.get("min_size"), keywords.get("overlap", False)
+    methods = _methods(algorithms, given_method_options(keywords), seed, min_size)
     run_options = run_options.for_methods(methods.values())
-    ratio = ratio_for(overlap, overlap_ratio)
+    ratio = ratio_for(overlap, keywords.get("overlap_ratio"))
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, output, truth)
     with contextlib.ExitStack() as stack:

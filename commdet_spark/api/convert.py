@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Unpack
 
+from commdet_spark.api.keywords import RunKeywords
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.settings import RunOptions
@@ -18,40 +19,14 @@ def convert(
     output: PathLike,
     *,
     overwrite: bool = False,
-    engine: str = "auto",
-    master: str | None = None,
-    threads: int | None = None,
-    block_edges: int | None = None,
-    work_dir: PathLike | None = None,
-    max_memory: int | str | None = None,
-    progress: bool = False,
-    src: str | int | None = None,
-    dst: str | int | None = None,
-    weight: str | int | bool | None = None,
-    directed: bool | None = None,
-    bipartite: bool | None = None,
-    missing_weight: float | None = None,
-    nodes: Any = None,
-    nodes_id: str | int | None = None,
-    skip_bad_rows: bool = False,
-    input_format: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    comments: bool | None = None,
-    quotes: bool = True,
-    multiline: bool = False,
-    numeric_ids: bool = False,
-    node_names: str | None = None,
-    sheet: str | int | None = None,
-    skip_lines: int = 0,
+    **keywords: Unpack[RunKeywords],
 ) -> dict[str, Any]:
     """Write any graph as a clean Parquet edge table and a node table, and return the counts of what was read.
 
     The folder gets `edges/`, with `src`, `dst` and any `weight`, and `nodes/`, with `id`. Each edge is
     there once, and every node is listed. The smaller id comes first, unless the graph is directed or bipartite. In the
-    second case `nodes/` has `side`, by which the folder is known as bipartite.
+    second case `nodes/` has `side`, by which the folder is known as bipartite. With types, the edges have
+    `src_type` and `dst_type`, and the nodes `type`.
 
     Args:
         edges: The graph, in any form that `detect` takes.
@@ -60,13 +35,13 @@ def convert(
         >>> convert([(2, 1), (1, 2), (3, 3)], "clean")["graph"]
         {'nodes': 3, 'edges': 1, 'self_loops': 1, 'duplicate_rows': 1}
     """
-    run_options = RunOptions.of(locals())
+    run_options = RunOptions.of(keywords)
     start_spark_for(run_options, output)
     with publishing(output, overwrite, "graph") as staging, running(edges, run_options, output) as run:
         loaded = run.build()
         with run.engine.progress.phase("write"):
-            ids = run.engine.store.put(loaded.nodes.ids)
-            parts = [NamedEdges(block, ids, loaded.graph.weight_unit) for block in loaded.graph.blocks]
+            nodes = run.engine.store.put(loaded.nodes)
+            parts = [NamedEdges(block, nodes, loaded.graph.weight_unit) for block in loaded.graph.blocks]
             write_tables(run.engine, {"edges": parts, "nodes": parts_of(loaded.nodes.table())}, staging)
         return {
             **run.describe(loaded),

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 from commdet_spark.algorithms.method import given_method_options, parameters_for
+from commdet_spark.api.keywords import MethodKeywords
 from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark.jobs import described
 from commdet_spark.engines.spark.tables.catalog import OutputTable
 from commdet_spark.engines.spark.tables.frames import is_frame
 from commdet_spark.errors import InputError
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
-from commdet_spark.pipeline.head_start import head_start
 from commdet_spark.pipeline.inputs import session_of, tables_of
 from commdet_spark.pipeline.partitions import open_previous, require_kind
 from commdet_spark.pipeline.safeguards import paths_in
@@ -39,55 +39,12 @@ def detect(
     overwrite: bool = False,
     format: str = "parquet",
     report: bool = False,
-    seed: int = 0,
-    level: int | None = None,
-    min_size: int | None = None,
-    max_size: int | None = None,
-    overlap: bool = False,
-    overlap_ratio: float | None = None,
-    resolution: float | Iterable[float] | str | None = None,
-    similarity: str | None = None,
-    max_iterations: int | None = None,
-    k: int | str | None = None,
-    p_threshold: float | None = None,
-    max_k: int | None = None,
-    delta: float | str | None = None,
-    divide_only: bool | None = None,
-    objective: str | None = None,
-    rounds: int | None = None,
     previous: Any = None,
     warm_start: bool = False,
     stickiness: float | None = None,
     allow_shrink: bool = False,
     resume: bool = False,
-    engine: str = "auto",
-    master: str | None = None,
-    threads: int | None = None,
-    block_edges: int | None = None,
-    work_dir: PathLike | None = None,
-    max_memory: int | str | None = None,
-    progress: bool = False,
-    src: str | int | None = None,
-    dst: str | int | None = None,
-    weight: str | int | bool | None = None,
-    directed: bool | None = None,
-    bipartite: bool | None = None,
-    missing_weight: float | None = None,
-    nodes: Any = None,
-    nodes_id: str | int | None = None,
-    skip_bad_rows: bool = False,
-    input_format: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    comments: bool | None = None,
-    quotes: bool = True,
-    multiline: bool = False,
-    numeric_ids: bool = False,
-    node_names: str | None = None,
-    sheet: str | int | None = None,
-    skip_lines: int = 0,
+    **keywords: Unpack[MethodKeywords],
 ) -> Result:
     """Find a community for every node.
 
@@ -106,11 +63,12 @@ def detect(
         >>> detect(triangles, "leiden", seed=1).summary["modularity"]
         0.5
     """
-    arguments = dict(locals())
-    options = RunOptions.of(arguments)
-    parameters = parameters_for(algorithm, given_method_options(arguments), seed, min_size)
+    given = given_method_options({**keywords, "warm_start": warm_start, "stickiness": stickiness})
+    options = RunOptions.of(keywords)
+    seed, min_size, overlap = keywords.get("seed", 0), keywords.get("min_size"), keywords.get("overlap", False)
+    parameters = parameters_for(algorithm, given, seed, min_size)
     options = options.for_methods([parameters])
-    ratio = ratio_for(overlap, overlap_ratio)
+    ratio = ratio_for(overlap, keywords.get("overlap_ratio"))
     if output is None and (report or format != "parquet"):
         raise InputError("`report` and `format` are about the result folder, so they need `output`.")
     if warm_start and previous is None:
@@ -130,7 +88,6 @@ def detect(
         if earlier:
             parameters.continue_from(earlier.summary, warm_start=warm_start)
         run = stack.enter_context(running(edges, options, output, request.identity() if output else None, resume))
-        stack.enter_context(head_start(algorithm, options, run.source))
         if earlier:
             require_kind(earlier, run.source.kind, "--previous")
         loaded = run.build([algorithm])
@@ -159,5 +116,5 @@ def _check_table(table: OutputTable, edges: Any, options: RunOptions) -> Link:
     if earlier is None:
         return Link()
     link = Link.in_metadata(earlier.schema["community"].metadata)
-    with session.described(spark, f"commdet: look at {table.name}"):
+    with described(spark, f"commdet: look at {table.name}"):
         return Link(nodes=earlier.count()) if link.nodes is None else link

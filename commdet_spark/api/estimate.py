@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark.algorithms.method import given_method_options, method, parameters_for
+from commdet_spark.api.keywords import RunKeywords
 from commdet_spark.arrays import Array, keep, text_buffers, to_numpy
 from commdet_spark.engines.machine import usable_memory
 from commdet_spark.errors import InputError
 from commdet_spark.kernels.construction import hyperloglog
 from commdet_spark.options.keywords import command
+from commdet_spark.options.methods import GraphKind
 from commdet_spark.pipeline.context import running
+from commdet_spark.pipeline.loading import read_edges
 from commdet_spark.pipeline.settings import RunOptions
-from commdet_spark.reading.options import GraphKind, ReadOptions
-from commdet_spark.reading.source import Split
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.sizing import COPIES_ON_A_LOCAL_MASTER, Shape
-from commdet_spark.storage.location import PathLike
 
 HEADROOM = 1.3
 
@@ -33,34 +34,7 @@ def estimate(
     node_count: int | None = None,
     edge_count: int | None = None,
     executor_cores: int = 4,
-    engine: str = "auto",
-    master: str | None = None,
-    threads: int | None = None,
-    block_edges: int | None = None,
-    work_dir: PathLike | None = None,
-    max_memory: int | str | None = None,
-    progress: bool = False,
-    src: str | int | None = None,
-    dst: str | int | None = None,
-    weight: str | int | bool | None = None,
-    directed: bool | None = None,
-    bipartite: bool | None = None,
-    missing_weight: float | None = None,
-    nodes: Any = None,
-    nodes_id: str | int | None = None,
-    skip_bad_rows: bool = False,
-    input_format: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    comments: bool | None = None,
-    quotes: bool = True,
-    multiline: bool = False,
-    numeric_ids: bool = False,
-    node_names: str | None = None,
-    sheet: str | int | None = None,
-    skip_lines: int = 0,
+    **keywords: Unpack[RunKeywords],
 ) -> dict[str, Any]:
     """Say how many bytes of memory and disk a run needs on each engine, and suggest settings for Spark.
 
@@ -72,9 +46,8 @@ def estimate(
         >>> estimate(node_count=10**8, edge_count=10**9, max_memory="16g")["fits_locally"]
         False
     """
-    arguments = dict(locals())
-    run_options, cores = RunOptions.of(arguments), executor_cores
-    run_options = run_options.for_methods([parameters_for(algorithm, given_method_options(arguments))])
+    run_options, cores = RunOptions.of(keywords), executor_cores
+    run_options = run_options.for_methods([parameters_for(algorithm, given_method_options(keywords))])
     if edges is not None and node_count is None and edge_count is None:
         shape, kind = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
@@ -82,13 +55,13 @@ def estimate(
         if run_options.nodes is not None or for_reading != ReadOptions():
             raise InputError("With counts there is no file to read. Leave out the flags for reading, or give INPUT.")
         shape = Shape(node_count, edge_count, run_options.read.weight is not None, block_edges=run_options.block_edges)
-        kind = "directed" if directed else "bipartite" if bipartite else "undirected"
+        kind = "directed" if run_options.read.directed else "bipartite" if run_options.read.bipartite else "undirected"
     else:
         raise InputError("Give either INPUT, or both --node-count and --edge-count.")
 
-    needs = method(algorithm).MEMORY.for_graph(kind)
+    use = method(algorithm).MEMORY.for_graph(kind)
     available = run_options.max_memory or usable_memory()
-    local, driver, worker = shape.local(needs), shape.driver(needs), shape.worker(needs)
+    local, driver, worker = shape.local(use), shape.driver(use), shape.worker(use)
     return {
         "algorithm": algorithm,
         "graph": {"nodes": shape.nodes, "edges": shape.edges},
@@ -99,8 +72,8 @@ def estimate(
         "driver_bytes": driver,
         "worker_bytes": worker,
         "executor_bytes": cores * worker,
-        "executor_disk_bytes": shape.executor_disks(needs, cores),
-        "work_folder_bytes": shape.executor_disks(needs, 1, COPIES_ON_A_LOCAL_MASTER),
+        "executor_disk_bytes": shape.executor_disks(use, cores),
+        "work_folder_bytes": shape.executor_disks(use, 1, COPIES_ON_A_LOCAL_MASTER),
         "connect_server_heap_bytes": shape.connect_server(),
         "spark": {
             "spark.driver.memory": "2g",
@@ -120,18 +93,16 @@ def _gibibytes(size: int) -> str:
 def _survey(edges: Any, options: RunOptions) -> tuple[Shape, GraphKind]:
     with running(edges, options) as run, run.engine.progress.phase("read"):
         source = run.source
-        found = source.reader(run.engine).map(_survey_split, source.splits)
-        source.check([report for *_, report in found])
+        found, declared, _ = read_edges(run.engine, source, _survey_batch)
     registers = _no_registers()
-    if source.declared_nodes is not None:
-        sides = source.declared_sides
-        second = np.zeros(len(source.declared_nodes), bool) if sides is None else sides > 0
+    for nodes in declared:
+        second = np.zeros(len(nodes), bool) if nodes.sides is None else nodes.sides
         for of_side, chosen in zip(registers, (~second, second), strict=True):
-            _add_ids(keep(source.declared_nodes, chosen), of_side)
+            _add_ids(keep(nodes.ids, chosen), of_side)
     registers = np.maximum.reduce([registers, *(of_split for of_split, *_ in found)])
-    nodes = sum(map(_distinct, registers)) if source.kind == "bipartite" else _distinct(registers.max(axis=0))
-    rows, text = sum(rows for _, rows, _, _ in found), sum(text for _, _, text, _ in found)
-    return Shape(nodes, rows, source.weighted, text / max(2 * rows, 1), options.block_edges), source.kind
+    count = sum(map(_distinct, registers)) if source.kind == "bipartite" else _distinct(registers.max(axis=0))
+    rows, text = sum(rows for _, rows, _ in found), sum(text for *_, text in found)
+    return Shape(count, rows, source.weighted, text / max(2 * rows, 1), options.block_edges), source.kind
 
 
 def _no_registers() -> Array:
@@ -139,10 +110,9 @@ def _no_registers() -> Array:
     return np.zeros((2, 1 << hyperloglog.REGISTER_BITS), np.uint8)
 
 
-def _survey_split(split: Split) -> tuple[Array, int, int, Any]:
-    chunk, registers = split.read(), _no_registers()
-    text = _add_ids(chunk.src, registers[0]) + _add_ids(chunk.dst, registers[1])
-    return registers, len(chunk.src), text, chunk.report
+def _survey_batch(batch: pa.RecordBatch) -> tuple[Array, int, int]:
+    registers = _no_registers()
+    return registers, len(batch), _add_ids(batch["src"], registers[0]) + _add_ids(batch["dst"], registers[1])
 
 
 def _add_ids(ids: pa.Array, registers: Array) -> int:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from commdet_spark import checks
+from commdet_spark.api.keywords import RunKeywords
 from commdet_spark.errors import InputError
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
@@ -14,16 +15,21 @@ from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.options.keywords import command
 from commdet_spark.options.table import ENGINE
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_labels, open_truth, require_sides
+from commdet_spark.pipeline.partitions import (
+    against_truth,
+    check_truth_columns,
+    open_labels,
+    open_truth,
+    require_qualifiers,
+)
 from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.reading.inputs import is_path
 from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.planning import is_path
-from commdet_spark.storage.location import PathLike
 
 GRAPH_OPTIONS = (
     *(option.name for option in ENGINE if option.is_flag),
-    *("nodes", "src", "dst", "weight", "directed", "bipartite"),
+    *("nodes", "src", "dst", "weight", "directed", "bipartite", "src_type", "dst_type", "split"),
 )
 
 
@@ -35,34 +41,7 @@ def evaluate(
     truth_id: str | int | None = None,
     truth_label: str | int | None = None,
     graph: Any = None,
-    engine: str = "auto",
-    master: str | None = None,
-    threads: int | None = None,
-    block_edges: int | None = None,
-    work_dir: PathLike | None = None,
-    max_memory: int | str | None = None,
-    progress: bool = False,
-    src: str | int | None = None,
-    dst: str | int | None = None,
-    weight: str | int | bool | None = None,
-    directed: bool | None = None,
-    bipartite: bool | None = None,
-    missing_weight: float | None = None,
-    nodes: Any = None,
-    nodes_id: str | int | None = None,
-    skip_bad_rows: bool = False,
-    input_format: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    comments: bool | None = None,
-    quotes: bool = True,
-    multiline: bool = False,
-    numeric_ids: bool = False,
-    node_names: str | None = None,
-    sheet: str | int | None = None,
-    skip_lines: int = 0,
+    **keywords: Unpack[RunKeywords],
 ) -> dict[str, Any]:
     """Score a partition against a truth, on its graph, or both.
 
@@ -82,13 +61,12 @@ def evaluate(
         >>> scores["nmi"], scores["modularity"]
         (1.0, 0.5)
     """
-    arguments = dict(locals())
-    run_options = RunOptions.of(arguments)
+    run_options = RunOptions.of(keywords)
     if truth is None and graph is None:
         raise InputError("There is nothing to score against. Give --truth, --graph or both.")
     if graph is None:
         for name in GRAPH_OPTIONS:
-            if arguments[name] is not None and not (name == "engine" and engine == "auto"):
+            if name in keywords and (name, keywords.get(name)) != ("engine", "auto"):
                 raise InputError(f"{checks.flag(name)} is about the graph. Give --graph too, or leave it out.")
     check_truth_columns(truth, truth_id, truth_label)
     start_spark_for(run_options, result, truth)
@@ -113,7 +91,7 @@ def _on_graph(labels: Labels, edges: Any, options: RunOptions) -> dict[str, Any]
     """A node that the partition lacks counts as a community of its own."""
     with running(edges, options) as run:
         loaded = run.build()
-        require_sides(labels, loaded.nodes, "The partition")
+        require_qualifiers(labels, loaded.nodes, "The partition")
         codes = labels.of(loaded.nodes)
         missing = np.flatnonzero(codes < 0)
         if len(missing) == len(codes) > 0:

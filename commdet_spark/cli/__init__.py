@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # once the command is done, Ctrl-C has nothing to clear up
     try:
         with stopping.stoppable(), _logging_to_stderr():
-            from commdet_spark.engines.machine import tune_process
+            from commdet_spark.engines.tuning import tune_process
 
             args = build_parser().parse_args(argv)
             tune_process()

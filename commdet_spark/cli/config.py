@@ -8,9 +8,9 @@ from typing import Any
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.files.compression import read_start
-from commdet_spark.reading.files.encoding import find_encoding
-from commdet_spark.reading.files.input_file import Spool
+from commdet_spark.reading.files.encoding import INVALID, decoded, find_encoding
 from commdet_spark.reading.files.listing import list_files
+from commdet_spark.reading.files.spool import Spool
 from commdet_spark.storage.location import PathLike
 
 MAX_CONFIG_BYTES = 1 << 20
@@ -24,20 +24,18 @@ def read_config(path: PathLike) -> dict[str, Any]:
     content = read_start(files[0], MAX_CONFIG_BYTES + 1)
     if len(content) > MAX_CONFIG_BYTES:
         raise InputError(f"{path}: a config file may have at most 1 MiB. Give --config a TOML file.")
-    text = content.decode(find_encoding(content), "replace").lstrip("\ufeff").removesuffix("\x1a")
-    text = re.sub(r"\r*\n|\r", "\n", text)
+    text = decoded(content, find_encoding(content))
     try:
-        settings = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid TOML: {error}. {_remedy(text, str(error))}") from error
-    if "\ufffd" in repr(settings):
-        raise InputError(f"{path}: a setting is in an encoding that cannot be told. Save the file as UTF-8.")
-    return settings
 
 
 def _remedy(text: str, error: str) -> str:
     place = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if INVALID in line:
+        return "Save the file as UTF-8."
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         return "Replace the curly quotes with straight ones."
     if re.search("[\u00a0\u200b\u3000]", line):

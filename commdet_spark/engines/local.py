@@ -11,7 +11,8 @@ from typing import Any, Generic, TypeVar
 
 from commdet_spark import stopping
 from commdet_spark.engines.base import Engine, Sender, Stored, in_order
-from commdet_spark.engines.machine import return_freed_memory, usable_cores
+from commdet_spark.engines.machine import usable_cores
+from commdet_spark.engines.tuning import return_freed_memory
 from commdet_spark.progress import Progress
 
 T = TypeVar("T")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,17 +49,19 @@ class Changes:
 class NodeState:
     """What the driver changes between passes and every task reads.
 
-    Threads share `values`. Another process gets a snapshot and the changes of each step since, which its machine is
-    sent once. Its `values` end in `spare` further elements, which are its own.
+    Threads share `whole`. Another process gets a snapshot and the changes of each step since, which its machine is
+    sent once. Only the `values` at its start are sent, so the rest of such a process's array is its own.
     """
 
-    def __init__(self, values: Array, engine: Engine | None = None, spare: int = 0) -> None:
-        self.values, self._engine, self._spare = values, engine, spare
+    def __init__(self, whole: Array, engine: Engine, sent: int | None = None) -> None:
+        self.whole, self.values, self._engine = whole, whole[:sent], engine
         self._stored: list[Stored[Any]] = []
-        self._sent, self._changed = values[:0], 0
+        self._sent, self._changed = whole[:0], 0
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        assert self._engine is not None, "only the driver sends state"
+    def shared_with(self, runner: Engine) -> Callable[[], Array]:
+        """What gives a task of that engine the array as it is now. This uploads what has changed."""
+        if runner is runner.in_process():
+            return self.whole.view
         if self._stored and (step := Changes(self._sent, self.values)):
             self._changed += len(step)
             if self._changed > MOST_CHANGED * len(self.values) or len(self._stored) > MOST_STEPS:
@@ -68,19 +71,14 @@ class NodeState:
                 step.apply(self._sent)
         if not self._stored:
             self._stored, self._sent, self._changed = [self._engine.store.put(self.values)], self.values.copy(), 0
-        return _received, (self._engine.replayed, self._stored[0], self._stored[1:], len(self.values) + self._spare)
+        return partial(self._engine.replayed, self._stored[0], self._stored[1:], len(self.whole))
 
     def drop(self) -> None:
-        if self._engine is not None:
-            self._engine.drop(self._stored)
-            self._stored, self._sent = [], self.values[:0]
+        self._engine.drop(self._stored)
+        self._stored, self._sent = [], self.values[:0]
 
 
-def _received(replayed: Callable[..., Array], snapshot: Any, steps: Sequence[Any], length: int) -> NodeState:
-    return NodeState(replayed(snapshot, steps, length))
-
-
-class Sparse:
+class TaskArray:
     """A task's array for all nodes, of which it sets the fewer the more tasks there are.
 
     Threads hand it over whole. Another process sends what differs from `usual`, which is `np.zeros` or `np.arange`.
@@ -103,7 +101,7 @@ class Sparse:
 
 @dataclass
 class _Received:
-    """A `Sparse` from another process. The driver unpacks one at a time."""
+    """A `TaskArray` from another process. The driver unpacks one at a time."""
 
     changes: Changes
     usual: Callable[..., Array]

@@ -12,7 +12,8 @@ import numpy as np
 from commdet_spark.arrays import Array, Csr, offsets_of
 from commdet_spark.engines.base import Engine, Store, Stored
 from commdet_spark.kernels.construction.csr import row_sums
-from commdet_spark.reading.options import GraphKind
+from commdet_spark.kernels.propagation.gain import degree_pairs
+from commdet_spark.options.methods import GraphKind
 
 # Labels depend on the cut, so a change to these changes results.
 SMALLEST_DEFAULT_BLOCK = 1 << 20
@@ -37,7 +38,8 @@ class Block:
     offsets: Array
     neighbors: Array
     weights: Array | None = None
-    extras: Array | None = None  # a second value for each entry, which some steps carry through a collapse
+    carried: Array | None = None  # a second value for each entry, which a collapse adds up as it does the weights
+    leads_out: Array | None = None  # in a directed graph as it was read: whether each entry's arc starts in its row
 
     @property
     def nodes(self) -> int:
@@ -59,22 +61,21 @@ class Block:
         """The node in whose row each entry stands."""
         return np.repeat(np.arange(self.first, self.stop, dtype=np.uint32), self.degrees)
 
-    def outgoing(self) -> Array:
-        """With direction, the weight of each entry that leads out of its row's node.
+    def outgoing(self) -> Array | None:
+        """With direction, the weight of each entry that leads out of its row's node. A collapse may carry it along."""
+        if self.leads_out is None:
+            return self.carried
+        return self.leads_out.astype(np.float64) if self.weights is None else self.weights * self.leads_out
 
-        `extras` tells it: as read, by whether the arc does, and after a collapse that kept direction, by the sum.
-        """
-        assert self.extras is not None
-        if self.extras.dtype != bool:
-            return self.extras
-        return self.extras.astype(np.float64) if self.weights is None else self.weights * self.extras
+    def values_at(self, entries: slice | Array) -> list[Array | None]:
+        """The fields after `neighbors`, for some of the entries."""
+        return [None if column is None else column[entries] for column in (self.weights, self.carried, self.leads_out)]
 
     def rows(self, start: int, stop: int) -> Block:
         """A view of some of the rows, counted from the block's first."""
         entries = slice(self.offsets[start], self.offsets[stop])
-        values = (None if column is None else column[entries] for column in (self.weights, self.extras))
         offsets = self.offsets[start : stop + 1] - self.offsets[start]
-        return Block(self.first + start, offsets, self.neighbors[entries], *values)
+        return Block(self.first + start, offsets, self.neighbors[entries], *self.values_at(entries))
 
 
 def join_blocks(blocks: Sequence[Block]) -> Block:
@@ -88,7 +89,7 @@ def join_blocks(blocks: Sequence[Block]) -> Block:
     def joined(column: str) -> Any:
         return None if getattr(blocks[0], column) is None else np.concatenate([getattr(b, column) for b in blocks])
 
-    return Block(blocks[0].first, offsets, joined("neighbors"), joined("weights"), joined("extras"))
+    return Block(blocks[0].first, offsets, *map(joined, ("neighbors", "weights", "carried", "leads_out")))
 
 
 class RowSums(NamedTuple):
@@ -100,7 +101,7 @@ class RowSums(NamedTuple):
 
     @classmethod
     def of(cls, block: Block) -> RowSums:
-        outgoing = None if block.extras is None else block.outgoing()
+        outgoing = block.outgoing()
         strengths, out = (None if one is None else row_sums(block.offsets, one) for one in (block.weights, outgoing))
         return cls(block.degrees, strengths, out)
 
@@ -146,9 +147,7 @@ class Graph:
         """The sizes for modularity's `NullModel`."""
         if self.out_volumes is None:
             return self.volumes
-        pairs = self.out_volumes.astype(np.complex128)
-        pairs.imag = np.maximum(self.volumes - self.out_volumes, 0)
-        return pairs
+        return degree_pairs(self.out_volumes, np.maximum(self.volumes - self.out_volumes, 0))
 
     def drop(self) -> None:
         self.engine.drop(self.blocks)

@@ -1,4 +1,4 @@
-"""From the rows of an edge table to a simple graph in blocks. The edges are shuffled once."""
+"""From batches of edges, once their ends are numbered, to a simple graph in blocks."""
 
 from __future__ import annotations
 
@@ -7,20 +7,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from commdet_spark.arrays import Array
+from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored, take
-from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Block, Graph, RowSums, block_size, cut, join_blocks
-from commdet_spark.graph.numbering import Ends, Numbered, by_side, number_nodes
+from commdet_spark.graph.kinds import Types
+from commdet_spark.graph.numbering import Ends, Numbered, Numbering
 from commdet_spark.graph.shuffle import Buckets
 from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels.construction import csr
-from commdet_spark.reading.nodes import Nodes
-from commdet_spark.reading.source import EdgeSource, Split
+from commdet_spark.options.methods import GraphKind
 
 # Weights are scaled so that the largest is about 1. Below this their squares would vanish.
 SMALLEST_WEIGHT = 1e-150
@@ -33,59 +32,52 @@ _Piece = tuple[Entries, Entries, tuple[int, int]]
 
 
 @dataclass
-class LoadedGraph:
-    graph: Graph
-    nodes: Nodes  # the nodes 0..n-1, with ids of the user's own type
-    counts: dict[str, int]
-    notes: list[str]  # these two are of the reading, and kept here since a run that resumes does not read again
-    warnings: list[str]
+class EdgePart:
+    """A batch of edges in the engine's store."""
 
-
-@dataclass
-class _Part:
     ends: Ends
     weights: Stored[Array] | None = None
     heaviest: float = 0.0
-    report: Any = None
+    types: Types | None = None
+
+    @classmethod
+    def store(cls, batch: pa.RecordBatch, store: Store) -> EdgePart:
+        part = cls(Ends.store([batch["src"], batch["dst"]], store))
+        if "weight" in batch.schema.names:
+            weights = to_numpy(batch["weight"])
+            part.weights, part.heaviest = store.put(weights), float(weights.max(initial=0.0))
+        if "src_type" in batch.schema.names:
+            part.types = Types.store([batch["src_type"], batch["dst_type"]], store)
+        return part
 
 
-def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> LoadedGraph:
-    phase = engine.progress.phase
-    with phase("read"):
-        parts = source.reader(engine).map(_read_split, source.splits, engine.store)
-        skipped = source.check([part.report for part in parts])
-        parts = [part for part in parts if part.ends.count]
-        declared = [Ends.store([source.declared_nodes], engine.store)] if len(source.declared_nodes or ()) else []
-    with phase("number"):
-        numbering = number_nodes(engine, [*(part.ends for part in parts), *declared], source.name)
-        source.review(numbering.ids, numbering.mentions)
-        if source.kind == "bipartite":
-            numbering = by_side(engine, numbering, source.declared_sides if declared else None, source.name)
-        nodes = Nodes(source.restore_ids(numbering.ids), numbering.sides)
-
-    with phase("build"):
-        # A power of two, so that scaling by it is exact.
-        unit = 2.0 ** (math.frexp(max((part.heaviest for part in parts), default=0.0) or 1.0)[1] - 1)
-        partitions = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
-        work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
-        directed = source.kind != "undirected"
-        bits = _neighbor_bits(partitions, directed)
-        built = engine.exchange(
-            partial(_send_entries, partitions=partitions, unit=unit, directed=directed),
-            work,
-            partial(_sort_partition, bits=bits, weighted=source.weighted, directed=directed, store=engine.store),
-            list(pairwise(partitions.tolist())),
-            used_up=[*numbering.stored, *(part.weights for part in parts if part.weights)],
-        )
-        degrees, strengths, out_strengths = RowSums.joined([sums for _, sums, _ in built])
-        entries = int(degrees.sum(dtype=np.int64))
-        size = block_size(entries, block_edges)
-        cuts = cut(degrees, size)
-        blocks = _recut(engine, [block for block, _, _ in built], partitions, cuts)
-    if not math.isfinite(float(strengths.sum()) * unit):
-        raise InputError(
-            f"{source.name}: the weights add up to more than a float can hold. Scale them down, or pass --no-weight."
-        )
+def build_graph(
+    engine: Engine,
+    parts: Sequence[EdgePart],
+    numbering: Numbering,
+    kind: GraphKind,
+    weighted: bool,
+    block_edges: int | None,
+) -> tuple[Graph, dict[str, int]]:
+    """Also counts the nodes, the edges and the rows that make no edge. The parts are used up."""
+    # A power of two, so that scaling by it is exact.
+    unit = 2.0 ** (math.frexp(max((part.heaviest for part in parts), default=0.0) or 1.0)[1] - 1)
+    partitions = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
+    work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
+    directed = kind != "undirected"
+    bits = _neighbor_bits(partitions, directed)
+    built = engine.exchange(
+        partial(_send_entries, partitions=partitions, unit=unit, directed=directed),
+        work,
+        partial(_sort_partition, bits=bits, weighted=weighted, directed=directed, store=engine.store),
+        list(pairwise(partitions.tolist())),
+        used_up=[*numbering.stored, *(part.weights for part in parts if part.weights)],
+    )
+    degrees, strengths, out_strengths = RowSums.joined([sums for _, sums, _ in built])
+    entries = int(degrees.sum(dtype=np.int64))
+    size = block_size(entries, block_edges)
+    cuts = cut(degrees, size)
+    blocks = _recut(engine, [block for block, _, _ in built], partitions, cuts)
 
     self_loops, weightless = built[0][2]
     rows_read = sum(part.ends.count for part in parts) // 2
@@ -95,25 +87,14 @@ def build_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> 
         "self_loops": self_loops,
         "duplicate_rows": rows_read - self_loops - weightless - entries // 2,
     }
-    counts |= {name: count for name, count in (("zero_weight_rows", weightless), ("skipped_rows", skipped)) if count}
-    if nodes.sides is not None:
-        counts |= {f"{side}_nodes": count for side, count in nodes.count_by_side().items()}
     graph = Graph(
         *(engine, size, cuts, blocks, degrees, strengths),
-        weighted=source.weighted,
+        weighted=weighted,
         weight_unit=unit,
         out_volumes=out_strengths,
-        kind=source.kind,
+        kind=kind,
     )
-    return LoadedGraph(graph, nodes, counts, source.notes, source.warnings)
-
-
-def _read_split(split: Split, store: Store) -> _Part:
-    chunk = split.read()
-    ends = Ends.store([chunk.src, chunk.dst], store)
-    if chunk.weight is None:
-        return _Part(ends, report=chunk.report)
-    return _Part(ends, store.put(chunk.weight), float(chunk.weight.max(initial=0.0)), chunk.report)
+    return graph, counts | ({"zero_weight_rows": weightless} if weightless else {})
 
 
 def _neighbor_bits(partitions: Array, directed: bool) -> int:
@@ -169,7 +150,7 @@ def _sort_partition(
     csr.distinct_entries(keys, bits, first, offsets, neighbors)
     block = Block(first, offsets, neighbors[: offsets[-1]])
     if directed:
-        block.extras = (block.neighbors & 1).astype(bool)
+        block.leads_out = (block.neighbors & 1).astype(bool)
         block.neighbors >>= 1
     if weighted:
         block.weights = np.empty(offsets[-1])

@@ -41,7 +41,7 @@ def collapse(
 ) -> Graph:
     """Collapse each group to a node. With `use_up`, `graph` is dropped before the new blocks take their memory.
 
-    The new blocks' `extras` are the sums of the weights of `edge_values`, which are used up, of the `node_values` at
+    The new blocks carry the sums of the weights of `edge_values`, which are used up, of the `node_values` at
     the edges' far ends, or with `keep_direction` of the outgoing weights. Every sum is taken in the order of the blocks
     and their rows, so it is the same on any engine.
     """
@@ -90,20 +90,20 @@ def weight_type(graph: Graph) -> type:
 def _add_rows(block: Block, group_of_row: Array, count: int, dtype: type) -> _Fragment:
     order, places = stable_order(group_of_row), np.zeros(count, np.uint32)
     room = len(block.neighbors) + 2
-    neighbors, extras = np.empty(room, np.uint32), np.empty(0 if block.extras is None else room)
+    neighbors, carried = np.empty(room, np.uint32), np.empty(0 if block.carried is None else room)
     weights: Array = np.empty(room, dtype)
     groups, offsets, inner = kernels.add_rows(
         order,
         group_of_row.take(order),
         block.csr,
         block.weights,
-        block.extras,
+        block.carried,
         places,
-        kernels.Entries(neighbors, weights, extras),
+        kernels.Entries(neighbors, weights, carried),
     )
-    for column in (neighbors, weights, extras):
+    for column in (neighbors, weights, carried):
         column.resize(min(len(column), offsets[-1]), refcheck=False)  # frees the unused room without a copy
-    return _Fragment(groups, Block(0, offsets, neighbors, weights, None if block.extras is None else extras), inner)
+    return _Fragment(groups, Block(0, offsets, neighbors, weights, None if block.carried is None else carried), inner)
 
 
 def _send_fragments(
@@ -116,15 +116,15 @@ def _send_fragments(
 ) -> Iterator[tuple[int, Iterable[tuple[int, _Fragment]]]]:
     for index, (stored, edge_values) in work:
         block = stored.load()
-        renamed = dataclasses.replace(block, neighbors=np.empty_like(block.neighbors), extras=None)
+        renamed = Block(block.first, block.offsets, np.empty_like(block.neighbors), block.weights)
         kernels.look_up(block.neighbors, groups.of_node, renamed.neighbors)
         if edge_values is not None:
-            renamed.extras = edge_values.take().weights
+            renamed.carried = edge_values.take().weights
         elif node_values is not None:
-            renamed.extras = np.empty(len(block.neighbors))
-            kernels.look_up(block.neighbors, node_values, renamed.extras)
+            renamed.carried = np.empty(len(block.neighbors))
+            kernels.look_up(block.neighbors, node_values, renamed.carried)
         elif keep_direction:
-            renamed.extras = block.outgoing()
+            renamed.carried = block.outgoing()
         merged = _add_rows(renamed, groups.of_node[block.first : block.stop], groups.count, dtype)
         fragments = [
             _Fragment(merged.groups[start:stop], merged.rows.rows(start, stop), merged.inner[start:stop])

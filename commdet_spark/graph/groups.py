@@ -9,7 +9,7 @@ import numpy as np
 
 from commdet_spark.arrays import Array, sums_by
 from commdet_spark.engines.base import Stored
-from commdet_spark.engines.node_state import Sparse
+from commdet_spark.engines.node_state import TaskArray
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.construction import csr
 from commdet_spark.kernels.propagation import union_find as kernels
@@ -77,13 +77,13 @@ def _two_partners(stored: Stored[Block], labels: Array) -> Array:
     return partners
 
 
-def _spanning_forest(blocks: Iterable[Stored[Block]], parts: Array, labels_of_parts: Array) -> Sparse:
+def _spanning_forest(blocks: Iterable[Stored[Block]], parts: Array, labels_of_parts: Array) -> TaskArray:
     parent = np.arange(len(labels_of_parts), dtype=np.int32)
     for stored in blocks:
         block = stored.load()
         kernels.join_equal_labels(block.csr, parts, labels_of_parts, parent)
     kernels.flatten(parent)
-    return Sparse(parent, np.arange)
+    return TaskArray(parent, np.arange)
 
 
 def inner_degrees(graph: Graph, labels: Array) -> Array:

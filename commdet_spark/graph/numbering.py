@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from commdet_spark.arrays import Array, offsets_of, take, text_array, text_buffers, to_arrow, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored, load
-from commdet_spark.engines.node_state import Sparse
+from commdet_spark.engines.node_state import TaskArray
 from commdet_spark.errors import InputError
 from commdet_spark.graph.shuffle import Buckets
 from commdet_spark.kernels.construction import counting_sort, string_ids
@@ -63,6 +63,7 @@ class Numbering:
     ends: list[Numbered]
     stored: list[Stored[Any]]  # to drop once the ends have been taken
     sides: Array | None = None  # in a bipartite graph, whether each node is of the second kind
+    types: pa.Array | None = None  # if an id is unique only within its type: that of each node, as a dictionary array
 
 
 def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
@@ -76,7 +77,7 @@ def number_nodes(engine: Engine, parts: Sequence[Ends], name: str) -> Numbering:
     return _number_by_ranges(engine, parts, total, name)
 
 
-def _check_count(nodes: int, name: str) -> None:
+def check_count(nodes: int, name: str) -> None:
     if nodes > MOST_NODES:
         raise InputError(f"{name}: {nodes:,} nodes are more than the limit of {MOST_NODES:,}. Split the graph.")
 
@@ -102,16 +103,16 @@ def _from_lowest(ids: pa.Array, low: int) -> Array:
     return np.subtract(values, low, dtype=np.int64).astype(np.uint32)
 
 
-def _count_mentions(parts: Iterable[Numbered], span: int) -> Sparse:
+def _count_in_task(parts: Iterable[Numbered], span: int) -> TaskArray:
     low_bytes, counts = np.zeros(span, np.uint8), np.zeros(span, np.uint32)
     for part in parts:
         counting_sort.add_counts_in_bytes(part.numbers(load), low_bytes, counts)
     counts += low_bytes
-    return Sparse(counts)
+    return TaskArray(counts)
 
 
-def _mentions(engine: Engine, parts: Sequence[Numbered], span: int, total: int) -> Array:
-    shares = engine.fold(_count_mentions, parts, span)
+def count_mentions(engine: Engine, parts: Sequence[Numbered], span: int, total: int) -> Array:
+    shares = engine.fold(_count_in_task, parts, span)
     counts = shares.pop().dense() if shares else np.zeros(span, np.uint32)
     if total >= 2**32:
         counts = counts.astype(np.int64)
@@ -122,7 +123,9 @@ def _mentions(engine: Engine, parts: Sequence[Numbered], span: int, total: int) 
 
 def _number_by_table(engine: Engine, parts: Sequence[Ends], low: int, span: int) -> Numbering:
     stored: list[Stored[Any]] = [part.ids for part in parts]
-    counts = _mentions(engine, [_LookedUp(ids, low, None) for ids in stored], span, sum(part.count for part in parts))
+    counts = count_mentions(
+        engine, [_LookedUp(ids, low, None) for ids in stored], span, sum(part.count for part in parts)
+    )
     ids, numbers = np.flatnonzero(counts != 0), None
     if len(ids) < span:
         numbers = engine.store.put(np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1))
@@ -159,7 +162,7 @@ def _number_by_ranges(engine: Engine, parts: Sequence[Ends], total: int, name: s
     send, rank = partial(_send_to_ranges, splitters=splitters), partial(_rank_range, store=engine.store)
     ids, mentions, ranks = zip(*engine.exchange(send, stored, rank, range(ranges), used_up=stored), strict=True)
     firsts = offsets_of(np.array([len(distinct) for distinct in ids]))
-    _check_count(firsts[-1], name)
+    check_count(firsts[-1], name)
     answers, gather = list(zip(ranks, firsts.tolist(), strict=False)), partial(_in_order_of_rows, store=engine.store)
     numbers = engine.exchange(_send_back, answers, gather, range(len(parts)), used_up=ranks)
     return Numbering(pa.concat_arrays(ids), np.concatenate(mentions), list(map(_Answered, numbers)), numbers)
@@ -227,34 +230,3 @@ def _send_back(
 def _in_order_of_rows(_: int, pieces: list[_Piece], store: Store) -> Stored[Array]:
     (route,) = (route for _, route in pieces if route)
     return store.put(route.ungroup(np.concatenate([numbers for numbers, _ in pieces])))
-
-
-# Two sides: each distinct id has a slot for either side, and the slots that are used become the nodes.
-
-
-@dataclass
-class _Sided:
-    ids: Numbered
-    sides: Array | None  # of declared nodes, as in `EdgeSource`; None for edges, whose sources come first
-    table: Stored[Array] | None = None  # the node in each slot
-
-    def numbers(self, opened: Opener) -> Array:
-        slots = self.ids.numbers(opened) << 1
-        if self.sides is None:
-            slots[len(slots) // 2 :] |= 1
-        else:
-            slots = (slots | (self.sides > 0))[self.sides >= 0]
-        return slots if self.table is None else self.table.load().take(slots)
-
-
-def by_side(engine: Engine, plain: Numbering, declared_sides: Array | None, name: str) -> Numbering:
-    """Make two nodes of an id that is on both sides. `declared_sides` belong to the last part, if they are given."""
-    sides = [None] * (len(plain.ends) - 1) + [declared_sides]
-    parts = [_Sided(ids, own) for ids, own in zip(plain.ends, sides, strict=False)]
-    counts = _mentions(engine, parts, 2 * len(plain.ids), int(plain.mentions.sum()))
-    counts[::2] += ~counts.reshape(-1, 2).any(axis=1)  # an id that was declared without a side, and has no edge
-    slots = np.flatnonzero(counts)
-    _check_count(len(slots), name)
-    table = engine.store.put(np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1))
-    ends: list[Numbered] = [_Sided(part.ids, part.sides, table) for part in parts]
-    return Numbering(take(plain.ids, slots >> 1), counts[slots], ends, [*plain.stored, table], (slots & 1).astype(bool))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +12,12 @@ import numpy as np
 
 from commdet_spark.arrays import Array, sums_by
 from commdet_spark.engines.base import WAVES, Engine, Stored, in_order
-from commdet_spark.engines.node_state import Changes, NodeState, Sparse
+from commdet_spark.engines.node_state import Changes, NodeState, TaskArray
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.kernels.construction.csr import best_neighbors
 from commdet_spark.kernels.merging.collapse import look_up
 from commdet_spark.kernels.propagation import moves, refinement
-from commdet_spark.kernels.propagation.gain import NullModel, expected_inside
+from commdet_spark.kernels.propagation.gain import NullModel, are_pairs, expected_inside
 
 CROWDED = 0.2  # while this share of the nodes moves, nearly all would be woken, so nobody keeps track
 BLOCKS_IN_A_WAVE = 4
@@ -49,31 +49,6 @@ class _NewLabels:
     gain: float
 
 
-class _BufferedLabels:
-    """The labels, followed by a buffer for updates. A block notes its moves there, where no other block looks.
-
-    So threads need no copies of the labels, which would compete for the cache. The buffer is never sent to a task.
-    """
-
-    def __init__(self, with_buffer: Array, engine: Engine | None = None) -> None:
-        self.with_buffer = with_buffer
-        self.labels, self.updates = np.split(with_buffer, 2)
-        self.sent = NodeState(self.labels, engine, spare=len(self.updates))
-
-    @classmethod
-    def of(cls, labels: Array, engine: Engine) -> _BufferedLabels:
-        buffered = cls(np.empty(2 * len(labels), np.int32), engine)
-        buffered.labels[:] = labels
-        return buffered
-
-    @classmethod
-    def received(cls, state: NodeState) -> _BufferedLabels:
-        return cls(state.values)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _BufferedLabels.received, (self.sent,)
-
-
 def derive(seed: int, *purpose: Any) -> int:
     """A seed of its own for each use, the same on every machine."""
     return int.from_bytes(hashlib.blake2b(repr((seed, *purpose)).encode(), digest_size=7).digest(), "big") | 1 << 56
@@ -86,27 +61,30 @@ def propagate(
     *,
     start: Array | None = None,
     votes: Sequence[Stored[Block]] | None = None,
-    hold: Array | None = None,
+    inertia: Array | None = None,
     model: NullModel | None = None,
     least_gain: float = 0.0,
     least_share: float = 0.0,
-    hasty: bool = False,
+    single_visit: bool = False,
 ) -> Propagation:
     """Let every node take its best label, pass after pass, until none wants to move.
 
     `start` has labels below the number of nodes; without it each node has its own. `votes` are the blocks with other
-    weights. `hold` is each node's extra vote for the label that it has. With a null `model`, a label scores its
+    weights. `inertia` is each node's extra vote for the label that it has. With a null `model`, a label scores its
     gain and not its weight. A pass that then gains less than `least_gain` is the last, and so is one that adds
-    less than `least_share` to what the earlier ones gained. If `hasty`, the first pass visits each node only once even
-    from `start`, as it does without.
+    less than `least_share` to what the earlier ones gained. With `single_visit`, the first pass visits each node only
+    once even from `start`, as it does without.
 
     Blocks that move at once can undo each other's gains, and so swap labels for ever. So unless the moves are dying
     down, a pass is checked for what it truly gained. If that is far less than it promised, later passes go in twice
     as many waves. With one block in a wave, every move gains.
     """
     engine = graph.engine
-    buffered = _BufferedLabels.of(np.arange(graph.nodes, dtype=np.int32) if start is None else start, engine)
-    labels = buffered.labels
+    # The labels are followed by a buffer, in which a block notes its moves where no other block looks. So threads need
+    # no copies of the labels, which would compete for the cache.
+    buffered = NodeState(np.empty(2 * graph.nodes, np.int32), engine, sent=graph.nodes)
+    labels = buffered.values
+    labels[:] = np.arange(graph.nodes, dtype=np.int32) if start is None else start
     totals: Array = np.empty(0)
     if model is not None:
         model = model._replace(sizes=_narrowed(model.sizes, graph))
@@ -114,10 +92,10 @@ def propagate(
     shared_totals = NodeState(totals, engine)
     work = list(enumerate(votes or graph.blocks))
     active = np.full(graph.nodes // 32 + 1, 0xFFFFFFFF, np.uint32)
-    constants = engine.store.put((hold, model))
+    constants = engine.store.put((inertia, model))
     light_up_to = min(NEARLY_IDLE * graph.nodes, MOST_LIGHT_NODES)
     total_weight = sum(engine.map(_total_vote, votes)) / 2 if votes else float(graph.strengths.sum()) / 2
-    passes, crowded = 0, hasty or (start is None and hold is None)
+    passes, crowded = 0, single_visit or (start is None and inertia is None)
     least_waves, fewest_moves, gained = 1, math.inf, 0.0
     with engine.progress.phase("propagation"):
         while (due := [item for item in work if _any_active(active, graph.cuts, item[0])]) and passes < max_passes:
@@ -132,7 +110,8 @@ def propagate(
                 if passes % 2 == 0:  # the blocks that were read last are the ones still in the page cache
                     wave.reverse()
                 rules = moves.Rules(pass_seed, waking=not crowded, shared=len(wave) > 1)
-                answers = runner.fold(_move_blocks, wave, buffered, constants, shared_totals, active, rules)
+                state = buffered.shared_with(runner), shared_totals.shared_with(runner)
+                answers = runner.fold(_move_blocks, wave, *state, constants, active, rules)
                 for made in in_order(of_blocks for of_blocks, _ in answers):
                     if isinstance(made, _NewLabels):
                         made.changes.apply(labels[made.rows])
@@ -154,7 +133,7 @@ def propagate(
             active = active if crowded else woken
             crowded = crowded and moved > CROWDED * graph.nodes
     engine.drop([constants])
-    buffered.sent.drop()
+    buffered.drop()
     shared_totals.drop()
     return Propagation(labels.copy(), passes, converged=not due)
 
@@ -166,26 +145,29 @@ def _total_vote(votes: Stored[Block]) -> float:
 
 
 def _true_gain(
-    engine: Engine, due: list[_Work], before: Array, buffered: _BufferedLabels, model: NullModel | None, totals: Array
+    engine: Engine, due: list[_Work], before: Array, buffered: NodeState, model: NullModel | None, totals: Array
 ) -> float:
     """What the objective has gained since the labels were as `before`."""
-    answers = engine.fold(_weight_brought_inside, due, buffered, Changes(buffered.labels, before))
+    answers = engine.fold(_weight_brought_inside, due, buffered.shared_with(engine), Changes(buffered.values, before))
     gain = sum(in_order(answers))
     if model is not None:
         gain += expected_inside(model, sums_by(before, model.sizes, len(before))) - expected_inside(model, totals)
     return gain
 
 
-def _weight_brought_inside(work: Iterable[_Work], buffered: _BufferedLabels, undo: Changes) -> list[tuple[int, float]]:
-    before = buffered.labels.copy()
+def _weight_brought_inside(
+    work: Iterable[_Work], buffered: Callable[[], Array], undo: Changes
+) -> list[tuple[int, float]]:
+    labels, _ = np.split(buffered(), 2)
+    before = labels.copy()
     undo.apply(before)
     blocks = ((index, stored.load()) for index, stored in work)
-    return [(at, moves.weight_brought_inside(one.csr, one.weights, before, buffered.labels)) for at, one in blocks]
+    return [(at, moves.weight_brought_inside(one.csr, one.weights, before, labels)) for at, one in blocks]
 
 
 def _narrowed(sizes: Array, graph: Graph) -> Array:
     """Without weights, sizes are mostly counts. In half the bytes, more of their totals stay in the cache."""
-    if graph.weighted or np.iscomplexobj(sizes) or sizes.sum() >= 2**31:
+    if graph.weighted or are_pairs(sizes) or sizes.sum() >= 2**31:
         return sizes
     counts = sizes.astype(np.int32)
     return counts if np.array_equal(counts, sizes) else sizes
@@ -197,27 +179,28 @@ def _any_active(active: Array, cuts: Array, block: int) -> bool:
 
 def _move_blocks(
     work: Iterable[_Work],
-    buffered: _BufferedLabels,
+    buffered: Callable[[], Array],
+    shared_totals: Callable[[], Array],
     constants: Stored[tuple[Array | None, NullModel | None]],
-    shared_totals: NodeState,
     active: Array,
     rules: moves.Rules,
-) -> tuple[list[tuple[int, moves.Moves | _NewLabels]], Sparse]:
-    (hold, model), totals = constants.load(), shared_totals.values
+) -> tuple[list[tuple[int, moves.Moves | _NewLabels]], TaskArray]:
+    (inertia, model), with_buffer, totals = constants.load(), buffered(), shared_totals()
+    labels, updates = np.split(with_buffer, 2)
     own_totals = None if model is None else totals.copy()
     this_pass = moves.Pass(active, np.zeros_like(active), rules)
     moved: list[tuple[int, moves.Moves | _NewLabels]] = []
     for index, stored in work:
         block = stored.load()
-        made = moves.move_block(block.csr, block.weights, buffered.with_buffer, hold, model, own_totals, this_pass)
+        made = moves.move_block(block.csr, block.weights, with_buffer, inertia, model, own_totals, this_pass)
         if own_totals is None:
             rows = slice(block.first, block.stop)
-            changes = Changes(buffered.labels[rows], buffered.updates[rows])
+            changes = Changes(labels[rows], updates[rows])
             moved.append((index, _NewLabels(rows, changes, len(made.nodes), float(made.weights.sum()))))
         else:  # which block comes next differs between runs, so it must not see this one's moves
             moves.restore(made, totals, own_totals)
             moved.append((index, made))
-    return moved, Sparse(this_pass.woken)
+    return moved, TaskArray(this_pass.woken)
 
 
 def stars(graph: Graph) -> Array | None:

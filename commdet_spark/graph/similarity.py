@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby, pairwise
 from typing import TypeVar
@@ -194,7 +194,7 @@ def _weighed(
         common_neighbors.counts_to_similarity(FORMULAS[measure], block.offsets, block.neighbors, degrees, values)
     elif norms is not None and block.weights is not None:
         common_neighbors.products_to_cosine(block.csr, block.weights, *norms, values)
-    return store.put(replace(block, weights=values.astype(dtype, copy=False), extras=None))
+    return store.put(Block(block.first, block.offsets, block.neighbors, values.astype(dtype, copy=False)))
 
 
 def most_similar_neighbors(graph: Graph, similarity: list[Stored[Block]], preference: Array) -> Array:

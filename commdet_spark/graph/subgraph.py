@@ -49,6 +49,5 @@ def _inside_block(stored: Stored[Block], labels: Array, numbers: Array, store: S
     positions, degrees = csr.inner_entries(block.csr, labels)
     degrees, neighbors = degrees[labels[block.first : block.stop] >= 0], np.empty(len(positions), np.uint32)
     look_up(block.neighbors.take(positions), numbers, neighbors)
-    values = (None if column is None else column.take(positions) for column in (block.weights, block.extras))
-    kept = Block(int(numbers[block.first]), offsets_of(degrees, np.uint32), neighbors, *values)
+    kept = Block(int(numbers[block.first]), offsets_of(degrees, np.uint32), neighbors, *block.values_at(positions))
     return store.put(kept), RowSums.of(kept)

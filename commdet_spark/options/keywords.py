@@ -36,7 +36,7 @@ def guarded(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
 
 def command(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Check each option before the call, and describe each in the docstring. None stands for an option's default."""
-    signature = inspect.signature(function)
+    signature = _spelled_out(function)
     options = {name: option for name, option in COMMANDS[function.__name__].options.items() if option.is_keyword}
 
     @functools.wraps(function)
@@ -55,9 +55,22 @@ def command(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
         call: Callable[..., Returned] = function
         return call(**given)
 
+    checked.__signature__ = signature  # type: ignore[attr-defined]
     described = "\n".join(_described(option) for option in options.values())
     checked.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{described}\n"
     return checked
+
+
+def _spelled_out(function: Callable[..., Any]) -> inspect.Signature:
+    """The signature with each key of `**keywords: Unpack[Group]`, for `help` and for the checks."""
+    signature = inspect.signature(function)
+    *parameters, last = signature.parameters.values()
+    if last.kind is not last.VAR_KEYWORD:
+        return signature
+    group = function.__globals__[last.annotation.removeprefix("Unpack[").removesuffix("]")]
+    for name, kind in group.__annotations__.items():
+        parameters.append(inspect.Parameter(name, last.KEYWORD_ONLY, default=..., annotation=kind.__forward_arg__))
+    return signature.replace(parameters=parameters)
 
 
 def _described(option: Option) -> str:

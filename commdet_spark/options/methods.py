@@ -1,6 +1,10 @@
 """The list of methods. Each has a module of its name in `algorithms/`, which is too heavy to import for --help."""
 
+from typing import Literal
+
 from commdet_spark import checks
+
+GraphKind = Literal["undirected", "directed", "bipartite"]
 
 # With the options that each takes, besides those that all take.
 METHODS: dict[str, tuple[str, ...]] = {

@@ -96,6 +96,14 @@ def _delimiter(name: str, value: Any) -> str:
     return mark
 
 
+def _separator(name: str, value: Any) -> str | bool:
+    if value is False:
+        return value
+    if not isinstance(value, str) or not value:
+        raise checks.refusal(name, value, "comma, tab, semicolon, pipe, space or any other text")
+    return _DELIMITERS.get(value.lower(), value)
+
+
 def _decimal(name: str, value: Any) -> str:
     if not isinstance(value, str) or value.lower() not in _DECIMALS:
         raise checks.refusal(name, value, "point or comma")
@@ -118,5 +126,6 @@ COLUMN_OR_NONE = Kind(lambda name, value: value if isinstance(value, bool) else 
 SHEET = Kind(functools.partial(_name_or_position, of="sheet"), "NAME")
 NAME = Kind(_name, "NAME")
 DELIMITER = Kind(_delimiter, "NAME")
+SEPARATOR = Kind(_separator, "SEP", negatable=True)
 DECIMAL_MARK = Kind(_decimal, "point|comma")
 ENCODING = Kind(_encoding, "NAME")

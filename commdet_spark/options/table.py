@@ -156,6 +156,14 @@ GRAPH = (
         "The two columns are two kinds of node, so user 1 is not item 1, and modularity is Barber's. "
         "The default is what the input declares.",
     ),
+    Option(
+        "src_type",
+        kind.COLUMN_OR_NONE,
+        "The column with the type or data set within which an id of --src is unique. "
+        "The default is what Splink's and Neo4j's headers declare.",
+    ),
+    Option("dst_type", kind.COLUMN_OR_NONE, "The same for --dst."),
+    Option("split", kind.SEPARATOR, "A cell of --dst holds several ids, with this between them. A list needs no flag."),
     Option("missing_weight", NUMBER, "The weight of an edge that has none, such as 1. Without it, that is a bad row."),
     Option("nodes", kind.text("FILE"), "A list of nodes, so that those without an edge are kept."),
     Option("nodes_id", COLUMN, "The column of --nodes that holds the ids."),
@@ -173,7 +181,8 @@ AMBIGUOUS_FILES = (
     Option("comments", YES_OR_NO, "Whether a line that starts with # or % is a comment."),
     Option("quotes", YES_OR_NO, "Whether double quotes enclose values."),
     Option("multiline", SWITCH, "Say that the quoted values of a big file hold line breaks."),
-    Option("numeric_ids", SWITCH, "Read 7.0 and 007 in text as the id 7."),
+    Option("numeric_ids", SWITCH, "Read 1e+05, 1,004 and 007 in text as integer ids."),
+    Option("missing_words", YES_OR_NO, "Whether NULL, NaN, NA and None stand for a missing id, or are names."),
     Option("node_names", kind.NAME, "What the nodes of a graph file go by: id, label or any other attribute."),
     Option("sheet", kind.SHEET, "The sheet of a workbook, by its name or its position from 1."),
     Option("skip_lines", kind.integer(least=0), "Ignore this many lines at the start of each text file."),

@@ -16,13 +16,14 @@ from commdet_spark import sizing, stopping
 from commdet_spark.algorithms.method import method
 from commdet_spark.engines.base import Engine
 from commdet_spark.engines.local import LocalEngine
-from commdet_spark.engines.machine import is_tuned, usable_memory
-from commdet_spark.engines.spark import session
+from commdet_spark.engines.machine import usable_memory
+from commdet_spark.engines.spark import cluster, session
 from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.tables.frames import is_graphframe
+from commdet_spark.engines.tuning import is_tuned
 from commdet_spark.errors import InputError
-from commdet_spark.graph.build import LoadedGraph, build_graph
 from commdet_spark.pipeline.inputs import is_catalog_table, needs_spark, open_source, session_of, tables_of
+from commdet_spark.pipeline.loading import LoadedGraph, load_graph
 from commdet_spark.pipeline.safeguards import paths_in, require_not_read, require_outside
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.progress import Progress
@@ -51,10 +52,14 @@ class Run:
 
     def build(self, methods: Iterable[str] = ()) -> LoadedGraph:
         """Read the graph. `methods` are those that will run on it, for the check that it fits."""
-        if self.spark is None:
-            sizing.check_fits_locally(self.source, [method(name).MEMORY for name in methods], self.engine.memory)
-        engine = self.engine
-        loaded = engine.checkpoint("graph", lambda: build_graph(engine, self.source, self.options.block_edges))
+        engine, source = self.engine, self.source
+        if self.spark is None:  # before reading, so the nodes count for nothing
+            shape, uses = (
+                sizing.Shape(0, source.estimated_rows, source.weighted),
+                [method(one).MEMORY for one in methods],
+            )
+            sizing.check_fits_locally(source.name, shape, source.kind, uses, engine.memory)
+        loaded = engine.checkpoint("graph", lambda: load_graph(engine, source, self.options.block_edges))
         if self.output is not None and not loaded.counts["edges"]:
             require_not_emptied(self.source.name, loaded.counts, self.output, held_in(self.output))
         return loaded
@@ -129,7 +134,7 @@ def start_spark_for(options: RunOptions, *places: Any) -> None:
 
 
 def _is_in_a_container() -> bool:
-    return under_spark_submit() and session.is_cluster_mode(spark_settings())
+    return under_spark_submit() and cluster.is_cluster_mode(spark_settings())
 
 
 def _wants_spark(edges: Any, options: RunOptions) -> bool:
@@ -160,7 +165,7 @@ def _scratch_folder(options: RunOptions) -> WorkFolder:
 
 def _checkpoint_root(spark: SparkSession, options: RunOptions, output: PathLike, resume: bool) -> Location | None:
     """On a local master's own disk, saving a phase costs nothing. Anywhere else it is done only when asked for."""
-    is_alone = session.is_on_this_machine(spark) and (resume or not session.encrypts(spark))
+    is_alone = cluster.is_on_this_machine(spark) and (resume or not cluster.encrypts(spark))
     if options.work_dir is not None:
         root = locate(options.work_dir)
         return root.for_writing() if resume or (is_alone and root.is_local) else None
@@ -171,12 +176,12 @@ def _checkpoint_root(spark: SparkSession, options: RunOptions, output: PathLike,
 
 def _require_lasting(engine: SparkEngine, output: Location) -> None:
     """In cluster mode a path that only the driver sees is in its container, which goes with the application."""
-    if output.is_local and session.driver_is_remote(engine.spark):
+    if output.is_local and cluster.driver_is_remote(engine.spark):
         nearest = output.path if output.is_folder() else output.parent.path  # made when the output was claimed
         with tempfile.TemporaryDirectory(prefix=".commdet-", dir=nearest) as probe:
             os.chmod(probe, 0o777)  # whether the executors run as another user is not the question
             # A local master's executor is the driver, and so cannot vouch for the folder.
-            if session.is_on_this_machine(engine.spark) or not engine.reaches([locate(probe)]):
+            if cluster.is_on_this_machine(engine.spark) or not engine.reaches([locate(probe)]):
                 raise InputError(
                     f"{output}: in cluster mode this is on the disk of the driver's container, and would be lost. "
                     "Give a URI such as hdfs:///PATH or s3a://BUCKET/PATH, or a folder that all machines mount."

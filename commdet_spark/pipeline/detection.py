@@ -16,7 +16,6 @@ from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.affiliation import memberships
 from commdet_spark.graph.blocks import Graph
-from commdet_spark.graph.build import LoadedGraph
 from commdet_spark.graph.collapse import IN_PROCESS_ENTRIES, collapse
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.quality.chance import beats_chance
@@ -24,7 +23,8 @@ from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.kernels.affiliation import Memberships
 from commdet_spark.options.methods import METHODS, methods_with
 from commdet_spark.pipeline.context import Run
-from commdet_spark.pipeline.partitions import require_sides
+from commdet_spark.pipeline.loading import LoadedGraph
+from commdet_spark.pipeline.partitions import require_qualifiers
 from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import tables
@@ -61,10 +61,8 @@ class Request:
         """What a run that resumes this one must share with it."""
         digest = hashlib.sha256()
         if self.previous is not None:
-            nodes = self.previous.nodes
-            sides = b"" if nodes.sides is None else nodes.sides.tobytes()
-            for content in (self.previous.codes.tobytes(), sides, *filter(None, nodes.ids.buffers())):
-                digest.update(content)
+            for batch in self.previous.nodes.table(code=self.previous.codes).to_batches(1 << 20):
+                digest.update(batch.serialize())
             digest.update(repr(link_of(self.previous)).encode())
         return [self.algorithm, dataclasses.asdict(self.parameters), self.min_size, self.warm_start, digest.hexdigest()]
 
@@ -109,7 +107,7 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
     previous = tracked = None
     if request.previous is not None:
         with phase("track"):
-            require_sides(request.previous, loaded.nodes, "--previous")
+            require_qualifiers(request.previous, loaded.nodes, "--previous")
             previous = Previous.over(request.previous, loaded.nodes)
     start = _starting_labels(previous) if previous and request.warm_start else None
     partition = run.engine.checkpoint(request.algorithm, lambda: _partition(graph, request, start))
@@ -179,7 +177,7 @@ def _tables(
     }
     if tree:
         found[layout.HIERARCHY] = parts_of(tree.table)
-    if preview := tables.preview_edges(graph, nodes.ids):
+    if preview := tables.preview_edges(graph, nodes):
         found[layout.PREVIEW_EDGES] = preview
     if partition.exemplars is not None:
         found[layout.MODEL] = tables.model(graph, nodes, partition.communities, names)
@@ -217,7 +215,7 @@ def _warnings(graph: Graph, partition: Partition, request: Request, previous: Pr
 
 
 def _note_on_weights(run: Run, request: Request) -> list[str]:
-    if request.parameters.uses_weights or not run.source.declares_weights:
+    if request.parameters.uses_weights or run.source.plan.choice.declared_weight is None:
         return []
     method = request.algorithm + " with this similarity" * ("weight" in METHODS[request.algorithm])
     return [f"{method} has no weighted form, so the weights were left unused; {methods_with('weight')} can use them"]

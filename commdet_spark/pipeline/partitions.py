@@ -14,10 +14,12 @@ import pyarrow.parquet as pq
 from commdet_spark.agreement import ami, ari, f1, nmi
 from commdet_spark.engines.spark.tables.frames import collect, is_frame
 from commdet_spark.errors import InputError
+from commdet_spark.options.methods import GraphKind
 from commdet_spark.pipeline.inputs import as_frame
 from commdet_spark.reading.labels import Labels, read_labels
-from commdet_spark.reading.nodes import Nodes
-from commdet_spark.reading.options import GraphKind, ReadOptions
+from commdet_spark.reading.nodes import QUALIFIERS, Nodes
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.review import note_twins_between
 from commdet_spark.results import folder
 from commdet_spark.results.chain.link import Link
 from commdet_spark.results.result import Result, load
@@ -26,6 +28,10 @@ from commdet_spark.storage.location import Location, locate
 from commdet_spark.storage.publishing.interrupted import as_published
 
 _OF_NODES = (layout.MEMBERSHIP, layout.OVERLAP)
+_SHARED_IDS = {
+    "side": ("ids on both sides", "--bipartite"),
+    "type": ("ids with several types", "--src-type and --dst-type"),
+}
 
 
 def open_labels(labels: Any, overlapping: bool = False, **columns: Any) -> Labels:
@@ -56,7 +62,7 @@ def open_labels(labels: Any, overlapping: bool = False, **columns: Any) -> Label
     overlapping = overlapping and "overlap" in result.summary
     table = result.arrow(layout.OVERLAP if overlapping else layout.MEMBERSHIP)
     assert table is not None
-    table = table.select([name for name in ("id", "community", "side") if name in table.column_names])
+    table = table.select([name for name in ("id", "community", *QUALIFIERS) if name in table.column_names])
     return Labels.of_table(table.drop_null() if table["community"].null_count else table, result.summary, overlapping)
 
 
@@ -103,17 +109,19 @@ def require_kind(labels: Labels, kind: GraphKind, name: object) -> None:
         )
 
 
-def require_sides(labels: Labels, nodes: Nodes, name: object) -> None:
+def require_qualifiers(labels: Labels, nodes: Nodes, name: object) -> None:
     """An id alone cannot tell two nodes apart."""
-    if labels.nodes.sides is None and nodes.shares_ids:
+    if lacking := nodes.lacking_in(labels.nodes):
+        cause, flag = _SHARED_IDS[lacking]
         raise InputError(
-            f"{name} does not say on which side each node is, and this bipartite graph has ids on both. Give a "
-            "result of --bipartite, or a table with a column 'side' of src and dst."
+            f"{name} does not say which {lacking} each node has, and this graph has {cause}. Give a result of {flag}, "
+            f"or a table with a column {lacking!r}{' of src and dst' * (lacking == 'side')}."
         )
-    if nodes.sides is None and labels.nodes.shares_ids:
+    if lacking := labels.nodes.lacking_in(nodes):
+        cause, flag = _SHARED_IDS[lacking]
         raise InputError(
-            f"{name} has ids on both sides of a bipartite graph, but here an id is one node. Give one of the same "
-            "kind of graph, or keep the sides apart with --bipartite."
+            f"{name} has {cause}, but here an id is one node. Give one of the same kind of graph, or keep the nodes "
+            f"apart with {flag}."
         )
 
 
@@ -132,10 +140,10 @@ def open_truth(
 def against_truth(found: Labels, truth: Labels, name: Any) -> dict[str, Any]:
     """NMI, AMI and ARI compare two partitions, so they are left out where a node has no one label."""
     name, notes = name if isinstance(name, str | os.PathLike) else "The truth", list(truth.notes)
-    if truth.nodes.sides is None and found.nodes.shares_ids:
+    if found.nodes.lacking_in(truth.nodes) == "side":
         truth = replace(truth, nodes=truth.nodes.on_side("src"))
         notes.append("the truth was matched with the side src; for the other, give it a column 'side' of src and dst")
-    require_sides(truth, found.nodes, name)
+    require_qualifiers(truth, found.nodes, name)
     places = truth.places_of(found.nodes)
     both = places >= 0
     matched = int(both.sum())
@@ -145,6 +153,8 @@ def against_truth(found: Labels, truth: Labels, name: Any) -> dict[str, Any]:
             f"{found.nodes.ids[:3].to_pylist()}). Check which column holds the ids, and name it with --truth-id."
         )
     scores = {}
+    if matched < len(truth.nodes):
+        notes += note_twins_between(truth.nodes.ids, found.nodes.take(np.flatnonzero(~both)).ids)
     if found.is_partition and truth.is_partition:
         labels = found.codes[both], truth.codes[places[both]]
         scores = {"nmi": nmi(*labels), "ami": ami(*labels), "ari": ari(*labels)}

@@ -10,7 +10,7 @@ from commdet_spark.engines.spark.tables.frames import is_frame
 from commdet_spark.errors import InputError
 from commdet_spark.reading.files.input_file import subfolder
 from commdet_spark.reading.files.listing import would_list
-from commdet_spark.reading.planning import is_path
+from commdet_spark.reading.inputs import is_path
 from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike, plain_path
 

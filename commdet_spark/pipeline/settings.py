@@ -15,7 +15,7 @@ from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.options import ReadOptions
 
 # What a result passes on to `assign` and `evaluate`. Another file may have been saved in another way.
-_OF_THE_GRAPH = ("bipartite", "numeric_ids", "node_names")
+_OF_THE_GRAPH = ("bipartite", "numeric_ids", "missing_words", "split", "node_names")
 _OF_THE_FILE = (
     *("input_format", "header", "delimiter", "encoding", "decimal", "comments", "quotes", "multiline"),
     *("sheet", "skip_lines", "skip_bad_rows"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,7 +23,8 @@ class Findings:
     first: int = 0  # where the example is, from 0 within the stretch
     cause: str = ""
     fatal: bool = False  # skipping would hide a misreading
-    with_extras: int = 0  # good rows that have a third value, where the opening rows have two
+    notes: set[str] = field(default_factory=set)
+    seen: set[tuple[str, str]] = field(default_factory=set)  # what the ids of each role were like, for `Rules`
 
     def add(self, wrong: np.ndarray, describe: Callable[[int], str], places: np.ndarray | None = None) -> None:
         """Count the rows marked in `wrong`. `places` gives each row's line, if rows are not lines."""
@@ -34,20 +35,9 @@ class Findings:
                 self.first, self.cause = place, describe(row)
             self.bad += count
 
-    def extend(self, later: Findings) -> None:
-        """Take in the stretch that follows this one."""
-        if later.fatal:
-            self.stop(self.length + later.first, later.cause)
-        elif later.bad and not self.bad and not self.fatal:
-            self.first, self.cause = self.length + later.first, later.cause
-        self.bad += later.bad
-        self.malformed += later.malformed
-        self.with_extras += later.with_extras
-        self.length += later.length
-
     def stop(self, place: int, cause: str) -> None:
         if not self.fatal:
-            self.first, self.cause, self.fatal = place, cause, True
+            self.first, self.cause, self.fatal = int(place), cause, True
 
 
 def are_few(bad: int, good: int) -> bool:

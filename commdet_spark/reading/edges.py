@@ -1,116 +1,100 @@
-"""Opening any kind of graph as splits of an edge table."""
+"""Opening any kind of graph as a source of edges: find the input, plan how to read it, and cut it into splits."""
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files.input_file import (
-    InputFile,
-    NeedsSparkReader,
-    Spool,
-    fingerprint,
-    subfolder,
-)
+from commdet_spark.options.methods import GraphKind
+from commdet_spark.reading.files.changes import fingerprint
+from commdet_spark.reading.files.input_file import subfolder
+from commdet_spark.reading.files.spool import Spool
+from commdet_spark.reading.inputs import Input, is_path, plan_input
+from commdet_spark.reading.labels import read_node_table
 from commdet_spark.reading.nodes import Nodes
-from commdet_spark.reading.options import GraphKind, ReadOptions
-from commdet_spark.reading.planned import PlannedSource, PlannedSplit
-from commdet_spark.reading.planning import is_path, plan_input, read_node_table, require_delta_format
-from commdet_spark.reading.rows import Plan, Rows, batched, join_rows
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.rows import Plan, batched
 from commdet_spark.reading.schema.columns import EdgeRoles, NodeRoles
 from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
-from commdet_spark.reading.schema.sides import UNKNOWN_SIDE, name_two_kinds
-from commdet_spark.reading.source import EdgeSource
+from commdet_spark.reading.source import EdgeSource, Split
+from commdet_spark.reading.steps import Rules
 from commdet_spark.reading.tables.in_memory import is_table, python_values
 from commdet_spark.redaction import masked
 from commdet_spark.storage.location import Location
+from commdet_spark.storage.publishing.manifest import kind_of
 
 
-def open_edges(
-    edges: Any,
-    options: ReadOptions | None = None,
-    nodes: Any = None,
-    spool: Callable[[], Location] | None = None,
-    *,
-    on_spark: bool = False,
-) -> EdgeSource:
-    """Look into `edges`, decide how it is to be read, and cut it into splits.
+def open_edges(edges: Any, options: ReadOptions | None = None, nodes: Any = None) -> EdgeSource:
+    """All three steps, for an input that needs no other reader."""
+    options, (given, nodes) = options or ReadOptions(), find_edges(edges, nodes)
+    return edge_source(given, plan_input(given, EdgeRoles(options), options), options, nodes)
+
+
+def find_edges(edges: Any, nodes: Any, spool: Callable[[], Location] | None = None) -> tuple[Input, Any]:
+    """Also returns the nodes, which may lie beside the edges.
 
     `edges` is a file, folder or glob (or a list of them), "-" for standard input, or a table or graph in memory.
-    `nodes` is a path, a table or an array of ids. `spool` gives a folder, should a temporary copy be needed; the caller
-    removes it. `on_spark` says that executors will read the splits. Edges that only Spark can read raise
-    NeedsSparkReader.
+    `spool` gives a folder, should a temporary copy be needed; the caller removes it.
     """
-    options, temporary = options or ReadOptions(), Spool(spool)
     if isinstance(edges, str) and isinstance(nodes, str) and edges == nodes == "-":
         raise InputError("Standard input cannot hold both the edges and the nodes. Give a file for one of them.")
     if folder := subfolder(edges, "edges"):  # as `convert` and `generate` write
         edges, nodes = folder, subfolder(edges, "nodes") if nodes is None else nodes
-    name = None if is_path(edges) else "the table of edges" if is_table(edges) else "the graph"
-    try:
-        plan = plan_input(edges, EdgeRoles(options), options, temporary, name, on_spark)
-    except NeedsSparkReader as needed:
-        if needed.format == "delta":
-            require_delta_format(needed.paths[0], options)
-        needed.nodes = nodes
-        raise
-    return edge_source(plan, name or _name_of_files(edges, plan.files or ()), options, nodes, temporary)
+    return Input.of(edges, "the table of edges" if is_table(edges) else "the graph", Spool(spool)), nodes
 
 
-def edge_source(plan: Plan, name: str, options: ReadOptions, nodes: Any, spool: Spool | None = None) -> EdgeSource:
-    """The splits of a planned input. `name` stands for it in messages."""
-    files, counts = plan.files, [piece.estimated_rows for piece in plan.pieces]
-    listed = None if nodes is None else _read_nodes(nodes, options)
-    declared, columns = _declare_nodes(plan, None if listed is None else listed.ids), plan.choice.columns
-    named, is_converted = None, isinstance(nodes, Location)  # the nodes beside our own edges need no check
-    if declared is not None and listed and not is_converted:
-        named = (
-            masked(os.fspath(nodes)) if isinstance(nodes, str | os.PathLike) else "--nodes",
-            declared[-len(listed) :],
-        )
-    kind = _kind(
-        options, plan.declares_sides or (is_converted and listed is not None and listed.sides is not None), name
-    )
-    sides = _declare_sides(plan, listed) if kind == "bipartite" and declared is not None else None
+def edge_source(given: Input, plan: Plan, options: ReadOptions, nodes: Any) -> EdgeSource:
+    """`nodes` is a path, a table or an array of ids."""
+    name, choice = given.name, plan.choice
+    if _is_converted(given, plan):
+        options, plan.is_verbatim, choice.doubts_types = replace(options, split=False, missing_words=False), True, False
+    listed = None if nodes is None else _read_nodes(nodes, options, plan.is_verbatim and plan.declared is None)
+    lies_beside = isinstance(nodes, Location)  # the nodes beside our own edges need no check
+    kind = _kind(options, plan.declares_sides or bool(lies_beside and listed and listed.sides is not None), name)
+    declared = _in_working_form(plan, [one for one in (plan.declared, listed) if one is not None])
     if kind == "bipartite" and options.bipartite is None:
-        plan.choice.notes.append("it was read as a bipartite graph, since it declares two sides")
-    compares_sides = (
-        kind != "bipartite" and options.bipartite is None and name_two_kinds(columns["src"], columns["dst"])
-    )
-    if "weight" not in columns and options.earlier_weight is not None:
-        plan.choice.notes.append(
+        choice.notes.append("it was read as a bipartite graph, since it declares two sides")
+    if kind == "bipartite" and listed and listed.sides is None:
+        choice.notes.append(
+            "the listed nodes have no column 'side' of src and dst, so an id that no edge has was put on the side src"
+        )
+    counts = [piece.estimated_rows for piece in plan.pieces]
+    if "weight" not in choice.columns and options.earlier_weight is not None:
+        choice.notes.append(
             f"the result was found with the weights {options.earlier_weight!r}, but these edges have none, so each "
             "weighs 1"
         )
-    elif "weight" not in columns and options.missing_weight is not None and any(counts):
+    elif "weight" not in choice.columns and options.missing_weight is not None and any(counts):
         raise InputError(f"{name}: it declares no weights whose gaps --missing-weight could fill. Give --weight too.")
-    return PlannedSource(
+    listed_in = masked(os.fspath(nodes)) if isinstance(nodes, str | os.PathLike) else "--nodes"
+    return EdgeSource(
         name=masked(name),
-        splits=[PlannedSplit(pieces, plan.id_type, compares_sides) for pieces in batched(plan.pieces, counts)],
-        weighted="weight" in columns,
-        estimated_rows=sum(counts),
-        fingerprint=None if files is None else fingerprint(files, options, digest_of(declared, sides)),
-        declared_nodes=declared,
-        declared_sides=sides,
+        plan=plan,
+        splits=[Split(pieces, Rules.of(plan, options)) for pieces in batched(plan.pieces, counts)],
         kind=kind,
-        columns=columns,
-        declares_weights=plan.choice.declared_weight is not None,
-        notes=plan.choice.notes,
-        files=[*(files or ()), *_copies(plan, files or ())],
-        id_type=plan.id_type,
-        options=options,
-        is_delimited=plan.is_delimited,
-        listed=named,
-        findings=plan.findings,
-        spool=spool,
+        declared=declared,
+        listed_in=listed_in if listed and not lies_beside else None,
+        files=list({id(file): file for file in (*given.files, *plan.files)}.values()),
+        fingerprint=fingerprint(given.files, options, *map(_digest, declared)) if given.files else None,
+        spool=given.spool,
     )
+
+
+def _is_converted(given: Input, plan: Plan) -> bool:
+    """What `convert` wrote is read as it is, whichever release that was. Plain integers mean the same anyway."""
+    is_plain = plan.id_type is None or (not is_text(plan.id_type.own) and not plan.choice.doubts_types)
+    if is_plain or not given.files or (folder := given.files[0].location.parent).name != "edges":
+        return False
+    with contextlib.suppress(OSError):  # a role may be held to the folder of the edges
+        return kind_of(folder.parent) == "graph"
+    return False
 
 
 def _kind(options: ReadOptions, declares_sides: bool, name: str) -> GraphKind:
@@ -123,54 +107,29 @@ def _kind(options: ReadOptions, declares_sides: bool, name: str) -> GraphKind:
     return "bipartite"
 
 
-def _declare_sides(plan: Plan, listed: Nodes | None) -> Array:
-    """In the order of `_declare_nodes`."""
-    given = [] if plan.declared_nodes is None else [Nodes(plan.declared_nodes, plan.declared_sides)]
-    if listed is not None:
-        given.append(listed)
-    if listed and listed.sides is None:
-        plan.choice.notes.append(
-            "the listed nodes have no column 'side' of src and dst, so an id that no edge has was put on the side src"
-        )
-    codes = [np.full(len(nodes), UNKNOWN_SIDE) if nodes.sides is None else nodes.sides for nodes in given]
-    return np.concatenate(codes).astype(np.int8)
-
-
-def _copies(plan: Plan, listed: Sequence[InputFile]) -> list[InputFile]:
-    """The temporary files that planning made."""
-    read = (getattr(piece, "file", None) for piece in plan.pieces)
-    known = {id(file) for file in listed}
-    return list({id(file): file for file in read if isinstance(file, InputFile) and id(file) not in known}.values())
-
-
-def _name_of_files(where: Any, files: Sequence[InputFile]) -> str:
-    if where == "-" or isinstance(where, list | tuple):
-        return str(files[0])
-    return str(where) if isinstance(where, Location) else os.fspath(where)
-
-
-def _read_nodes(nodes: Any, options: ReadOptions) -> Nodes:
+def _read_nodes(nodes: Any, options: ReadOptions, is_verbatim: bool) -> Nodes:
     name = "the list of nodes"
-    is_list = isinstance(nodes, list | tuple) and not (nodes and all(isinstance(one, Location) for one in nodes))
+    is_list = isinstance(nodes, list | tuple) and not (is_path(nodes) and isinstance(nodes[0], Location))
     if is_list or isinstance(nodes, pa.Array | pa.ChunkedArray | range | set) or len(getattr(nodes, "shape", ())) == 1:
         nodes = pa.Table.from_arrays([python_values(nodes, name)], ["id"])
     # The other options describe the file of edges, which often comes from another tool.
-    own_options = ReadOptions(encoding=options.encoding, comments=options.comments)
-    return read_node_table(nodes, NodeRoles(id_column=options.nodes_id, flags=("--nodes-id",)), own_options, name)[0]
+    own = ReadOptions(encoding=options.encoding, comments=options.comments, missing_words=options.missing_words)
+    roles = NodeRoles(id_column=options.nodes_id, flags=("--nodes-id",))
+    return read_node_table(nodes, roles, own, name, is_verbatim)[0]
 
 
-def _declare_nodes(plan: Plan, listed: pa.Array | None) -> pa.Array | None:
-    """Give the nodes of the file itself and of --nodes in working form, widening the plan's id type if they need it."""
-    given = [unpacked(nodes) for nodes in (plan.declared_nodes, listed) if nodes is not None]
-    if not given:
-        return None
+def _in_working_form(plan: Plan, declared: list[Nodes]) -> list[Nodes]:
+    """The plan's type of id is widened if these nodes need it."""
+    given = [unpacked(nodes.ids) for nodes in declared]
     if plan.id_type is None:
-        return join_rows([Rows({"id": _like_text(nodes)}, []) for nodes in given]).columns["id"]
-    if not any(piece.estimated_rows for piece in plan.pieces) and plan.declared_nodes is None and listed is not None:
-        plan.id_type = IdType.common([listed.type], passes_int64(listed))
-    for nodes in given:
-        plan.id_type, _ = plan.id_type.admit(nodes)
-    return pa.concat_arrays([plan.id_type.admit(nodes)[1] for nodes in given])
+        working = list(map(_like_text, given))
+    else:
+        if given and plan.declared is None and not any(piece.estimated_rows for piece in plan.pieces):
+            plan.id_type = IdType.common([declared[0].ids.type], passes_int64(given[0]))
+        for ids in given:
+            plan.id_type, _ = plan.id_type.admit(ids)
+        working = [plan.id_type.admit(ids)[1] for ids in given]
+    return [replace(nodes, ids=ids) for nodes, ids in zip(declared, working, strict=True)]
 
 
 def _like_text(nodes: pa.Array) -> pa.Array:
@@ -184,9 +143,5 @@ def _like_text(nodes: pa.Array) -> pa.Array:
     return integers_or_text(nodes)
 
 
-def digest_of(nodes: pa.Array | None, sides: Array | None) -> str | None:
-    if nodes is None:
-        return None
-    digest = hashlib.sha256(pa.RecordBatch.from_arrays([nodes], ["id"]).serialize())
-    digest.update(b"" if sides is None else sides.tobytes())
-    return digest.hexdigest()
+def _digest(nodes: Nodes) -> str:
+    return hashlib.sha256(b"".join(batch.serialize() for batch in nodes.table().to_batches())).hexdigest()

@@ -11,14 +11,21 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, keep, one_chunk, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
-from commdet_spark.reading.bad_rows import shown
+from commdet_spark.options.methods import GraphKind
+from commdet_spark.reading.bad_rows import settle, shown
+from commdet_spark.reading.files.changes import require_unchanged
 from commdet_spark.reading.files.input_file import subfolder
+from commdet_spark.reading.files.spool import Spool
+from commdet_spark.reading.inputs import Input, is_path, plan_input
 from commdet_spark.reading.nodes import Nodes
-from commdet_spark.reading.options import GraphKind, ReadOptions
-from commdet_spark.reading.planning import is_path, read_node_table
-from commdet_spark.reading.review import note_twin_labels
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.review import lists_among, note_twin_labels
 from commdet_spark.reading.schema.columns import NodeRoles
-from commdet_spark.reading.schema.ids import is_text
+from commdet_spark.reading.schema.ids import integers_or_text, is_text
+from commdet_spark.reading.schema.sides import UNKNOWN_SIDE, side_codes
+from commdet_spark.reading.schema.spelling import holds_names, split_cells, without_zero_fractions
+from commdet_spark.reading.source import Split, again, restored
+from commdet_spark.reading.steps import Rules
 
 LARGEST_KEPT_ID = 2**62  # leaves room for new ids above it
 
@@ -36,7 +43,7 @@ class Labels:
 
     @classmethod
     def of_table(cls, table: pa.Table, summary: dict[str, Any] | None = None, overlapping: bool = False) -> Labels:
-        """From the ids, their labels and any sides, without nulls. Unless `overlapping`, the nodes are distinct."""
+        """From the ids, their labels and any qualifiers, without nulls. Unless `overlapping`, no node repeats."""
         nodes, encoded = Nodes.of(table), one_chunk(table.column(1)).dictionary_encode()
         order = to_numpy(pc.sort_indices(encoded.dictionary))
         names = _as_ids(encoded.dictionary.take(to_arrow(order)))
@@ -76,7 +83,7 @@ class Labels:
     def places_of(self, nodes: Nodes) -> Array:
         """The place of each of these nodes among the labelled ones, or -1."""
         own = self.nodes
-        if nodes.sides is None and nodes.ids.type == own.ids.type and nodes.ids.equals(own.ids):
+        if nodes.sides is None and nodes.types is None and nodes.ids.type == own.ids.type and nodes.ids.equals(own.ids):
             return np.arange(len(own))
         return nodes.places_among(own)
 
@@ -96,6 +103,48 @@ def _as_ids(labels: pa.Array) -> Array | None:
     return values if values.min(initial=0) >= 0 and values.max(initial=0) < LARGEST_KEPT_ID else None
 
 
+def read_node_table(
+    what: Any, roles: NodeRoles, options: ReadOptions, name: str, is_verbatim: bool = False
+) -> tuple[Nodes, pa.Array | None]:
+    """Read a table of nodes into this process, with ids in their own type. Also returns the labels, if asked for."""
+    given = Input.of(what, name, Spool())
+    plan = plan_input(given, roles, options)
+    plan.is_verbatim |= is_verbatim
+    split = Split(plan.pieces, Rules.of(plan, options))
+    rows, report = split.read()
+    for corrected in again([split], [report]):
+        rows, report = corrected.read()
+    require_unchanged(given.files)
+    settle(report.findings, len(rows), options.skip_bad_rows or None)
+    columns = dict(zip(rows.schema.names, rows.columns, strict=True))
+    ids = restored(columns["id"], plan.id_type)
+    sides = _sides(side_codes(columns["side"]), ids, given.name) if "side" in columns else None
+    return Nodes(ids, sides, columns.get("type")), columns.get("label")
+
+
+def _sides(codes: Array, ids: pa.Array, name: str) -> Array | None:
+    """A column that happens to be named `side`, and holds other values, is none of ours."""
+    unknown = np.flatnonzero(codes == UNKNOWN_SIDE)
+    if 0 < len(unknown) < len(codes):
+        raise InputError(
+            f"{name}: the side of the node {shown(ids[int(unknown[0])].as_py())} is neither src nor dst (such rows: "
+            f"{len(unknown):,}). Correct it, or rename the column."
+        )
+    return None if len(unknown) else codes > 0
+
+
+def _as_labels(nodes: Nodes, text: pa.Array) -> tuple[Nodes, pa.Array]:
+    """Integers if all are whole numbers. A cell may have several of those, as in the truth of an LFR benchmark."""
+    distinct = text.unique()
+    if holds_names(distinct) and (found := lists_among(distinct)):
+        lists = split_cells(text, found[0])
+        parts = pc.utf8_trim_whitespace(lists.flatten())
+        is_there = to_numpy(pc.binary_length(parts)) > 0
+        if not holds_names(parts := keep(parts, is_there)):
+            nodes, text = nodes.take(to_numpy(pc.list_parent_indices(lists))[is_there]), parts
+    return nodes, text if holds_names(text) else integers_or_text(without_zero_fractions(text))
+
+
 def read_labels(
     labels: Any,
     options: ReadOptions | None = None,
@@ -106,7 +155,7 @@ def read_labels(
     flags: tuple[str, str] | None = None,
     overlapping: bool = False,
 ) -> pa.Table:
-    """Read the columns `id`, `label` and any `side`. A node with a null or empty label is left out.
+    """Read the columns `id`, `label` and any `side` and `type`. A node without a label is left out.
 
     `labels` is a file, a folder, a table, or an output folder with `membership/` or `truth/` in it.
     `flags` are those that set the two columns, for messages. Unless `overlapping`, each node comes once.
@@ -116,6 +165,8 @@ def read_labels(
     roles = NodeRoles(True, id_column, label_column, flags)
     nodes, values = read_node_table(labels, roles, options or ReadOptions(), name)
     assert values is not None
+    if is_text(values.type):
+        nodes, values = _as_labels(nodes, values)
     if overlapping:
         return nodes.table(label=values)
     first_rows = nodes.places_among(nodes)

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
-
-GraphKind = Literal["undirected", "directed", "bipartite"]
 
 
 @dataclass(frozen=True)
@@ -13,6 +10,9 @@ class ReadOptions:
     src: str | int | None = None  # a column's name, or its position from 1
     dst: str | int | None = None
     weight: str | int | None = None
+    src_type: str | int | bool | None = None  # False overrides what the input declares
+    dst_type: str | int | bool | None = None
+    split: str | bool | None = None  # what separates the ids in a cell of dst; False says that it holds one
     declared_weights: bool = True  # whether, without `weight`, those that the input declares are used
     earlier_columns: tuple[tuple[str, str], ...] = ()  # roles and names in a result's input; they count where they fit
     skip_bad_rows: bool = False
@@ -25,7 +25,8 @@ class ReadOptions:
     quotes: bool = True
     multiline: bool = False  # quoted values hold line breaks, so a big file cannot be cut at any line
     skip_lines: int = 0
-    numeric_ids: bool = False  # in text, read 7.0, 7E+00 and 007 as the integer 7
+    numeric_ids: bool = False  # in text, read 7E+00 and 007 as the integer 7
+    missing_words: bool | None = None  # whether NULL and the like stand for a missing id
     node_names: str | None = None  # "id", or an attribute of the nodes of a graph file
     sheet: str | int | None = None
     missing_weight: float | None = None
@@ -36,6 +37,11 @@ class ReadOptions:
     @property
     def names_ends(self) -> bool:
         return self.src is not None or self.dst is not None
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether a flag says that the input is a table."""
+        return self.names_ends or bool(self.src_type or self.dst_type or self.split)
 
     @property
     def earlier_weight(self) -> str | None:

@@ -1,29 +1,53 @@
-"""Rows read for some roles (src, dst and weight; or id and label), whichever kind of input they came from."""
+"""Rows as any reader gives them: a column for each role, such as src, dst and weight, or id and label."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import Array
+from commdet_spark.arrays import Array, to_arrow
 from commdet_spark.reading.bad_rows import Findings
 from commdet_spark.reading.files.input_file import InputFile
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.schema.columns import Choice
 from commdet_spark.reading.schema.ids import IdType
 
 SPLIT_ROWS = 1 << 20
-ID_ROLES = ("src", "dst", "id")
 
 
 @dataclass
 class Rows:
-    """Good rows: ids in their working form, and weights as float64."""
-
     columns: dict[str, pa.Array]
-    findings: list[Findings]
+    findings: Findings
+    places: Array | None = None  # each row's line or number among those of the findings, unless they simply count up
+    decimal: str | None = None  # the mark of weights that are text, if the file has shown it
+
+    @classmethod
+    def of_file(cls, stored: dict[str, pa.Array], constants: dict[str, pa.Array], findings: Findings) -> Rows:
+        """`constants` has the one value of each other column, such as a partition's."""
+        firsts = to_arrow(np.zeros(findings.length if constants else 0, np.int32))
+        return cls(stored | {role: value.take(firsts) for role, value in constants.items()}, findings)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def take(self, positions: Array) -> Rows:
+        columns = {role: column.take(to_arrow(positions)) for role, column in self.columns.items()}
+        return replace(self, columns=columns, places=positions if self.places is None else self.places[positions])
+
+    def only(self, chosen: Array) -> Rows:
+        return self if chosen.all() else self.take(np.flatnonzero(chosen))
+
+    def with_columns(self, **columns: pa.Array) -> Rows:
+        return replace(self, columns=self.columns | columns)
+
+    def without_bad(self, wrong: Array, describe: Callable[[int], str]) -> Rows:
+        self.findings.add(wrong, describe, self.places)
+        return self.only(~wrong)
 
 
 class Piece(Protocol):
@@ -32,7 +56,8 @@ class Piece(Protocol):
     @property
     def estimated_rows(self) -> int: ...
 
-    def read(self, id_type: IdType | None) -> Rows: ...
+    def read(self) -> Iterator[Rows]:
+        """At least one batch, with the values as they are stored."""
 
 
 @dataclass
@@ -41,27 +66,13 @@ class Plan:
 
     pieces: Sequence[Piece]
     choice: Choice
-    id_type: IdType | None  # None for text, whose ids are integers only if all are written as such
-    declared_nodes: pa.Array | None = None
+    id_type: IdType | None  # None for text, whose values decide
+    declared: Nodes | None = None  # the nodes that a graph format lists
     findings: list[Findings] = field(default_factory=list)  # of a file that had to be read at once
-    files: Sequence[InputFile] | None = None  # those that were listed, if the input is files
-    is_delimited: bool = False  # so --numeric-ids applies
+    files: Sequence[InputFile] = ()  # those that the pieces read
+    is_delimited: bool = False  # so ids are integers if all are written as such
+    is_verbatim: bool = False  # whether the ids need no tidying, as in our own files
     declares_sides: bool = False  # it says that its two columns are two kinds of node
-    declared_sides: Array | None = None  # of `declared_nodes`: whether each is of the second kind
-
-
-def join_rows(parts: Sequence[Rows]) -> Rows:
-    """Put rows together. If integer ids meet names, they are spelled out."""
-    columns = {}
-    names = any(
-        part.columns[role].type == pa.large_string() for part in parts for role in ID_ROLES if role in part.columns
-    )
-    for role in parts[0].columns:
-        arrays = [part.columns[role] for part in parts]
-        if names if role in ID_ROLES else len({array.type for array in arrays}) > 1:
-            arrays = [array.cast(pa.large_string()) for array in arrays]
-        columns[role] = arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
-    return Rows(columns, [found for part in parts for found in part.findings])
 
 
 Item = TypeVar("Item")

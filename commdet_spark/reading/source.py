@@ -1,71 +1,133 @@
-"""What a reader hands to the engines: an edge table as splits that any thread or executor can read."""
+"""What reading gives: splits that any thread or executor turns into Arrow batches, and the verdict on their reports."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from dataclasses import dataclass, field, replace
 
-import numpy as np
 import pyarrow as pa
 
-from commdet_spark.reading.options import GraphKind
-
-if TYPE_CHECKING:
-    from commdet_spark.engines.base import Engine
-    from commdet_spark.reading.files.input_file import InputFile
+from commdet_spark import arrays
+from commdet_spark.options.methods import GraphKind
+from commdet_spark.reading.bad_rows import Findings, are_few, settle
+from commdet_spark.reading.files.changes import require_unchanged
+from commdet_spark.reading.files.input_file import InputFile
+from commdet_spark.reading.files.spool import Spool
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.rows import Piece, Plan, Rows
+from commdet_spark.reading.schema.columns import ID_ROLES
+from commdet_spark.reading.schema.ids import IdType, is_text
+from commdet_spark.reading.steps import Rules, prepared
 
 
 @dataclass
-class EdgeChunk:
-    """The good rows of one split. Self-loops, repeated pairs and weights of 0 are still in.
+class Report:
+    """What the driver needs to know of a split."""
 
-    `src` and `dst` have no nulls and one type: int64, or large_string (large_binary for binary ids). A chunk of text
-    is int64 if each of its ids is a plain integer; should another chunk hold names, the builder spells these out.
-    """
-
-    src: pa.Array
-    dst: pa.Array
-    weight: np.ndarray[Any, Any] | None  # float64, finite and not negative
-    report: Any  # small and picklable: what `EdgeSource.check` needs to name and count bad rows
+    findings: list[Findings]
+    rows: int  # good ones
+    nodes: Nodes | None  # those that its rows name without an edge
 
 
-class Split(Protocol):
-    """A picklable piece of the input, of about a million rows."""
+@dataclass(frozen=True)
+class Split:
+    """A picklable part of the input, of about a million rows."""
 
-    def read(self) -> EdgeChunk: ...
+    pieces: Sequence[Piece]
+    rules: Rules
+
+    def read(self) -> tuple[pa.RecordBatch, Report]:
+        """The good rows. Self-loops, repeated pairs and weights of 0 are still in.
+
+        `src` and `dst` have no nulls and one type: int64, large_string or large_binary. Where another split has
+        names, integers stand for their digits. Any `weight` is float64, finite and not negative. Any `src_type` and
+        `dst_type` are text.
+        """
+        edges, nodes = [], []
+        for rows in (rows for piece in self.pieces for rows in piece.read()):
+            good, named = prepared(rows, self.rules)
+            edges.append(good)
+            nodes += [named] if named else []
+            if good.findings.fatal:
+                break
+        batch, alone = _joined(edges), _joined(nodes) if nodes else None
+        types = alone["src_type"] if alone and "src_type" in alone.schema.names else None
+        named_nodes = Nodes(alone["src"], types=types) if alone else None
+        return batch, Report([rows.findings for rows in edges], len(batch), named_nodes)
+
+
+def _joined(parts: Sequence[Rows]) -> pa.RecordBatch:
+    """If numbers meet text, they are spelled out."""
+    parts = [part for part in parts if len(part)] or parts[:1]
+    columns = {role: [part.columns[role] for part in parts] for role in parts[0].columns}
+    for roles in (ID_ROLES, *([role] for role in columns)):
+        if len({one.type for role in roles for one in columns.get(role, ())}) > 1:
+            columns |= {role: [one.cast(pa.large_string()) for one in columns[role]] for role in {*roles} & {*columns}}
+    whole = [arrays.one_chunk(pa.chunked_array(column)) for column in columns.values()]
+    return pa.RecordBatch.from_arrays(whole, list(columns))
+
+
+def again(splits: Sequence[Split], reports: Sequence[Report]) -> list[Split]:
+    """The splits under other rules if their reports show that they must be read once more, and else none."""
+    rules = splits[0].rules.corrected(found for report in reports for found in report.findings) if splits else None
+    return [replace(split, rules=rules) for split in splits] if rules else []
+
+
+def restored(ids: pa.Array, id_type: IdType | None) -> pa.Array:
+    """Ids as a batch has them, in the user's own values and type."""
+    return (id_type or IdType(pa.string() if is_text(ids.type) else pa.int64())).restore(ids)
 
 
 @dataclass
 class EdgeSource:
     name: str  # for messages
+    plan: Plan
     splits: Sequence[Split]
-    weighted: bool
-    estimated_rows: int
+    kind: GraphKind
+    declared: list[Nodes]  # by the file itself or by --nodes, with ids as a batch has them
+    listed_in: str | None  # the name of --nodes, whose nodes come last
+    files: Sequence[InputFile]  # those that were listed, and the temporary copies that splits read
     fingerprint: str | None  # changes with the files or the way they are read; None if the input is not files
-    declared_nodes: pa.Array | None = None  # from --nodes or the file itself, typed like a chunk's ids
-    declared_sides: np.ndarray[Any, Any] | None = None  # if bipartite, theirs, as `side_codes` gives them
-    kind: GraphKind = "undirected"
-    columns: dict[str, str] = field(default_factory=dict)  # "src", "dst" and "weight" to the column used
-    notes: list[str] = field(default_factory=list)  # for the summary, such as a numeric column left unused
-    files: Sequence[InputFile] = ()  # those that were listed, and the temporary copies that splits read
+    spool: Spool  # its files last as long as it is held
     warnings: list[str] = field(default_factory=list)
-    declares_weights: bool = False  # whether they are used or not
 
-    def reader(self, engine: Engine) -> Engine:
-        """The engine that reads the splits. Files that its workers cannot open are read by this process."""
-        return engine if engine.reaches([file.location for file in self.files]) else engine.in_process()
+    @property
+    def rules(self) -> Rules:
+        return self.splits[0].rules
 
-    def check(self, reports: Sequence[Any]) -> int:
-        """Given every chunk's report in order, return how many bad rows were skipped.
+    @property
+    def columns(self) -> dict[str, str]:
+        """The columns that make the graph, by role."""
+        choice = self.plan.choice
+        roles = ("src", "dst", "weight", *(() if choice.doubts_types else ("src_type", "dst_type")))
+        return {role: name for role, name in choice.columns.items() if role in roles}
+
+    @property
+    def notes(self) -> list[str]:
+        """For the summary, such as a numeric column that was left unused."""
+        return self.plan.choice.notes
+
+    @property
+    def weighted(self) -> bool:
+        return "weight" in self.columns
+
+    @property
+    def estimated_rows(self) -> int:
+        return sum(piece.estimated_rows for piece in self.plan.pieces)
+
+    def check(self, reports: Sequence[Report]) -> int:
+        """Given every split's report in order, return how many bad rows were skipped.
 
         Raises InputError for bad rows that may not be skipped, and for a file that changed while it was read.
         """
-        return 0
-
-    def review(self, ids: pa.Array, mentions: np.ndarray[Any, Any]) -> None:
-        """Add the notes and warnings that only all the distinct ids can tell, each with how often it was read."""
-
-    def restore_ids(self, ids: pa.Array) -> pa.Array:
-        """Turn ids typed like a chunk's back into the user's own values and type."""
-        return ids
+        require_unchanged(self.files)  # first, as a change can also show as bad rows
+        findings = [*self.plan.findings, *(found for report in reports for found in report.findings)]
+        good = sum(report.rows + len(report.nodes or ()) for report in reports)
+        skipped = settle(findings, good, self.rules.options.skip_bad_rows)
+        if not are_few(skipped, good):
+            self.warnings.append(
+                f"{skipped:,} of {skipped + good:,} rows were dropped as bad. Check that the file was understood: run "
+                "without --skip-bad-rows to see the first of them."
+            )
+        self.notes.extend(sorted({note for found in findings for note in found.notes}))
+        return skipped

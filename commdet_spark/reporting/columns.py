@@ -24,10 +24,10 @@ def spelled_nodes(nodes: Nodes, longest: int | None = None) -> pa.Array:
     spelled = spelled_ids(nodes.ids)
     if longest:
         spelled = pc.replace_substring_regex(spelled, rf"(?s)\A(.{{{longest - 1}}})..+", r"\1…")
-    if nodes.sides is None:
-        return spelled
     opening, closing, nothing = strings([" (", ")", ""])
-    return pc.binary_join_element_wise(spelled, opening, nodes.side_names().cast(spelled.type), closing, nothing)
+    for values in nodes.qualifiers().values():
+        spelled = pc.binary_join_element_wise(spelled, opening, values.cast(spelled.type), closing, nothing)
+    return spelled
 
 
 def escaped(spelled: pa.Array) -> pa.Array:

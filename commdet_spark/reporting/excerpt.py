@@ -31,7 +31,7 @@ BYTES_PER_EDGE = 13
 MOST_COMMUNITIES = 10_000
 MOST_OTHERS = 3_000  # of other levels, besides the parents of the communities that are there
 LINKS_UP_TO_EDGES = 200_000_000  # reading the graph of communities of a larger graph would take minutes
-_TOP = {"id": "top_members", "side": "top_sides"}
+_TOP = {"id": "top_members", "side": "top_sides", "type": "top_types"}
 
 
 @dataclass
@@ -154,7 +154,7 @@ def _links(result: Result, leaves: pa.Table, communities: int) -> tuple[list[lis
 
 
 def _heaviest(ends: Array, weights: Array, communities: int, each: int) -> Array:
-    from commdet_spark.kernels.propagation.union_find import top_members  # only a large result pays for loading it
+    from commdet_spark.kernels.top_members import top_members  # only a large result pays for loading it
 
     found = top_members(ends.ravel(), np.tile(weights, 2), np.arange(communities + 1) * each)
     return np.unique(found[found >= 0] % len(weights))

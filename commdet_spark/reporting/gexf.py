@@ -19,8 +19,8 @@ _SMALLEST_DOT, _LARGEST_DOT = 4, 40
 
 def nodes_gexf(network: Network, communities: pa.Table) -> str:
     community = to_numpy(communities["community"])[network.rank]
-    sides = {} if network.nodes.sides is None else {"side": network.nodes.side_names()}
-    return _gexf(network, network.degrees, {"community": to_arrow(community), **sides})
+    qualifiers = {name: escaped(values) for name, values in network.nodes.qualifiers().items()}
+    return _gexf(network, network.degrees, {"community": to_arrow(community), **qualifiers})
 
 
 def communities_gexf(network: Network, communities: pa.Table) -> str:

@@ -59,7 +59,11 @@ def is_directed(summary: dict[str, Any]) -> bool:
 
 
 def ends_among(edges: pa.Table, nodes: Nodes) -> tuple[Array, Array]:
-    src, dst = (Nodes(unpacked(edges[end])).on_side(end).places_among(nodes) for end in ("src", "dst"))
+    def at(end: str) -> Array:
+        types = unpacked(edges[f"{end}_type"]) if f"{end}_type" in edges.column_names else None
+        return Nodes(unpacked(edges[end]), types=types).on_side(end).places_among(nodes)
+
+    src, dst = at("src"), at("dst")
     if min(src.min(initial=0), dst.min(initial=0)) < 0:
         raise InputError(_NOT_TOGETHER)
     return src, dst

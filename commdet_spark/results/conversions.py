@@ -33,7 +33,7 @@ def as_sets(membership: pa.Table, communities: pa.Table | None) -> list[set[Any]
     in_order = nodes.take(np.argsort(labels, kind="stable"))
     ids = in_order.ids.to_pylist()
     if nodes.shares_ids:
-        ids = list(zip(in_order.side_names().to_pylist(), ids, strict=True))
+        ids = list(zip(*(values.to_pylist() for values in in_order.qualifiers().values()), ids, strict=True))
     sets = [set(ids[start:stop]) for start, stop in pairwise(offsets_of(sizes).tolist())]
     if communities is None:
         return sets

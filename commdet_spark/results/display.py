@@ -25,9 +25,9 @@ def spelled(node: Any, longest: int = LONGEST_ID) -> str:
 
 
 def top_members(row: dict[str, Any]) -> list[str]:
-    """Of a row of the table of communities. In a bipartite graph each is followed by its side."""
-    sides = [f" ({side})" for side in row.get("top_sides", ())] or [""] * len(row["top_members"])
-    return [spelled(member) + side for member, side in zip(row["top_members"], sides, strict=True)]
+    """Of a row of the table of communities. Each is followed by any side and type that it has."""
+    columns = (row[name] for name in ("top_members", "top_sides", "top_types") if name in row)
+    return [spelled(member) + "".join(f" ({one})" for one in more) for member, *more in zip(*columns, strict=True)]
 
 
 def graph_kind(summary: dict[str, Any]) -> str:

@@ -54,8 +54,8 @@ class Result:
 
     @property
     def membership(self) -> Any:
-        """A row for each node, with `id` and `community`, under `auto` or with several resolutions `levels`, and in a
-        bipartite graph `side`."""
+        """A row for each node, with `id` and `community`, under `auto` or with several resolutions `levels`, in a
+        bipartite graph `side`, and with types `type`."""
         return self._open(layout.MEMBERSHIP)
 
     @property
@@ -93,10 +93,11 @@ class Result:
 
         if self._graphframe is None:
             raise InputError("The input was not a GraphFrame. Pass one to detect, or join `membership` to your nodes.")
-        if "src_nodes" in self.summary["graph"] and Nodes.of(concatenated(self._parts(layout.MEMBERSHIP))).shares_ids:
+        parts = self._parts(layout.MEMBERSHIP)
+        if Nodes.of(parts[0].table()).qualifiers() and Nodes.of(concatenated(parts)).shares_ids:
             raise InputError(
-                "Some id is on both sides, but a GraphFrame has one vertex for each id. "
-                "Use `membership`, which has `side`."
+                "Some id is on both sides or has several types, but a GraphFrame has one vertex for each id. "
+                "Use `membership`, which has `side` or `type`."
             )
         return with_communities(self._graphframe, self._frame(layout.MEMBERSHIP))
 
@@ -129,7 +130,7 @@ class Result:
         """A set of ids for each community, in the order of `communities`, which has the largest first.
 
         For an assignment the sets are in the order of the communities' ids, and nodes without one are left out.
-        If the two sides of a bipartite graph have an id in common, every node is a pair of its side and its id.
+        If an id belongs to several nodes, every node is a tuple of its side or its type, and its id.
         """
         return as_sets(concatenated(self._parts(layout.MEMBERSHIP)), self.arrow(layout.COMMUNITIES))
 

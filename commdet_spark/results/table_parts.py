@@ -18,6 +18,7 @@ from commdet_spark.engines.files import write_files
 from commdet_spark.engines.local import InMemory
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Block
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.storage import failures
 from commdet_spark.storage.location import Location
 
@@ -101,17 +102,19 @@ class NamedEdges:
     """The edges of one block of the input graph, each once, under the users' ids and in any direction that it has."""
 
     block: Stored[Block]
-    ids: Stored[pa.Array]
+    nodes: Stored[Nodes]
     weight_unit: float
 
     def table(self) -> pa.Table:
-        block, ids = self.block.load(), self.ids.load()
+        block, nodes = self.block.load(), self.nodes.load()
         owners = block.owners()
-        once = np.flatnonzero(owners < block.neighbors if block.extras is None else block.extras)
-        columns = {"src": arrays.take(ids, owners[once]), "dst": arrays.take(ids, block.neighbors[once])}
+        once = np.flatnonzero(owners < block.neighbors if block.leads_out is None else block.leads_out)
+        ends = {"src": nodes.take(owners[once]), "dst": nodes.take(block.neighbors[once])}
+        columns = {end: own.ids for end, own in ends.items()}
         if block.weights is not None:
             columns["weight"] = arrays.to_arrow(block.weights[once] * self.weight_unit)
-        return arrays.table(**columns)
+        types = {f"{end}_type": own.qualifiers()["type"] for end, own in ends.items() if own.types is not None}
+        return arrays.table(**columns, **types)
 
 
 def table_of(part: Part) -> pa.Table:

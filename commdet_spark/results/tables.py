@@ -18,8 +18,8 @@ from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.iscd_model import describe
 from commdet_spark.graph.quality.metrics import conductances
 from commdet_spark.kernels.affiliation import Memberships
-from commdet_spark.kernels.propagation.union_find import top_members
 from commdet_spark.kernels.support.basics import TOLERANCE
+from commdet_spark.kernels.top_members import top_members
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results.chain.link import Link
 from commdet_spark.results.hierarchy import Hierarchy
@@ -75,7 +75,7 @@ def _figures(graph: Graph, nodes: Nodes, groups: Groups, internal: Array, bounda
         boundary_weight=boundary * graph.weight_unit,
         conductance=conductances(boundary, boundary + 2 * internal),
         top_members=_lists(offsets, top.ids),
-        **({} if top.sides is None else {"top_sides": _lists(offsets, top.side_names())}),
+        **{f"top_{name}s": _lists(offsets, values) for name, values in top.qualifiers().items()},
     )
 
 
@@ -117,11 +117,11 @@ def edges(graph: Graph, names: Array) -> list[Part]:
     return [BlockEdges(block, shared, graph.weight_unit, graph.kind == "directed") for block in graph.blocks]
 
 
-def preview_edges(graph: Graph, ids: pa.Array) -> list[Part] | None:
+def preview_edges(graph: Graph, nodes: Nodes) -> list[Part] | None:
     if graph.entries > 2 * PREVIEW_EDGES:
         return None
     blocks = graph.engine.stream(load, graph.blocks)
-    table = concatenated([NamedEdges(InMemory(block), InMemory(ids), graph.weight_unit) for block in blocks])
+    table = concatenated([NamedEdges(InMemory(block), InMemory(nodes), graph.weight_unit) for block in blocks])
     return parts_of(table if graph.weighted else table.append_column("weight", to_arrow(np.ones(len(table)))))
 
 

@@ -87,18 +87,28 @@ class Location:
         """Whether a rename here is one step, and not a copy."""
         return self.is_local or (self.hadoop is not None and self.hadoop.can_rename(self.path))
 
+    def needs_drafts(self) -> bool:
+        """Whether a file shows while it is written. An object does not, but on Azure it begins as an empty blob."""
+        return self.can_rename() or self.uri.lower().startswith(("abfs:", "abfss:", "wasb:", "wasbs:"))
+
     def for_writing(self) -> Location:
         """The same place, through a client that can write. Raises InputError if there is none."""
+        if self._on_s3 and (ignored := s3.ignored_safeguards(self.path.partition("/")[0])):
+            raise InputError(
+                f"{self}: Spark is set to write with {' and '.join(ignored)}, which only its own S3 client applies, "
+                "and this process has none. Give the driver the hadoop-aws jar, or write with --output-table."
+            )
         if not isinstance(self._handler, ConnectHandler):
             return self
         try:
-            return Location(*schemes.open_with_arrow(self.spark_uri), self.uri)
+            opened = schemes.open_with_arrow(self.spark_uri)
         except InputError as error:
             raise InputError(
                 f"{self}: only the Spark Connect server reaches this, and Connect cannot rename or remove files, "
                 "so nothing can be written here safely. Choose a place that this client reaches, such as its own "
                 "disk or s3://, or write the membership with --output-table."
             ) from error
+        return Location(*opened, self.uri).for_writing()
 
     @property
     def _on_s3(self) -> bool:
@@ -166,12 +176,16 @@ class Location:
 
     def write_whole(self, content: bytes) -> None:
         """Write so that a reader finds the earlier content or the new, and never a part."""
-        if not self.can_rename():  # an object appears only once it is complete
+        if not self.needs_drafts():
             self.write_bytes(content)
             return
         draft = self.parent / f"{self.name}-{secrets.token_hex(8)}"
         draft.write_bytes(content)
-        draft.move_to(self)
+        if self.is_local or self.hadoop:
+            draft.move_to(self)
+        else:
+            self.filesystem.copy_file(draft.path, self.path)
+            draft.remove()
 
     def move_to(self, target: Location) -> None:
         """Rename within one file system. A file replaces a file."""

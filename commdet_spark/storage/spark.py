@@ -44,6 +44,14 @@ def settings() -> Settings:
     return lambda name: None
 
 
+def hadoop_settings() -> Settings:
+    """Hadoop's settings as Spark has them: with core-site.xml, unless only a Connect server reads that."""
+    session, of_spark = active_session(), settings()
+    has_jvm = under_spark_submit() if session is None else not is_connect(session)
+    of_hadoop = hadoop_configuration(session) if has_jvm else {}
+    return lambda name: of_spark(f"spark.hadoop.{name}") or of_hadoop.get(name)
+
+
 def setting(session: Any, name: str) -> str | None:
     from pyspark.errors import AnalysisException
 

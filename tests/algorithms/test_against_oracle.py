@@ -17,7 +17,6 @@ from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels.merging import adjacency, merges
 from commdet_spark.kernels.similarity import neighbor_set
 from commdet_spark.options.table import MEASURES
-from commdet_spark.reading.source import EdgeChunk, EdgeSource
 
 SEEDS = range(12)
 
@@ -218,11 +217,6 @@ def test_tables_and_modularity_against_networkx(algorithm):
         assert {(row["src"], row["dst"]): row["weight"] for row in found} == pytest.approx(dict(between))
 
 
-class Chunk(EdgeChunk):
-    def read(self):
-        return self
-
-
 ID_KINDS = {
     "dense": lambda rng: rng.randrange(-50, 300),
     "sparse": lambda rng: rng.choice([-(2**63), 2**63 - 1, rng.randrange(300) ** 7 - 2**40]),
@@ -237,16 +231,18 @@ ID_KINDS = {
 @pytest.mark.parametrize("kind", ID_KINDS)
 def test_nodes_are_numbered_in_the_order_of_their_ids(kind, monkeypatch):
     from commdet_spark.engines.local import LocalEngine
-    from commdet_spark.graph.build import build_graph
+    from commdet_spark.graph.build import EdgePart, build_graph
 
     monkeypatch.setattr(numbering, "ENDS_PER_RANGE", 100)
     rng = random.Random(kind)
     edges = [(ID_KINDS[kind](rng), ID_KINDS[kind](rng)) for _ in range(1500)]
     arrow = pa.int64() if isinstance(edges[0][0], int) else pa.large_string()
     columns = [[pa.array(ends, arrow) for ends in zip(*edges[at::7], strict=True)] for at in range(7)]
-    source = EdgeSource("edges", [Chunk(*ends, None, None) for ends in columns], False, len(edges), None)
-    loaded, expected = build_graph(LocalEngine(2), source, 50), oracle.adjacency(edges)
-    ids = loaded.nodes.ids.to_pylist()
+    engine, expected = LocalEngine(2), oracle.adjacency(edges)
+    parts = [EdgePart.store(pa.record_batch(ends, ["src", "dst"]), engine.store) for ends in columns]
+    numbered = numbering.number_nodes(engine, [part.ends for part in parts], "edges")
+    graph, _ = build_graph(engine, parts, numbered, "undirected", False, 50)
+    ids = numbered.ids.to_pylist()
     assert ids == list(expected)
-    entries = by_entry(loaded.graph, [block.load().neighbors for block in loaded.graph.blocks])
+    entries = by_entry(graph, [block.load().neighbors for block in graph.blocks])
     assert {(ids[u], ids[v]) for u, v in entries} == {(u, v) for u in expected for v in expected[u]}

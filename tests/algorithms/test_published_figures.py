@@ -167,5 +167,5 @@ def test_da_follows_its_papers_karate_example(data):
     groups = da.divide(graph, "adamic-adar")
     collapsed = da.attractions(graph, groups)
     small, host = groups.of_node[6 - 1], groups.of_node[1 - 1]
-    pull = by_entry(collapsed, [block.load().extras for block in collapsed.blocks])[small, host]
+    pull = by_entry(collapsed, [block.load().carried for block in collapsed.blocks])[small, host]
     assert Fraction(pull) / Fraction(2 * collapsed.loops[host]) == Fraction(28, 52)

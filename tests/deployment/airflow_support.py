@@ -56,11 +56,6 @@ def airflow_environment(folder, s3_endpoint, **variables):
     return {name: value for name, value in found.items() if name in ours or not name.startswith(("AWS_", "AIRFLOW"))}
 
 
-def viewfs_mount(folder):
-    """A line of Spark's properties that makes this folder viewfs://store/data, which only Spark opens."""
-    return f"spark.hadoop.fs.viewfs.mounttable.store.link./data {folder.as_uri()}\n"
-
-
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0

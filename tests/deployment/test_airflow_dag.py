@@ -12,12 +12,13 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from airflow_support import airflow_environment, listening, s3_server, viewfs_mount
+from airflow_support import airflow_environment, listening, s3_server
 from deployment_support import (
     BLOCK_EDGES,
     DETECT_JOB,
     MRLP,
     TIMEOUT,
+    as_labels,
     contents,
     free_port,
     labels_in,
@@ -60,10 +61,10 @@ class Airflow:
         self.python = make_environment("airflow")
         self.port = free_port()
         self.servers = {}
-        for name in ("conf", "events", "mounted"):
+        for name in ("conf", "events"):
             (folder / name).mkdir()
         (folder / "conf/spark-defaults.conf").write_text(SPARK_DEFAULTS.format(events=folder / "events"))
-        (folder / "spark.properties").write_text(SPARK_PROPERTIES + viewfs_mount(folder / "mounted"))
+        (folder / "spark.properties").write_text(SPARK_PROPERTIES)
         self.settings = {
             "edges": f"{folder}/edges/date={{day}}",
             "results": str(self.results),
@@ -273,19 +274,17 @@ def test_a_finished_day_is_not_computed_again(airflow):
 
 
 @pytest.mark.integration
-def test_edges_on_s3_and_results_that_only_spark_opens(airflow, s3):
-    day, client, submitted = "2025-04-01", s3[1], len(airflow.submissions())
+def test_a_day_from_s3_to_s3(airflow, s3):
+    day, client = "2025-04-01", s3[1]
     pq.write_table(planted(), f"lake/edges/date={day}/part-0.parquet", filesystem=client)
     client.open_output_stream("lake/edges/_SUCCESS").close()
-    places = {"edges": "s3a://lake/edges/date={day}", "results": "viewfs://store/data/results"}
+    places = {"edges": "s3a://lake/edges/date={day}", "results": "s3://lake/results"}
     assert airflow.run_day(day, **places, arguments=[]) == ALL_AT_ONCE
 
-    result = json.loads((airflow.folder / "mounted/results/latest.json").read_text())["result"]
-    assert result.startswith(f"viewfs://store/data/results/{day}/")
-    assert labels_in(airflow.folder / "mounted" / result.removeprefix("viewfs://store/data/")) == local_labels(
-        planted(), "auto", block_edges=None
-    )
-    assert len(airflow.submissions()) - submitted == 5  # the job, and one JVM for each task that looks at the results
+    result = json.loads(client.open_input_file("lake/results/latest.json").read())["result"]
+    assert result.startswith(f"s3://lake/results/{day}/")
+    membership = pq.read_table(f"{result.removeprefix('s3://')}/membership", filesystem=client)
+    assert as_labels(membership) == local_labels(planted(), "auto", block_edges=None)
 
 
 @pytest.mark.slow

@@ -1,24 +1,26 @@
-"""What the DAG's tasks do on a worker, with no scheduler: on local files, S3, and a store that only Spark opens."""
+"""What the DAG's tasks do on a worker, with no scheduler: on local files, S3 and HDFS."""
 
 import contextlib
+import getpass
 import hashlib
 import json
 import os
+import re
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pytest
-from airflow_support import KEY, REGION, SECRET, airflow_environment, s3_server, viewfs_mount
-from deployment_support import PROGRAMS, ROOT, make_environment, planted, write_parts
+from airflow_support import KEY, REGION, SECRET, airflow_environment, s3_server
+from deployment_support import PROGRAMS, ROOT, cluster, make_environment, run
 from pyarrow import fs
 
 pytestmark = [pytest.mark.integration, pytest.mark.spark]
 
 OLD, NEW = "2025-03-01", "2025-03-02"
 SUMMARY = {"algorithm": "mrlp", "graph": {"nodes": 9}, "communities": 3, "modularity": 0.5}
-AWKWARD = "a b [1]{x,y}* $(c);'é'"  # a pattern to Hadoop's shell, and commands to a real one
+CONVERGED = {"converged": True}
 
 
 class TaskError(Exception):
@@ -29,9 +31,9 @@ class Worker:
     def __init__(self, process, folder):
         self.process, self.folder = process, folder
 
-    def call(self, function, *arguments, **settings):
-        defaults = {"edges": "", "results": "", "job": "", "spark_properties": str(self.folder / "spark.properties")}
-        print(json.dumps([function, defaults | settings, arguments]), file=self.process.stdin, flush=True)
+    def call(self, function, day=OLD, *arguments, **settings):
+        defaults = {"edges": "", "results": "", "job": ""}
+        print(json.dumps([function, day, arguments, defaults | settings]), file=self.process.stdin, flush=True)
         line = self.process.stdout.readline()
         assert line, (self.folder / "log").read_text()[-6000:]
         reply = json.loads(line)
@@ -62,8 +64,6 @@ def servers():
 @pytest.fixture(scope="module")
 def worker(tmp_path_factory, servers):
     folder = tmp_path_factory.mktemp("worker")
-    mount = viewfs_mount(tmp_path_factory.getbasetemp())
-    (folder / "spark.properties").write_text(f"{mount}spark.hadoop.fs.defaultFS viewfs://store/\n")
     extra = {"endpoint_url": servers["store"][0], "region_name": REGION}
     connection = json.dumps({"conn_type": "aws", "login": KEY, "password": SECRET, "extra": extra})
     with start_worker(folder, servers[""][0], AIRFLOW_CONN_STORE=connection) as worker:
@@ -93,19 +93,23 @@ class Store:
         places = {"edges": f"{self.uri}/{edges}", "results": f"{self.uri}/results", "storage_conn_id": self.conn_id}
         return self.worker.call(function, *arguments, **places, **settings)
 
+    def publish(self, day, summary=SUMMARY | CONVERGED, **settings):
+        result = self.call("result_folder", day, **settings)
+        self.put(f"{result.removeprefix(self.uri + '/')}/run.json", json.dumps(summary))
+        self.call("publish", day, self.call("check", day, result, **settings))
+        return {"day": day, "result": result, **SUMMARY}
+
     def waits(self, day, **settings):
         return self.call("reason_to_wait", day, **settings) or ""
 
 
 @pytest.fixture
-def store(request, worker, servers, tmp_path, tmp_path_factory):
+def store(request, worker, servers, tmp_path):
     kind = request.param
     if kind.startswith("s3"):
         conn_id, path = "store" if kind == "s3" else "", f"lake/{tmp_path.name}"
         return Store(worker, f"{kind}://{path}", servers[conn_id][1], path, conn_id)
-    mounted = f"/data/{tmp_path.relative_to(tmp_path_factory.getbasetemp())}"
-    uri = {"local": str(tmp_path), "viewfs": f"viewfs://store{mounted}", "no-host": f"viewfs://{mounted}"}[kind]
-    return Store(worker, uri, fs.LocalFileSystem(), str(tmp_path))
+    return Store(worker, str(tmp_path), fs.LocalFileSystem(), str(tmp_path))
 
 
 def on(*kinds):
@@ -152,7 +156,7 @@ def writing(spark, store, day, **options):
     os.remove(gate)
 
 
-@on("local", "viewfs")
+@on("local")
 def test_a_table_that_spark_appends_to(spark, store):
     write(edges_of(spark, OLD), store)
     assert not os.path.exists(f"{store.path}/edges/date={OLD}/_SUCCESS")
@@ -161,7 +165,7 @@ def test_a_table_that_spark_appends_to(spark, store):
 
     # This committer shows each task's files at once, beside the marker of the day before.
     with writing(spark, store, NEW, **{"mapreduce.fileoutputcommitter.algorithm.version": "2"}):
-        assert "newer than the table's _SUCCESS" in store.waits(NEW)
+        assert "newer than any _SUCCESS" in store.waits(NEW)
     assert not store.waits(NEW)
 
     # The usual one shows nothing before the end, so only its staging folder tells that the day will grow.
@@ -172,7 +176,7 @@ def test_a_table_that_spark_appends_to(spark, store):
     assert not store.waits(OLD)
 
 
-@on("local", "viewfs")
+@on("local")
 def test_several_partition_levels(spark, store):
     write(edges_of(spark, OLD), store, levels=("hour", "date"))
     assert not store.waits(OLD, edges="edges/hour=1/date={day}/")
@@ -186,7 +190,7 @@ def test_several_partition_levels(spark, store):
     assert not store.waits(OLD, edges="edges/date={day}/hour=1")
 
 
-@on("local", "viewfs")
+@on("local")
 def test_dynamic_partition_overwrite_leaves_no_marker(spark, store):
     dynamic = {"mode": "overwrite", "partitionOverwriteMode": "dynamic"}
     write(edges_of(spark, OLD), store)
@@ -199,7 +203,7 @@ def test_dynamic_partition_overwrite_leaves_no_marker(spark, store):
     assert not store.waits(NEW, ready_marker="")
 
 
-@on("local", "viewfs")
+@on("local")
 def test_a_delta_partition_waits_for_its_commit(store):
     from deltalake import write_deltalake
 
@@ -210,11 +214,11 @@ def test_a_delta_partition_waits_for_its_commit(store):
     assert 'set "ready_marker": ""' in store.waits(NEW)
     assert not store.waits(NEW, ready_marker="")
     os.remove(f"{store.path}/edges/_delta_log/{1:020}.json")  # as just before the commit
-    assert "newer than the table's last commit" in store.waits(NEW, ready_marker="")
+    assert "newer than any commit" in store.waits(NEW, ready_marker="")
     assert not store.waits(OLD, ready_marker="")
 
 
-@on("local", "viewfs")
+@on("local")
 def test_the_staging_folder_of_a_killed_job_does_not_hold_a_day_for_ever(store):
     staged = f"edges/.spark-staging-1/date={OLD}/part-1"
     store.put(f"edges/date={OLD}/part-0")
@@ -225,7 +229,7 @@ def test_the_staging_folder_of_a_killed_job_does_not_hold_a_day_for_ever(store):
     assert not store.waits(OLD, ready_marker="")
 
 
-@on("local", "s3", "s3a", "viewfs", "no-host")
+@on("local", "s3", "s3a")
 def test_markers(store):
     store.put("edges/_SUCCESS")
     store.client.create_dir(f"{store.path}/edges/date={OLD}")
@@ -235,7 +239,7 @@ def test_markers(store):
     assert "newer than" in store.waits(OLD)
     store.put("edges/_SUCCESS")
     assert not store.waits(OLD)
-    assert "There is no _DONE" in store.waits(OLD, ready_marker="_DONE")
+    assert "newer than any _DONE" in store.waits(OLD, ready_marker="_DONE")
 
     store.client.create_dir(f"{store.path}/edges/_temporary/0")  # a job that has not yet shown what it writes
     assert "A job is writing" in store.waits(OLD)
@@ -244,7 +248,7 @@ def test_markers(store):
 
     store.put(f"plain/{OLD}/part-0")
     store.put("plain/_SUCCESS")
-    assert "There is no _SUCCESS" in store.waits(OLD, edges="plain/{day}")  # not a partition of that folder
+    assert "newer than any _SUCCESS" in store.waits(OLD, edges="plain/{day}")  # not a partition of that folder
     assert not store.waits(OLD, edges="plain/{day}/part-0", ready_marker="")
 
 
@@ -259,7 +263,7 @@ def test_a_marker_given_as_a_path(store):
         assert not store.waits(OLD, ready_marker=marker)
 
 
-@on("local", "s3", "s3a", "viewfs", "no-host")
+@on("local", "s3", "s3a")
 def test_a_result_is_named_by_the_files_that_are_read(store):
     def folder():
         return store.call("result_folder", OLD, arguments=[f"--config={store.uri}/detect.toml"])
@@ -293,105 +297,95 @@ def test_published_results_keep_their_names(store, tmp_path):
     assert store.call("result_folder", OLD, arguments=["--seed", 1]) == f"{store.uri}/results/{OLD}/{digest}"
 
 
-@on("local", "s3", "s3a", "viewfs", "no-host")
+@on("local", "s3", "s3a")
 def test_pointers(store):
-    def publish(day, name):
-        store.put(f"results/{day}/{name}/run.json", json.dumps(SUMMARY))
-        store.call("write_pointers", day, f"{store.uri}/results/{day}/{name}")
-        return {"day": day, "result": f"{store.uri}/results/{day}/{name}", **SUMMARY}
-
-    assert store.call("newest_published") is None
-    publish(NEW, "a-first-try")
-    newest, backfilled = publish(NEW, "b"), publish(OLD, "c")
+    assert store.call("newest_published", NEW) is None
+    store.publish(NEW, arguments=["a first try"])
+    newest, backfilled = store.publish(NEW), store.publish(OLD)
     assert store.read_json(f"results/{NEW}/published.json") == store.read_json("results/latest.json") == newest
     assert store.call("newest_published", NEW) == backfilled
     found = store.client.get_file_info(fs.FileSelector(f"{store.path}/results", recursive=True))
-    names = {file.base_name for file in found if file.is_file}
-    assert names - {".published.json.crc", ".latest.json.crc"} == {"run.json", "published.json", "latest.json"}
+    assert {file.base_name for file in found if file.is_file} == {"run.json", "published.json", "latest.json"}
     with pytest.raises(TaskError, match=r"has no run\.json"):
-        store.call("write_pointers", NEW, f"{store.uri}/results/{NEW}/unfinished")
+        store.call("check", NEW, store.call("result_folder", NEW, arguments=["x"]), arguments=["x"])
 
 
-@on("local", "viewfs")
+@on("local")
+@pytest.mark.parametrize(
+    "threshold", [{"min_nodes": 10}, {"min_communities": 4}, {"min_modularity": 0.6}, {"require_converged": True}]
+)
+def test_a_missed_threshold(store, threshold):
+    store.publish(OLD, SUMMARY | {"converged": False})
+    with pytest.raises(TaskError, match=f"AirflowFailException.*not published: {min(threshold).partition('_')[2]} is"):
+        store.publish(OLD, SUMMARY | {"converged": False}, **threshold)
+
+
+@on("local")
 def test_a_reader_of_a_replaced_pointer_gets_the_whole_old_one(store, tmp_path):
-    for name in ("a", "b"):
-        store.put(f"results/{OLD}/{name}/run.json", json.dumps(SUMMARY))
-    store.call("write_pointers", OLD, f"{store.uri}/results/{OLD}/a")
+    old = store.publish(OLD)
     with (tmp_path / "results/latest.json").open() as reader:
-        store.call("write_pointers", OLD, f"{store.uri}/results/{OLD}/b")
-        assert json.load(reader)["result"].endswith("/a")
-    assert store.read_json("results/latest.json")["result"].endswith("/b")
+        new = store.publish(NEW)
+        assert json.load(reader) == old
+    assert store.read_json("results/latest.json") == new
 
 
-@on("viewfs")
-def test_names_are_neither_patterns_nor_commands(store, tmp_path):
-    write_parts(planted(), tmp_path / AWKWARD / f"edges/date={OLD}")
-    store.uri, store.path = f"{store.uri}/{AWKWARD}", f"{store.path}/{AWKWARD}"
-    assert "There is no _SUCCESS" in store.waits(OLD)
-    store.put("edges/_SUCCESS")
-    assert not store.waits(OLD)
-    store.put(f"results/{OLD}/a/run.json", json.dumps(SUMMARY))
-    store.call("write_pointers", OLD, f"{store.uri}/results/{OLD}/a")
-    assert store.read_json("results/latest.json")["result"] == f"{store.uri}/results/{OLD}/a"
+def test_a_day_on_hdfs(servers, tmp_path):
+    with cluster("yarn", tmp_path / "yarn") as running:
+        [log] = running.folder.rglob("namenode.log")
+        port = int(re.search(r"Web-server up at: \S+:(\d+)", log.read_text())[1])
+        node = json.dumps({"conn_type": "http", "host": "127.0.0.1", "port": port, "login": getpass.getuser()})
+
+        def hadoop(*arguments):
+            return run(running.folder / "bin/hadoop", "fs", *arguments)
+
+        class Hdfs(Store):
+            def put(self, name, text=""):
+                (tmp_path / "file").write_text(text)
+                hadoop("-mkdir", "-p", os.path.dirname(f"/{name}"))
+                hadoop("-put", "-f", tmp_path / "file", f"/{name}")
+
+        with start_worker(tmp_path, servers[""][0], AIRFLOW_CONN_WEBHDFS_DEFAULT=node) as worker:
+            store = Hdfs(worker, "hdfs://", None, "")
+            assert "does not exist" in store.waits(OLD)
+            store.put(f"edges/date={OLD}/part-0", "1 2")
+            assert "newer than any _SUCCESS" in store.waits(OLD)
+            store.put("edges/_SUCCESS")
+            assert not store.waits(OLD)
+            older, newer = store.publish(OLD), store.publish(NEW)
+            assert store.call("newest_published", NEW) == older
+        hadoop("-get", "/results/latest.json", tmp_path)
+        assert json.loads((tmp_path / "latest.json").read_text()) == newer
 
 
-def test_a_store_that_nothing_opens(worker):
-    with pytest.raises(TaskError, match=r"AirflowFailException: Spark has no file system for nowhere:///.*connector"):
-        worker.call("reason_to_wait", OLD, edges="nowhere:///edges")
-
-
-@on("s3a")
-def test_storage_through_spark_passes_over_airflows_provider(store):
-    store.put(f"edges/date={OLD}/_SUCCESS")
-    assert not store.waits(OLD)
-    with pytest.raises(TaskError, match=r"Spark has no file system.*S3AFileSystem"):  # pyspark comes without it
-        store.waits(OLD, storage_through_spark=True)
-
-
-def test_a_spark_submit_that_does_not_start(worker, tmp_path):
-    (tmp_path / "spark.properties").touch()
-    (worker.folder / "sabotage").touch()
-    with pytest.raises(TaskError, match=r"did not start.*Error code is: 1"):
-        worker.call("reason_to_wait", OLD, edges="viewfs://store/x", spark_properties=f"{tmp_path}/spark.properties")
+def test_a_setting_that_is_unknown(worker):
+    with pytest.raises(TaskError, match=r"AirflowFailException: The Variable commdet is wrong.*storage_through_spark"):
+        worker.call("reason_to_wait", storage_through_spark=True)
 
 
 def test_properties_are_read_as_spark_reads_them(worker, spark, tmp_path):
     unusual = tmp_path / "unusual.properties"
-    lines = [
-        "# a comment does not go on \\",
-        "spark.a=1",
-        "  ! nor is this = a setting",
-        "spark.b : two words  ",
-        "spark.c\t-Dx=1 \\",
-        "    #-Dy=2",
-        r"spark.d\:e\ f = C:\\temp\\",
-        r"spark.g \u00e9 é \ud83d\ude00 a\tb\n",
-        "spark.empty",
-        "spark.h = = x#y",
-        "spark.a again\\",
-    ]
-    unusual.write_bytes("\r\n".join(lines).encode())
+    lines = ["# a comment \\", "spark.a=1", "  ! nor is this = a setting", "spark.b : two words  ", "spark.c\t-Dx=1 é"]
+    unusual.write_bytes("\r\n".join([*lines, "spark.empty", "spark.h = = x#y", "spark.a again"]).encode())
     jvm = spark.sparkContext._jvm
     for file in (unusual, *(ROOT / "conf").glob("*.properties")):
         pairs = jvm.org.apache.spark.util.Utils.getPropertiesFromFile(str(file)).toList()
         expected = {pairs.apply(place)._1(): pairs.apply(place)._2() for place in range(pairs.size())}
         assert worker.call("spark_conf", spark_properties=str(file)) == expected
-    with pytest.raises(TaskError, match="Cannot read spark_properties"):
-        worker.call("spark_conf", spark_properties=str(tmp_path / "absent"))
+    unusual.write_text("spark.a -Dx=1 \\\n  -Dy=2\n")
+    with pytest.raises(TaskError, match=r"write spark\.a on one line"):
+        worker.call("spark_conf", spark_properties=str(unusual))
 
 
-def test_a_connection_in_cluster_mode(servers, tmp_path):
+@pytest.mark.parametrize(
+    ("extra", "mode"), [({}, "cluster"), ({"deploy-mode": "client", "namespace": "ours"}, "client")]
+)
+def test_the_hook_knows_the_deploy_mode(servers, tmp_path, extra, mode):
     """Only the command is checked: no job starts."""
-    extra = {"deploy-mode": "cluster", "namespace": "ours"}
     connection = json.dumps({"conn_type": "spark", "host": "yarn", "extra": extra})
-    (tmp_path / "spark.properties").write_text("spark.kubernetes.namespace default\nspark.a 1\n")
+    (tmp_path / "spark.properties").write_text("spark.kubernetes.namespace default\nspark.submit.deployMode cluster\n")
     with start_worker(tmp_path, servers[""][0], AIRFLOW_CONN_SPARK_DEFAULT=connection) as worker:
-        assert worker.call("spark_conf") == {"spark.a": "1"}
         (tmp_path / "dry-run").touch()
-        worker.call("submit", "detect.py")
-        (tmp_path / "dry-run").touch()
-        with pytest.raises(TaskError, match="did not start"):
-            worker.call("reason_to_wait", OLD, edges="viewfs://store/x")
-    job, files = (tmp_path / "submitted").read_text().splitlines()
-    assert "--deploy-mode cluster" in job
-    assert "--deploy-mode client" in files
+        assert worker.call("detect", OLD, str(tmp_path), spark_properties=str(tmp_path / "spark.properties")) == mode
+    job = (tmp_path / "submitted").read_text()
+    assert f"--deploy-mode {mode}" in job
+    assert ("namespace=default" in job) == (not extra)

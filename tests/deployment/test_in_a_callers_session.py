@@ -11,8 +11,8 @@ import pytest
 from deployment_support import BLOCK_EDGES, PROGRAMS, as_labels, labels_in, local_labels, planted, run, write_parts
 
 import commdet_spark
+from commdet_spark.engines.spark import cluster
 from commdet_spark.engines.spark import engine as spark_engine
-from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.driver import uploads
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import locate
@@ -123,7 +123,7 @@ def test_another_master_than_the_running_one_is_refused(spark):
 def broadcasts(spark, monkeypatch):
     """Every broadcast variable made. The engine works as on a cluster, and even a small graph's state is broadcast."""
     made, real = [], spark.sparkContext.broadcast
-    monkeypatch.setattr(session, "is_on_this_machine", lambda _: False)
+    monkeypatch.setattr(cluster, "is_on_this_machine", lambda _: False)
     monkeypatch.setattr(uploads, "INLINE_BYTES", 0)
     monkeypatch.setattr(spark.sparkContext, "broadcast", lambda value: made.append(real(value)) or made[-1])
     return made

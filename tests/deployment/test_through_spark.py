@@ -10,9 +10,10 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 from deployment_support import BLOCK_EDGES, DETECT_JOB, as_labels, local_labels, planted, run, write_parts
+from pyarrow import orc
 
 import commdet_spark
-from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark import cluster
 from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.engine import SparkEngine
 from commdet_spark.engines.spark.tables import frames
@@ -38,8 +39,8 @@ def store(spark, tmp_path):
 
 @pytest.fixture
 def as_on_a_cluster(spark, monkeypatch):
-    monkeypatch.setattr(session, "is_on_this_machine", lambda _: False)
-    monkeypatch.setattr(session, "most_tasks", lambda _: None)
+    monkeypatch.setattr(cluster, "is_on_this_machine", lambda _: False)
+    monkeypatch.setattr(cluster, "most_tasks", lambda _: None)
 
 
 def edges_read(source, folder, **options):
@@ -50,6 +51,43 @@ def edges_read(source, folder, **options):
 def test_orc_with_an_end_in_the_names_of_folders(spark, tmp_path):
     spark.createDataFrame([(1, 2), (1, 3), (4, 2)], "src int, dst int").write.partitionBy("src").orc(f"{tmp_path}/orc")
     assert edges_read(tmp_path / "orc", tmp_path / "out") == [(1, 2), (1, 3), (2, 4)]
+
+
+@pytest.mark.parametrize("write", [pq.write_table, orc.write_table], ids=["parquet", "orc"])
+@pytest.mark.parametrize(
+    ("first", "second", "edges"),
+    [
+        ((1, 2, 3), (2, 3, 0.5), [(1, 2, 3.0), (2, 3, 0.5)]),
+        ((1, 2, 1), ("001", "x", 1), [("001", "x", 1.0), ("1", "2", 1.0)]),
+        ((np.int32(1), np.int32(2), 1), (2, 2**40, 1), [(1, 2, 1.0), (2, 2**40, 1.0)]),
+    ],
+)
+def test_each_file_is_read_with_its_own_types(store, tmp_path, write, first, second, edges):
+    (tmp_path / "edges").mkdir()
+    for name, row in (("a", first), ("b", second)):
+        write(pa.table([[value] for value in row], ["src", "dst", "weight"]), tmp_path / "edges" / name)
+    assert edges_read(f"{store}/edges", tmp_path / "out") == edges
+    assert edges_read(tmp_path / "edges", tmp_path / "by-arrow") == edges
+
+
+def test_the_names_of_folders_keep_their_zeros(store, tmp_path):
+    for name in ("007", "7"):
+        (tmp_path / f"edges/src={name}").mkdir(parents=True)
+        pq.write_table(pa.table({"dst": ["x"]}), tmp_path / f"edges/src={name}/part-0.parquet")
+    assert edges_read(f"{store}/edges", tmp_path / "out") == [("007", "x"), ("7", "x")]
+
+
+def test_a_damaged_file_of_a_table_is_not_skipped(spark, tmp_path):
+    spark.range(0, 8, 1, 2).selectExpr("id as src", "id + 1 as dst").write.saveAsTable("damaged", path=f"{tmp_path}/t")
+    min((tmp_path / "t").glob("part-*")).write_bytes(b"cut short")
+    spark.conf.set("spark.sql.files.ignoreCorruptFiles", "true")
+    try:
+        assert spark.table("damaged").count() == 4
+        with pytest.raises(commdet_spark.CommdetError, match="part-"):
+            commdet_spark.detect("table:damaged")
+    finally:
+        spark.conf.unset("spark.sql.files.ignoreCorruptFiles")
+        spark.sql("drop table damaged")
 
 
 def test_a_delta_table_without_its_deleted_rows(store, tmp_path):
@@ -102,8 +140,10 @@ def test_the_local_engine_on_a_frame(spark, as_on_a_cluster, tmp_path):
 
 
 def test_plans_stay_shallow_however_often_a_graph_is_collapsed(as_on_a_cluster, monkeypatch):
-    depths, real = [], plans.Kept.__init__
-    monkeypatch.setattr(plans.Kept, "__init__", lambda kept, *rest: real(kept, *rest) or depths.append(kept.depth))
+    depths, real = [], plans.PersistedFrame.__init__
+    monkeypatch.setattr(
+        plans.PersistedFrame, "__init__", lambda kept, *rest: real(kept, *rest) or depths.append(kept.depth)
+    )
     monkeypatch.setattr("commdet_spark.graph.collapse.IN_PROCESS_BLOCKS", 0)
     result = commdet_spark.detect(planted(), "nsa", engine="spark", block_edges=BLOCK_EDGES)
     assert as_labels(result.arrow("membership")) == local_labels(planted(), "nsa")
@@ -154,7 +194,7 @@ def test_the_executors_write_a_large_membership(as_on_a_cluster, monkeypatch, tm
 
 
 def test_an_output_that_would_go_with_the_drivers_container(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(session, "driver_is_remote", lambda _: True)
+    monkeypatch.setattr(cluster, "driver_is_remote", lambda _: True)
     monkeypatch.setattr(SparkEngine, "reaches", lambda *_: False)
     with pytest.raises(commdet_spark.InputError, match="would be lost"):
         commdet_spark.detect(TRIANGLES, engine="spark", output=tmp_path / "out")

@@ -7,7 +7,7 @@ import pytest
 
 from commdet_spark.engines import node_state
 from commdet_spark.engines.local import LocalEngine
-from commdet_spark.engines.node_state import Changes, NodeState, Sparse
+from commdet_spark.engines.node_state import Changes, NodeState, TaskArray
 
 NODES = 10_001
 
@@ -23,6 +23,9 @@ class Counting(LocalEngine):
         self.sizes.append(len(content := pickle.dumps(value)))
         self.held += 1
         return self._store.put(pickle.loads(content))
+
+    def in_process(self):
+        return LocalEngine(1)
 
     def drop(self, stored):
         self.held -= len(stored)
@@ -55,7 +58,7 @@ def test_a_task_gets_the_state_of_every_step_and_each_change_is_stored_once():
     state = NodeState(np.arange(NODES, dtype=np.int32), engine)
     for changed in (0, 0, 2000, 10, 0, NODES, *[1] * 2 * node_state.MOST_STEPS):
         state.values[random.choice(NODES, changed, replace=False)] += 1
-        assert np.array_equal(pickle.loads(pickle.dumps(state)).values, state.values)
+        assert np.array_equal(pickle.loads(pickle.dumps(state.shared_with(engine)))(), state.values)
         assert engine.held <= node_state.MOST_STEPS + 1
     snapshot, many, few, second_snapshot = engine.sizes[:4]
     assert few < 500 < many < snapshot / 4 and second_snapshot == snapshot
@@ -68,7 +71,7 @@ def test_a_task_gets_the_state_of_every_step_and_each_change_is_stored_once():
 def test_a_sparse_array_is_sent_without_its_usual_elements(usual, dtype, value):
     values = usual(NODES, dtype=dtype)
     values[[0, 99, NODES - 1]] = value
-    sent = pickle.dumps(Sparse(values, usual))
+    sent = pickle.dumps(TaskArray(values, usual))
     received = pickle.loads(sent).dense()
     assert np.array_equal(received, values) and received.dtype == dtype
     assert len(sent) < 600

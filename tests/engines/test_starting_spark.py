@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from commdet_spark import CommdetError, InputError
-from commdet_spark.engines.spark import launch, session
+from commdet_spark.engines.spark import cluster, launch, session
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_connect_without_its_packages_names_the_extra():
 def test_a_bad_setting_is_not_called_a_flag(value):
     pytest.importorskip("pyspark")
     with pytest.raises(InputError, match=r"^The Spark setting spark\.commdet\.tasks must be a whole number"):
-        session.most_tasks(SimpleNamespace(conf={session.TASKS_SETTING: value}))
+        cluster.most_tasks(SimpleNamespace(conf={cluster.TASKS_SETTING: value}))
 
 
 @pytest.mark.parametrize(
@@ -92,5 +92,5 @@ def test_a_python_that_executors_cannot_start_is_named(reason):
     causes = [f'Cannot run program "./env/bin/python": {reason}', reason]
     trace = "".join(f"\n\tat java.lang.ProcessBuilder.start\nCaused by: java.io.IOException: {one}" for one in causes)
     explained = pytest.raises(CommdetError, match=r'"\./env/bin/python".* Set spark\.pyspark\.python')
-    with explained, session._explained("A Spark job failed"):
+    with explained, explained("A Spark job failed"):
         raise errors.PySparkRuntimeError(f"Job aborted due to stage failure{trace}")

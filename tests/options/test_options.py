@@ -62,9 +62,9 @@ import numpy as np
 from commdet_spark.algorithms.method import BaseParameters as Parameters
 from commdet_spark.algorithms.partition import Partition
 from commdet_spark.graph.groups import connected_pieces
-from commdet_spark.sizing import Needs
+from commdet_spark.sizing import MemoryUse
 
-MEMORY = Needs()
+MEMORY = MemoryUse()
 
 def run(graph, parameters, start):
     return Partition([connected_pieces(graph, np.zeros(graph.nodes, np.int32))])

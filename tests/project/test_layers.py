@@ -25,8 +25,7 @@ LAYERS = (
     "algorithms",
     "sizing",
     "graph",
-    "reading",
-    "engines",
+    "engines reading",
     "storage",
     "kernels",
     "options",
@@ -96,6 +95,10 @@ def test_imports_point_down_and_pyspark_stays_in_its_place():
 )
 def test_every_way_to_import_is_seen(source, count):
     assert len(list(faults("commdet_spark/results/example.py", source))) == count
+
+
+def test_the_graph_is_built_without_calling_back_into_reading():
+    assert [file for file in (ROOT / PACKAGE / "graph").rglob("*.py") if f"{PACKAGE}.reading" in file.read_text()] == []
 
 
 def modules():

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from commdet_spark.engines.local import LocalEngine
 from commdet_spark.options.commands import COMMANDS
+from commdet_spark.pipeline.loading import load_graph, read_edges
 from commdet_spark.pipeline.settings import RunOptions
-from commdet_spark.reading import EdgeSource, open_edges
+from commdet_spark.reading.edges import open_edges
+from commdet_spark.reading.source import EdgeSource, restored
 
 
 @dataclass
@@ -35,27 +38,24 @@ def read_back(edges, nodes=None, **options):
     table = COMMANDS["detect"].options
     checked = {name: table[name].check(value) for name, value in options.items() if value is not None}
     source = open_edges(edges, RunOptions.of(checked | {"nodes": nodes}).read, nodes)
-    chunks = [pickle.loads(pickle.dumps(split)).read() for split in source.splits]
-    skipped = source.check([pickle.loads(pickle.dumps(chunk.report)) for chunk in chunks])
-    declared = [] if source.declared_nodes is None else [source.declared_nodes]
-    kinds = {ids.type for ids in [*(chunk.src for chunk in chunks), *declared]}
+    source.splits = pickle.loads(pickle.dumps(source.splits))
+    notes = list(source.notes)
+    batches, declared, skipped = read_edges(LocalEngine(1), source, lambda batch: batch)
+    source.notes[:], source.warnings[:] = notes, []
+    id_type = load_graph(LocalEngine(1), source, None).nodes.ids.type
+    kinds = {ids.type for ids in [*(batch["src"] for batch in batches if len(batch)), *(one.ids for one in declared)]}
     kind = kinds.pop() if len(kinds) == 1 else pa.large_string()
 
     def own(ids):
-        return source.restore_ids(ids.cast(kind))
+        return restored(ids.cast(kind), source.plan.id_type).to_pylist()
 
-    read = pa.concat_arrays(
-        [ids.cast(kind) for ids in [*(end for chunk in chunks for end in (chunk.src, chunk.dst)), *declared]]
-    )
-    counts = read.value_counts()
-    source.review(counts.field("values"), counts.field("counts").to_numpy())
     rows = []
-    for chunk in chunks:
-        assert chunk.src.type == chunk.dst.type in (pa.int64(), pa.large_string(), pa.large_binary())
-        weights = [] if chunk.weight is None else [chunk.weight.tolist()]
-        rows += zip(own(chunk.src).to_pylist(), own(chunk.dst).to_pylist(), *weights, strict=True)
-    nodes = own(declared[0]).to_pylist() if declared else None
-    return ReadBack(rows, nodes, own(chunks[0].src).type, skipped, source)
+    for batch in batches:
+        assert batch["src"].type == batch["dst"].type in (pa.int64(), pa.large_string(), pa.large_binary())
+        weights = [batch["weight"].to_pylist()] if source.weighted else []
+        rows += zip(own(batch["src"]), own(batch["dst"]), *weights, strict=True)
+    nodes = [node for one in declared for node in own(one.ids)] if declared or source.declared else None
+    return ReadBack(rows, nodes, id_type, skipped, source)
 
 
 def saved(folder, content, name="edges.txt"):

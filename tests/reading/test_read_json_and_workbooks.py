@@ -12,8 +12,9 @@ from read_back import read_back, saved
 from samples import EDGES, GRAPH, MATRIX, NAMES, pairs, weights, workbook
 
 from commdet_spark import InputError, detect, export
-from commdet_spark.reading import read_labels, rows
-from commdet_spark.reading.text import pieces
+from commdet_spark.reading import rows
+from commdet_spark.reading.labels import read_labels
+from commdet_spark.reading.text import stretches
 
 PATH = [(1, 2), (2, 3)]
 
@@ -55,7 +56,7 @@ def test_json_lines(tmp_path, text, expected):
 )
 def test_bad_json_lines_have_their_line_and_count(tmp_path, monkeypatch, pack, bad):
     monkeypatch.setattr(rows, "SPLIT_ROWS", 20)
-    monkeypatch.setattr(pieces, "BLOCK_BYTES", 301)
+    monkeypatch.setattr(stretches, "BLOCK_BYTES", 301)
     good = [{"src": n, "dst": n + 1, "w": n / 2} for n in range(200)]
     saved(tmp_path, pack(b""), "part-0.json")
     saved(tmp_path, pack(lines(*good[:150], bad, *good[150:]).encode()), "part-1.json")

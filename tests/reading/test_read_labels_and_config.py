@@ -8,7 +8,8 @@ from read_back import read_back, saved
 
 from commdet_spark import InputError, compare, detect, evaluate
 from commdet_spark.cli.config import read_config
-from commdet_spark.reading import match_ids, read_labels
+from commdet_spark.reading.labels import read_labels
+from commdet_spark.reading.schema.matching import match_ids
 from commdet_spark.results.spreadsheet import write_csv
 from commdet_spark.storage.location import locate
 

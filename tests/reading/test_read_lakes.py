@@ -15,9 +15,10 @@ from read_back import read_back, saved
 from stores import Store
 
 from commdet_spark import InputError, detect
-from commdet_spark.reading import ReadOptions, open_edges, read_labels
+from commdet_spark.reading.edges import find_edges, open_edges
 from commdet_spark.reading.files import listing
-from commdet_spark.reading.files.input_file import NeedsSparkReader
+from commdet_spark.reading.labels import read_labels
+from commdet_spark.reading.options import ReadOptions
 
 DAY_1, DAY_2 = [(1, 2), (2, 3)], [(4, 5)]
 VECTOR = {
@@ -146,7 +147,7 @@ def test_the_fingerprint_follows_the_log(delta):
     assert open_edges(delta).fingerprint == before.fingerprint
     DeltaTable(delta).delete("day = 2")
     assert open_edges(delta).fingerprint not in (before.fingerprint, None)
-    assert before.check([split.read().report for split in before.splits]) == 0  # its version is still whole
+    assert before.check([split.read()[1] for split in before.splits]) == 0  # its version is still whole
 
 
 def test_only_the_last_checkpoint_and_what_follows_are_fetched(delta):
@@ -241,16 +242,16 @@ def with_column_mapping(table):
 )
 def test_where_files_are_not_the_truth_only_the_connector_reads(delta, change, cause):
     change(delta)
-    with pytest.raises(NeedsSparkReader, match=f"Delta table with .*{cause}.*--engine spark") as caught:
+    with pytest.raises(InputError, match=f"Delta table with .*{cause}.*--engine spark"):
         open_edges(delta, nodes=[9])
-    needed = caught.value
-    assert (needed.format, [path.path for path in needed.paths], needed.nodes) == ("delta", [str(delta)], [9])
-    assert {file.location.parent.name for file in needed.files} == {"_delta_log"}
+    given, _ = find_edges(delta, None)
+    assert {(file.location.parent.name, file.obstacle.table.path) for file in given.files} == {
+        ("_delta_log", str(delta))
+    }
     edges = pa.table({"src": [1], "dst": [2]})
     for given, nodes in [(delta / "*", None), (delta.parent, None), ([delta, delta.parent], None), (edges, delta)]:
-        with pytest.raises(InputError, match=r"Delta table.*DataFrame") as refused:
+        with pytest.raises(InputError, match=r"Delta table.*DataFrame"):
             open_edges(given, nodes=nodes)
-        assert not isinstance(refused.value, NeedsSparkReader)
 
 
 def test_deletion_vectors_matter_only_where_there_are_some(delta):
@@ -283,17 +284,38 @@ def test_delta_needs_its_extra_and_is_parquet(delta, monkeypatch):
         open_edges(delta / "day=1")
 
 
-def test_delta_where_only_the_driver_opens_files(delta, tmp_path):
-    with pytest.raises(NeedsSparkReader) as caught:
-        open_edges(Store().at(delta / "day=1", driver_only=True), on_spark=True)
-    needed = caught.value
-    assert (needed.format, needed.base.path) == ("parquet", str(delta))
-    assert [pq.ParquetFile(path.path).read()["src"].to_pylist() for path in needed.paths] == [[1, 2]]
-    assert [column["name"] for column in json.loads(needed.schema)["fields"]] == ["src", "dst", "day"]
+def test_the_values_of_a_delta_partition_come_from_the_log(delta):
+    """With delta.randomizeFilePrefixes, a file lies in no folder that is named for its partition."""
+    moved = plain(delta / "Xy/part-0.parquet")
+    added = {"path": "Xy/part-0.parquet", "partitionValues": {"day": "1"}, "size": moved.stat().st_size}
+    commit(delta, {"add": added | {"modificationTime": 0, "dataChange": True}})
+    assert rows(delta / "day=1") == rows(f"{delta}/day=1/*") == [*DAY_1, (7, 8)]
+    assert rows(delta / "day=2") == DAY_2
+    assert rows(delta, src="day") == [(1, 2), (1, 3), (1, 8), (2, 5)]
 
-    write_deltalake(tmp_path / "accents", pa.table({"src": ["é"], "dst": ["a"]}), partition_by="src")
-    with pytest.raises(InputError, match="only the Delta log has the values of the column 'src'"):
-        open_edges(Store().at(tmp_path / "accents", driver_only=True), on_spark=True)
+
+def test_a_transactional_table_of_hive_is_refused(tmp_path):
+    plain(tmp_path / "base_0000002/bucket_00000")
+    plain(tmp_path / "delta_0000001_0000001_0000/bucket_00000", 1, 2)
+    with pytest.raises(InputError, match=r"transactional table of Hive.*table:NAME"):
+        open_edges(tmp_path)
+
+
+def test_only_what_databricks_has_committed_is_read(tmp_path):
+    for write in (1, 2, 3):
+        plain(tmp_path / f"part-00000-tid-{write}-a.parquet", write)
+        saved(tmp_path, "", f"_started_{write}")
+    saved(tmp_path, json.dumps({"added": ["part-00000-tid-1-a.parquet"], "removed": []}), "_committed_1")
+    assert rows(tmp_path) == [(1, 8)]
+    replacing = {"added": ["part-00000-tid-2-a.parquet"], "removed": ["part-00000-tid-1-a.parquet"]}
+    saved(tmp_path, json.dumps(replacing), "_committed_2")
+    assert rows(tmp_path) == rows(f"{tmp_path}/*.parquet") == [(2, 8)]
+
+
+def test_an_unfinished_copy_is_left_out(tmp_path):
+    saved(tmp_path, "1,2\n", "a.csv")
+    saved(tmp_path, "3,4\n", "b.csv._COPYING_")
+    assert rows(tmp_path) == rows(f"{tmp_path}/*") == [(1, 2)]
 
 
 def test_iceberg_is_refused_by_any_name(tmp_path):

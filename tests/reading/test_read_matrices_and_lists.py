@@ -9,8 +9,9 @@ from read_back import read_back, saved
 from samples import EDGES, GRAPH, MATRIX, NAMES, delimited, pairs, weights
 
 from commdet_spark import InputError
-from commdet_spark.reading.formats import grid, matrix
+from commdet_spark.reading.formats import matrix
 from commdet_spark.reading.recognition import opening
+from commdet_spark.reading.text import grid
 
 
 @pytest.mark.parametrize("delimiter", ",;\t| ")

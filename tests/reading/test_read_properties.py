@@ -21,8 +21,9 @@ from samples import TEXTS
 from commdet_spark import InputError
 from commdet_spark.cli.config import read_config
 from commdet_spark.options.table import INPUT_FORMATS
-from commdet_spark.reading import read_labels, rows
-from commdet_spark.reading.text import pieces
+from commdet_spark.reading import rows
+from commdet_spark.reading.labels import read_labels
+from commdet_spark.reading.text import stretches
 
 NAMES = [
     "Zoë",
@@ -82,7 +83,7 @@ def test_random_dialects(tmp_path, monkeypatch, seed):
     for case in range(50 * seed, 50 * seed + 50):
         rng = random.Random(case)
         monkeypatch.setattr(rows, "SPLIT_ROWS", rng.choice([7, 50, 1 << 20]))
-        monkeypatch.setattr(pieces, "BLOCK_BYTES", rng.choice([101, 1 << 20]))
+        monkeypatch.setattr(stretches, "BLOCK_BYTES", rng.choice([101, 1 << 20]))
         content, edges, weighted = random_file(rng)
         assert read_back(saved(tmp_path, content), weight="weight" if weighted else None).rows == edges, case
 

@@ -14,7 +14,7 @@ from graphs import labels_of
 from read_back import read_back, saved
 
 from commdet_spark import InputError, detect
-from commdet_spark.reading import read_labels
+from commdet_spark.reading.labels import read_labels
 
 MATRIX = np.array(
     [[2, 0, 1, 0, 0], [1, 1, 0, 0, 0], [0, 0, 0, 0, 0], [0, 3, 1, 0, 1], [0, 0, 0, 0, 4], [0, 1, 0, 0, 0]]

@@ -12,7 +12,14 @@ import pytest
 from read_back import read_back, saved
 
 from commdet_spark import InputError, detect
-from commdet_spark.reading import ReadOptions, choose_columns, open_edges, rows
+from commdet_spark.reading import rows
+from commdet_spark.reading.edges import open_edges
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.schema.columns import EdgeRoles
+
+
+def choose_columns(names, options, name):
+    return EdgeRoles(options).by_name(names, name).columns
 
 
 @pytest.fixture(params=["table", "parquet"])
@@ -115,7 +122,7 @@ def test_ids_past_int64_keep_their_order(given, kind):
     edges = given(src=pa.array(ids, kind), dst=pa.array([1, 1, 1, 1], pa.int8()))
     found = read_back(edges, nodes=["5", str(2**64 - 2)])
     assert (found.rows, found.nodes, found.id_type) == ([(n, 1) for n in ids], [5, 2**64 - 2], pa.uint64())
-    working = found.source.splits[0].read().src.to_pylist()
+    working = found.source.splits[0].read()[0]["src"].to_pylist()
     assert working == sorted(working)
 
 
@@ -202,7 +209,7 @@ def test_small_row_groups_and_files_share_a_split(tmp_path, monkeypatch):
     table = pa.table({"src": range(4000), "dst": range(4000)})
     for part in range(10):
         pq.write_table(table.slice(400 * part, 400), tmp_path / f"{part}.parquet", row_group_size=50)
-    assert [len(split.read().src) for split in open_edges(tmp_path).splits] == [800] * 5
+    assert [len(split.read()[0]["src"]) for split in open_edges(tmp_path).splits] == [800] * 5
     assert len(pickle.dumps(open_edges(table).splits[0])) < table.nbytes / 4
 
 
@@ -218,7 +225,7 @@ def test_reading_parquet_imports_nothing_heavy(tmp_path):
     pq.write_table(pa.table({"a": [1], "b": [2]}), tmp_path / "edges")
     code = f"""
 import sys
-from commdet_spark.reading import open_edges
+from commdet_spark.reading.edges import open_edges
 open_edges({str(tmp_path / "edges")!r}).splits[0].read()
 assert not {{"numba", "pandas", "networkx"}} & set(sys.modules)
 """

@@ -12,8 +12,10 @@ import pytest
 from read_back import read_back, saved
 
 from commdet_spark import InputError
-from commdet_spark.reading import ReadOptions, open_edges, rows
-from commdet_spark.reading.text import pieces
+from commdet_spark.reading import rows
+from commdet_spark.reading.edges import open_edges
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.text import stretches
 
 PATH = [(1, 2), (2, 3)]
 NAMES = [("Ann Lee", "Bo"), ("Bo", "Cy")]
@@ -228,7 +230,7 @@ def test_standard_input(monkeypatch):
 @pytest.fixture
 def small_splits(monkeypatch):
     monkeypatch.setattr(rows, "SPLIT_ROWS", 20)
-    monkeypatch.setattr(pieces, "BLOCK_BYTES", 61)
+    monkeypatch.setattr(stretches, "BLOCK_BYTES", 61)
 
 
 @pytest.mark.parametrize(
@@ -301,9 +303,9 @@ def test_reading_text_imports_nothing_heavy(tmp_path):
     edges, nodes = saved(tmp_path, "src;dst;weight\né;b;0,5\n"), saved(tmp_path, "7\n", "nodes.txt")
     code = f"""
 import sys
-from commdet_spark.reading import ReadOptions
+from commdet_spark.reading.options import ReadOptions
 assert not {{"numpy", "pyarrow"}} & set(sys.modules)
-from commdet_spark.reading import open_edges
+from commdet_spark.reading.edges import open_edges
 open_edges({str(edges)!r}, ReadOptions(weight="weight"), {str(nodes)!r}).splits[0].read()
 assert not {{"pandas", "networkx", "scipy.sparse", "pyarrow.dataset"}} & set(sys.modules)
 """

@@ -209,7 +209,7 @@ def test_a_work_folder_is_resumed(store, tmp_path):
     assert tree(tmp_path) == []
 
 
-def test_s3_goes_through_hadoop_only_when_arrow_has_no_keys(spark, tmp_path, monkeypatch):
+def test_s3_goes_through_hadoop_whenever_spark_is_set_up_for_it(spark, tmp_path, monkeypatch):
     """A table of links that answers to s3a: stands in for the S3 jar. No client of Arrow's is made."""
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
@@ -236,10 +236,30 @@ def test_s3_goes_through_hadoop_only_when_arrow_has_no_keys(spark, tmp_path, mon
         assert locate(uri).through_spark
         monkeypatch.setenv("AWS_ACCESS_KEY_ID", "dummy")
         monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "dummy")
-        assert not locate(uri).through_spark
+        assert locate(uri).through_spark
     finally:
         for name in (*settings, "fs.s3a.access.key"):
             spark.conf.unset(name)
+
+
+@pytest.mark.parametrize("safeguard", ["encryption.algorithm", "bucket.lake.acl.default", "assumed.role.arn"])
+def test_arrow_takes_the_endpoint_of_core_site_and_does_not_write_past_its_safeguards(spark, monkeypatch, safeguard):
+    """No request is made."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    site = spark.sparkContext._jsc.hadoopConfiguration()
+    settings = {"endpoint": "http://127.0.0.1:9", "access.key": "dummy", "secret.key": "dummy"}
+    try:
+        for name, value in settings.items():
+            site.set(f"fs.s3a.{name}", value)
+        assert locate("s3a://lake/out").for_writing().filesystem.options["endpoint_override"] == "127.0.0.1:9"
+        site.set(f"fs.s3a.{safeguard}", "set")
+        with pytest.raises(InputError, match=rf"{safeguard.removeprefix('bucket.lake.')}.*hadoop-aws"):
+            locate("s3a://lake/out").for_writing()
+    finally:
+        for name in (*settings, safeguard):
+            site.unset(f"fs.s3a.{name}")
 
 
 WITHOUT_A_SESSION = """

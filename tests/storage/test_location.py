@@ -4,8 +4,9 @@ import subprocess
 import sys
 
 import pytest
+from pyarrow import fs
 
-from commdet_spark.storage.location import locate
+from commdet_spark.storage.location import Location, locate
 
 
 @pytest.mark.parametrize("prefix", ["", "file:", "file://", "file://localhost"])
@@ -17,6 +18,21 @@ def test_file_uris_as_hadoop_writes_them(tmp_path, prefix, name):
 
 def test_file_uris_as_python_writes_them(tmp_path):
     assert locate((tmp_path / "a b é").as_uri()).path == str(tmp_path / "a b é")
+
+
+def test_on_azure_a_file_is_never_seen_empty(tmp_path, monkeypatch):
+    file = Location(fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem()), "lease", "abfs://container/lease")
+    file.write_bytes(b"old")
+    seen, real = [], Location.open_write
+
+    def open_write(location):
+        stream = real(location)  # which makes an empty file, as it makes an empty blob
+        seen.append(file.read_bytes())
+        return stream
+
+    monkeypatch.setattr(Location, "open_write", open_write)
+    file.write_whole(b"new")
+    assert (seen, file.read_bytes(), os.listdir(tmp_path)) == ([b"old"], b"new", ["lease"])
 
 
 def test_the_uri_for_spark(tmp_path):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from commdet_spark.algorithms.found import Found, least_gain
+from commdet_spark.algorithms.clustering import Clustering, least_gain
 from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored
 from commdet_spark.errors import InputError
@@ -16,7 +16,7 @@ from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import propagate
 from commdet_spark.kernels.merging.constraints import best_partners, join_first
-from commdet_spark.kernels.propagation.gain import NullModel
+from commdet_spark.kernels.propagation.gain import NullModel, out_and_in
 
 MOST_TRIES = 12
 CLOSE = 1.2  # the search ends within this factor of the number, or of a resolution that gives too few
@@ -34,7 +34,7 @@ def check_possible(graph: Graph, k: int) -> None:
         )
 
 
-def at_least(graph: Graph, model: NullModel, k: int, optimise: Callable[[NullModel, int], Found]) -> Found:
+def at_least(graph: Graph, model: NullModel, k: int, optimise: Callable[[NullModel, int], Clustering]) -> Clustering:
     """Search the resolutions from that of `model` up, for `k` communities or a few more.
 
     `optimise` is also given the number of the try.
@@ -42,7 +42,7 @@ def at_least(graph: Graph, model: NullModel, k: int, optimise: Callable[[NullMod
     enough, too_low, count, factor, resolution = None, 0.0, 0, 1.0, model.resolution
     for number in range(MOST_TRIES):
         found = optimise(NullModel(model.sizes, resolution), number)
-        spare: Found | None = found
+        spare: Clustering | None = found
         if found.communities.count >= k:
             enough, spare = found, enough
         else:
@@ -58,10 +58,10 @@ def at_least(graph: Graph, model: NullModel, k: int, optimise: Callable[[NullMod
         else:
             break
     alone = Groups(np.arange(graph.nodes, dtype=np.int32), graph.nodes)
-    return enough or Found.of(graph, alone, NullModel(model.sizes, too_low))
+    return enough or Clustering.of(graph, alone, NullModel(model.sizes, too_low))
 
 
-def exactly(graph: Graph, sizes: Array, found: Found, k: int, seed: int, max_passes: int) -> Found:
+def exactly(graph: Graph, sizes: Array, found: Clustering, k: int, seed: int, max_passes: int) -> Clustering:
     """Merge down to `k`, and then let single nodes move. `sizes` are those of the null model on `graph`."""
     if found.communities.count == k:
         return found
@@ -71,21 +71,21 @@ def exactly(graph: Graph, sizes: Array, found: Found, k: int, seed: int, max_pas
     )
     pieces = connected_pieces(graph, moved.labels)
     # The moves may have emptied a community, or cut one in two.
-    polished = _merged(Found.of(graph, pieces, model), k) if pieces.count >= k else merged
+    polished = _merged(Clustering.of(graph, pieces, model), k) if pieces.count >= k else merged
     best = polished if polished.is_better_than(merged) else merged
     return replace(best, passes=[*found.passes, moved.passes], converged=found.converged and moved.converged)
 
 
-def _merged(found: Found, k: int) -> Found:
+def _merged(found: Clustering, k: int) -> Clustering:
     while (level := found.collapsed).nodes > k:
         with level.engine.progress.phase("merges"):
             answers = level.engine.map(_best_partners, level.blocks, found.model)
             partners, gains = map(np.concatenate, zip(*answers, strict=True))
             order = np.argsort(-np.rint(np.ldexp(gains / level.volumes.sum(), _GAIN_BITS)), kind="stable")
             joins = min(level.nodes - k, math.ceil(level.nodes / ONE_IN))
-            sizes = found.model.sizes.real + found.model.sizes.imag  # with direction, out and in
+            sizes = np.add(*out_and_in(found.model.sizes))
             hosts = join_first(order[partners[order] >= 0], partners, sizes, joins)
-        found = found.merged(Found.of(level, Groups.of_partial(hosts), found.model))
+        found = found.merged(Clustering.of(level, Groups.of_partial(hosts), found.model))
         level.drop()
     return found
 

@@ -15,8 +15,7 @@ import pyarrow as pa
 
 from commdet_spark.engines.base import Engine, Sender, Store, Stored, apply_to_each, in_order, load
 from commdet_spark.engines.local import LocalEngine
-from commdet_spark.engines.machine import return_freed_memory
-from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark import cluster
 from commdet_spark.engines.spark.checkpoints import Checkpoints
 from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.driver.replies import collect, in_batches
@@ -25,6 +24,8 @@ from commdet_spark.engines.spark.driver.steps import Shares, Step
 from commdet_spark.engines.spark.executor import values
 from commdet_spark.engines.spark.executor.cache import Cache, CacheMissError
 from commdet_spark.engines.spark.executor.values import HOLDERS, Handle, Serialized, SparkStore, deserialize
+from commdet_spark.engines.spark.jobs import described
+from commdet_spark.engines.tuning import return_freed_memory
 from commdet_spark.errors import InputError
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import Location
@@ -63,7 +64,7 @@ class SparkEngine(Engine):
             return self._folders[-1].location
 
         try:
-            self._most_tasks, self._collect_bytes = session.most_tasks(spark), session.collect_bytes(spark)
+            self._most_tasks, self._collect_bytes = cluster.most_tasks(spark), cluster.collect_bytes(spark)
             self._run = Run(spark, uuid.uuid4().hex, Path(scratch.location.path, "values"), for_parquet, progress)
         except BaseException:
             scratch.close(failed=False)
@@ -84,7 +85,7 @@ class SparkEngine(Engine):
             )
 
     def tasks(self) -> int:
-        return self._most_tasks or session.running_cores(self.spark)
+        return self._most_tasks or cluster.running_cores(self.spark)
 
     def fold(self, task: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
         return self._fold(task, items, shared, self._collect_bytes)
@@ -143,8 +144,8 @@ class SparkEngine(Engine):
     @contextlib.contextmanager
     def _step(self, task: Callable[..., Any], items: Sequence[Any], shared: Sequence[Any]) -> Iterator[Step]:
         self.progress.expect(len(items))
-        described = session.described(self.spark, f"commdet: {self.progress.description}")
-        with self._lock, described, contextlib.closing(Step(self._run, task, items, shared)) as step:
+        named = described(self.spark, f"commdet: {self.progress.description}")
+        with self._lock, named, contextlib.closing(Step(self._run, task, items, shared)) as step:
             yield step
         self.progress.advance(len(items))
         return_freed_memory()
@@ -214,7 +215,7 @@ class SparkEngine(Engine):
             return value
 
     def put(self, value: T) -> Handle[T]:
-        with self._lock, session.described(self.spark, f"commdet: {self.progress.description}"):
+        with self._lock, described(self.spark, f"commdet: {self.progress.description}"):
             return self._run.upload(Serialized(value))
 
     def file_of(self, handle: Handle[Any]) -> Path | None:

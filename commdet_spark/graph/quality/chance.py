@@ -29,7 +29,9 @@ def beats_chance(graph: Graph, groups: Groups, collapsed: Graph) -> bool:
 
 def _out_degrees(stored: Stored[Block]) -> Array:
     block = stored.load()
-    return row_sums(block.offsets, np.sign(block.outgoing()))
+    outgoing = block.outgoing()
+    assert outgoing is not None
+    return row_sums(block.offsets, np.sign(outgoing))
 
 
 def _is_significant(model: PlantedPartition) -> bool:

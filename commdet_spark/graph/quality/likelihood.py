@@ -17,7 +17,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.engines.base import Stored
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.groups import Groups
-from commdet_spark.reading.options import GraphKind
+from commdet_spark.options.methods import GraphKind
 
 _TINY = 1e-300
 

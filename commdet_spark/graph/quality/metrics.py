@@ -10,6 +10,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.quality.likelihood import PlantedPartition
+from commdet_spark.kernels.propagation.gain import out_and_in
 
 
 def modularity(internal: Array, volumes: Array) -> float:
@@ -25,7 +26,7 @@ def modularity_of(communities: Graph) -> float:
         return modularity(communities.loops, communities.volumes)
     arcs = float(communities.out_volumes.sum()) or 1.0
     shares = communities.null_sizes / arcs
-    return float(communities.loops.sum() / arcs - (shares.real * shares.imag).sum())
+    return float(communities.loops.sum() / arcs - np.multiply(*out_and_in(shares)).sum())
 
 
 def conductances(boundary: Array, volumes: Array) -> Array:

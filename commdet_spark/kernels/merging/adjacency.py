@@ -40,15 +40,15 @@ class Adjacency(NamedTuple):
 
 def empty_entries(count: int, weight: type) -> Array:
     """An entry has the other group, the weight towards it, and a value of the method's own."""
-    return np.empty(count, np.dtype([("other", np.uint32), ("weight", weight), ("extra", np.float64)], align=True))
+    return np.empty(count, np.dtype([("other", np.uint32), ("weight", weight), ("carried", np.float64)], align=True))
 
 
 @kernel
-def fill_entries(neighbors: Array, weights: Array, extras: Array | None, entries: Array) -> None:
+def fill_entries(neighbors: Array, weights: Array, carried: Array | None, entries: Array) -> None:
     for position in range(len(neighbors)):
         entry = entries[position]
         entry.other, entry.weight = neighbors[position], weights[position]
-        entry.extra = 0.0 if extras is None else extras[position]
+        entry.carried = 0.0 if carried is None else carried[position]
 
 
 def unmerged(offsets: Array, entries: Array, sizes: Array, internal: Array, outgoing: Array) -> Adjacency:
@@ -173,13 +173,13 @@ def find_links(graph: Adjacency, group: int) -> int:
         row = graph.groups[following]
         for position in range(row.start, row.end):
             entry = graph.entries[position]
-            other, weight, extra = _current_name(names, entry.other), entry.weight, entry.extra
+            other, weight, carried = _current_name(names, entry.other), entry.weight, entry.carried
             noted = names[other].place
             if noted:  # mostly foreseeable, and without a branch each entry would wait for the one before
                 links[np.uint32(noted - 1)].weight += weight
-                links[np.uint32(noted - 1)].extra += extra
+                links[np.uint32(noted - 1)].carried += carried
             else:
-                links[count].other, links[count].weight, links[count].extra = other, weight, extra
+                links[count].other, links[count].weight, links[count].carried = other, weight, carried
                 names[other].place = count = np.uint32(count + 1)
         following = int64(row.following)
     found = int64(count) - 1

@@ -63,7 +63,7 @@ def nsa_merges(
 ) -> tuple[Array, ...]:
     """Merge the group of smallest gamma into its most similar neighbour, until none has a gamma up to `limit`.
 
-    `due` has all groups with such a gamma, in rising order. The extras are sums of similarity.
+    `due` has all groups with such a gamma, in rising order. Links carry sums of similarity.
     """
     links = graph.links
     room = len(graph.groups)  # a host's gamma may fall, so there can be more merges than groups due
@@ -81,7 +81,7 @@ def nsa_merges(
             continue
         best, best_score = 0, -1.0
         for link in range(find_links(graph, group)):
-            score = links[link].extra / size_of(graph, links[link].other)
+            score = links[link].carried / size_of(graph, links[link].other)
             if best_score < 0 or _beats(score, links[link].other, best_score, links[best].other):
                 best, best_score = link, score
                 prefetch(graph.groups, links[link].other)
@@ -99,7 +99,7 @@ def nsa_merges(
 def da_merges(graph: Adjacency, inner_degrees: Array, ends: float) -> None:
     """Merge groups that are not communities into the most attractive neighbour.
 
-    `inner_degrees`, of shape (groups,), has each group's sum of them. The extras are sums of those at the edges' far
+    `inner_degrees`, of shape (groups,), has each group's sum of them. Links carry sums of those at the edges' far
     ends.
     """
     groups, links = graph.groups, graph.links
@@ -120,7 +120,7 @@ def da_merges(graph: Adjacency, inner_degrees: Array, ends: float) -> None:
                 other = links[link].other
                 strongest = max(strongest, links[link].weight)
                 if complete or links[link].weight * ends >= _volume(graph, group) * _volume(graph, other):
-                    score = links[link].extra / inner_degrees[other]
+                    score = links[link].carried / inner_degrees[other]
                     if best < 0 or _beats(score, other, best_score, links[best].other):
                         best, best_score = link, score
             if best < 0 or internal > strongest:

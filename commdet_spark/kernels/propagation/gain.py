@@ -21,16 +21,32 @@ class NullModel(NamedTuple):
     For modularity a size is a node's degree, and the resolution is gamma / 2m. For CPM they are 1 and gamma.
 
     With direction a size is a pair, the out-degree and the in-degree, and the product is 2 (out * in' + in * out').
-    The pair is held as a complex number, so that sizes add up and move between communities as plain ones do.
+    `degree_pairs` makes such sizes, which add up and move between communities as plain ones do.
     """
 
     sizes: Array  # (nodes,)
     resolution: float
 
 
+def degree_pairs(out_degrees: Array, in_degrees: Array) -> Array:
+    """Only this module knows that a pair is stored as a complex number, the one pair that numpy and numba can add."""
+    pairs = out_degrees.astype(np.complex128)
+    pairs.imag = in_degrees
+    return pairs
+
+
+def are_pairs(sizes: Array) -> bool:
+    return bool(np.iscomplexobj(sizes))
+
+
+def out_and_in(sizes: Array) -> tuple[Array, Array]:
+    """Of plain sizes, the second is 0."""
+    return sizes.real, sizes.imag
+
+
 def expected_inside(model: NullModel, totals: Array) -> float:
     """The weight that is expected inside all communities, whose sizes add up to these `totals`."""
-    products = 4 * totals.real * totals.imag if np.iscomplexobj(totals) else np.square(totals, dtype=np.float64)
+    products = 4 * np.multiply(*out_and_in(totals)) if are_pairs(totals) else np.square(totals, dtype=np.float64)
     return float(model.resolution * products.sum() / 2)
 
 

@@ -110,14 +110,14 @@ def _best_label(
     seed: int,
 ) -> tuple[int, float]:
     """The label that a node wants, and how much more weight it has to that one than to its own."""
-    (node, current, hold), (count, total, kept) = mover, sums
+    (node, current, inertia), (count, total, kept) = mover, sums
     labels, weights, scores = scratch.labels, scratch.weights, scratch.scores
-    staying, size = kept + hold, 0.0
+    staying, size = kept + inertia, 0.0
     if model is not None:
         size = model.sizes[node]
         expected = expected_weight(model, size, totals[current] - size)
-        hold *= kept >= LEAST_SUPPORT * expected
-        staying = kept + hold - expected
+        inertia *= kept >= LEAST_SUPPORT * expected
+        staying = kept + inertia - expected
     if staying >= total - kept:  # no other label can win, which spares most nodes the count
         return current, 0.0
     if staying < 0:  # better off alone, and the label that bears its number is most likely free
@@ -129,7 +129,7 @@ def _best_label(
     choice, weight = heaviest_label(scratch, count, current, staying, TOLERANCE * total, draw(seed, node))
     if model is not None:
         weight += expected_weight(model, size, totals[choice])
-    return choice, weight - kept - hold
+    return choice, weight - kept - inertia
 
 
 @inline
@@ -148,7 +148,7 @@ def move_block(
     block: Csr,
     weights: Array | None,
     labels: Array,
-    hold: Array | None,
+    inertia: Array | None,
     model: NullModel | None,
     totals: Any,
     this_pass: Pass,
@@ -157,7 +157,7 @@ def move_block(
 
     weights: (entries,), or None where every edge weighs 1.
     labels: (2 * nodes,) int32. Every node's label, and then a buffer for updates, of which the block writes its part.
-    hold: (nodes,), each node's extra weight for the label that it has.
+    inertia: (nodes,), each node's extra weight for the label that it has.
     totals: the caller's own copy, which is changed.
     """
     (first, offsets, neighbors), (active, woken, (seed, waking, shared)) = block, this_pass
@@ -186,7 +186,7 @@ def move_block(
             index = int64(order[position])
             node, pending[index] = first + index, 0
             start, end = row(offsets, index)
-            current, held = updated[index], 0.0 if hold is None else hold[node]
+            current, held = updated[index], 0.0 if inertia is None else inertia[node]
             sums = _collect_labels((start, end, at), weights, batch, labels, totals, current, scratch)
             at += end - start
             choice, surplus = _best_label((node, current, held), sums, scratch, model, totals, sweep_seed)

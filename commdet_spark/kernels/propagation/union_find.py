@@ -1,6 +1,6 @@
 """Renumbering labels, and joining nodes into connected pieces by union-find.
 
-`labels`, `partners`, `scores` and the forest `parent` have the shape (nodes,).
+`labels`, `partners` and the forest `parent` have the shape (nodes,).
 """
 
 import numpy as np
@@ -93,20 +93,3 @@ def flatten(parent: Array) -> None:
     for node in range(len(parent)):
         prefetch(parent, ahead(parent, node))
         parent[node] = find(parent, node)
-
-
-@kernel
-def top_members(labels: Array, scores: Array, offsets: Array) -> Array:
-    """The members of highest score of each label, as many as `offsets` leaves room for. Ties go to the smallest."""
-    members, kept = empty(offsets[-1], np.int32), empty(offsets[-1], np.float64)
-    fill(members, -1)
-    fill(kept, -1.0)
-    for node in range(len(labels)):
-        start, at = offsets[labels[node]], offsets[labels[node] + 1] - 1
-        if scores[node] <= kept[at]:
-            continue
-        while at > start and scores[node] > kept[at - 1]:
-            members[at], kept[at] = members[at - 1], kept[at - 1]
-            at -= 1
-        members[at], kept[at] = node, scores[node]
-    return members

@@ -28,8 +28,6 @@ import llvmlite.binding
 import numba
 import numpy as np
 
-from commdet_spark.kernels.support import sharing
-
 FOLDER = "commdet-kernels"
 VERSIONS_KEPT = 4  # several installations may share a place
 NUMBA_IS_TRIED = numba.version_info.short <= (0, 68)
@@ -187,7 +185,6 @@ class _KernelCache:
 
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         self._attempt(self._save, *arguments, **keywords)
-        self._attempt(self._release, *arguments, **keywords)
 
     def _attempt(self, step: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         try:
@@ -205,14 +202,6 @@ class _KernelCache:
         else:
             context.refresh()
         name = self._file_name(signature, context.codegen())
-        if (compiled := self._read(name, signature, context)) or not (partner := sharing.partner()):
-            return compiled
-        partner.claim(name)
-        if compiled := self._read(name, signature, context):
-            partner.release(name)
-        return compiled
-
-    def _read(self, name: str, signature: Any, context: Any) -> Any:
         for content in _stored(name):
             if compiled := self._attempt(_rebuild, content[_CHECKSUM_BYTES:], signature, context):
                 _in_use.add(name)
@@ -233,10 +222,6 @@ class _KernelCache:
         name = self._file_name(signature, compiled.codegen)
         _write(folder, name, _checksum(name, payload) + payload)
         _in_use.add(name)
-
-    def _release(self, signature: Any, compiled: Any) -> None:
-        if partner := sharing.partner():
-            partner.release(self._file_name(signature, compiled.codegen))
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         variant = repr((signature, codegen.magic_tuple(), getattr(numba.config, "BOUNDSCHECK", None)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import lzma
 import re
 import zipfile
@@ -41,20 +42,22 @@ def _compression(start: bytes) -> str | None:
 @contextlib.contextmanager
 def unpacked_stream(file: InputFile) -> Iterator[Any]:
     with reading(file), file.location.open_read() as stored, _unpacking(stored, file) as stream:
-        yield stream if stream is stored else _Metered(stream, stored, file)
+        yield io.BufferedReader(_Metered(stream, stored, file))
 
 
-class _Metered:
+class _Metered(io.RawIOBase):
     """A stream that refuses to unpack past the limit."""
 
     def __init__(self, unpacked: Any, stored: pa.NativeFile, file: InputFile) -> None:
         self._unpacked, self._stored, self._file, self._size = unpacked, stored, file, 0
 
-    def read(self, size: int) -> bytes:
-        content = bytes(self._unpacked.read(size))
-        self._size += len(content)
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._size += (count := int(self._unpacked.readinto(buffer)))
         _require_modest(self._file, self._size, self._stored.tell())
-        return content
+        return count
 
 
 def _require_modest(file: InputFile, unpacked: int, packed: int) -> None:

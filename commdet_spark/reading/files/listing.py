@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import fnmatch
 import os
 import posixpath
@@ -15,13 +16,19 @@ from urllib.parse import unquote
 from pyarrow import fs
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files.input_file import InputFile, Spool, entries, for_each, reading
+from commdet_spark.reading.files.input_file import InputFile, entries, for_each, reading
+from commdet_spark.reading.files.spool import Spool
+from commdet_spark.reading.lakes.commits import without_dead_files
 from commdet_spark.reading.lakes.search import Place, TableSearch
 from commdet_spark.storage.location import Location, PathLike, locate
 
 Entries = dict[str, fs.FileInfo]
 _GLOB = re.compile(r"[*?\[]")
-_NOT_DATA = re.compile(r"[._].*|~\$.*|(readme|licen[cs]e)(\..*)?|thumbs\.db|desktop\.ini|.*(\.crc|_\$folder\$)", re.I)
+_NOT_DATA = re.compile(
+    r"[._].*|~\$.*|(readme|licen[cs]e)(\..*)?|thumbs\.db|desktop\.ini|.*(\.crc|_\$folder\$)"
+    r"|.*\.(_copying_|inprogress|tmp|crdownload)",  # still being written
+    re.I,
+)
 
 
 def list_files(where: PathLike | Sequence[PathLike], spool: Spool, by_log: bool = True) -> list[InputFile]:
@@ -106,10 +113,21 @@ class _Listing:
         return [child for child in children if fnmatch.fnmatchcase(child[0].name, pattern.name)]
 
     def _children(self, folder: Location) -> list[tuple[Location, fs.FileInfo]]:
-        found = entries(folder)
+        found = self._entries(folder, recursive=False)
+        children = [(folder / name, found[name]) for name in sorted(found) if not _NOT_DATA.fullmatch(name)]
+        if self._search and self._search.tables_found and (place := self._search.place_of_folder(folder)):
+            for name, file in place.table.displaced_from(place.path).items():
+                as_folder = folder / name, fs.FileInfo((folder / name).path, fs.FileType.Directory)
+                children += [] if name in found else [(file, file.info()) if file else as_folder]
+        return children
+
+    def _entries(self, folder: Location, recursive: bool) -> Entries:
+        found = {}
+        with contextlib.suppress(FileNotFoundError):  # a partition that only a table's log has
+            found = entries(folder, recursive)
         if self._search:
             self._search.learn(folder, found)
-        return [(folder / name, found[name]) for name in sorted(found) if not _NOT_DATA.fullmatch(name)]
+        return without_dead_files(folder, found) if self._search else found
 
     def _file(self, file: InputFile) -> list[InputFile]:
         place = self._search.place_of_file(file.location) if self._search else None
@@ -121,7 +139,7 @@ class _Listing:
         return [_with_facts(one, file.size, file.modified, file.partition) for one in live]
 
     def _folder(self, folder: Location) -> list[InputFile]:
-        found = entries(folder, recursive=True)
+        found = self._entries(folder, recursive=True)
         tables = self._tables_in(folder, found)
         files = [file for path, place in tables.items() for file in self._live(folder, path, place, found)]
         for path, info in found.items():
@@ -136,7 +154,6 @@ class _Listing:
         """The outermost folders that are tables or lie in one, by their paths from `folder`."""
         if self._search is None:
             return {}
-        self._search.learn(folder, found)
         if place := self._search.place_of_folder(folder):
             return {"": place}
         places = self._search.roots_below(folder, found)

@@ -5,21 +5,19 @@ from __future__ import annotations
 import re
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.arrays import keep, to_arrow, to_mask, to_numpy
+from commdet_spark.arrays import keep, strings, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.formats.graph import WholeGraph, as_plain_text, rows_by_columns
-from commdet_spark.reading.formats.grid import Grid, delimiters, first_lines
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text
 from commdet_spark.reading.schema.names import is_header_word
-from commdet_spark.reading.schema.numerals import as_integers
+from commdet_spark.reading.schema.spelling import as_integers
 from commdet_spark.reading.schema.weights import looks_numeric
-
-_MOST_TITLES = 5
+from commdet_spark.reading.text.grid import Grid, delimiters, first_lines
+from commdet_spark.reading.text.titles import count_titles
 
 
 def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
@@ -114,21 +112,15 @@ def _spread(grid: Grid, inner: str) -> Grid:
 
 
 def without_title(grid: Grid, options: ReadOptions, notes: list[str]) -> Grid:
-    """Leave out opening rows of words that stand above numbers, above a blank line, or are usual in a header."""
-    top = int(bool(options.header))
-    is_number = to_mask(pc.ascii_is_decimal(grid.column(0)))
-    for at in range(min(_MOST_TITLES, len(grid) - 1) if options.header is None else 0):
-        words = [cell for cell in grid.row(at) if cell]
-        if is_number[at] or _recurs(grid.column(0)[at : at + 1], grid.text[grid.starts[at + 1] :]):
-            break
-        apart = grid.numbers[at + 1] > grid.numbers[at] + 1
-        apart = apart and not _recurs(grid.text[: grid.starts[at + 1]], grid.text[grid.starts[at + 1] :])
-        if apart or is_number[at + 1 :].all() or all(map(is_header_word, words)):
-            top = at + 1
-    if top and len(grid) and options.header is None:
+    """A header is left out too. Any line may be a list, unless none of its words comes again."""
+
+    def is_row(at: int) -> bool:
+        words = strings([cell for cell in grid.row(at) if cell and not looks_numeric(cell)])
+        return bool(to_mask(pc.is_in(grid.text[grid.starts[at + 1] :], value_set=words)).any())
+
+    if options.header is not None:
+        return grid.below(int(options.header))
+    top = count_titles(grid, is_row, lambda at: all(map(is_header_word, filter(None, grid.row(at)))))
+    if top:
         notes.append(f"the text down to line {grid.numbers[top - 1] + 1} was skipped; if it is data, pass --no-header")
     return grid.below(top)
-
-
-def _recurs(words: pa.Array, below: pa.Array) -> bool:
-    return bool(to_mask(pc.is_in(below, value_set=keep(words, to_numpy(pc.binary_length(words)) > 0))).any())

@@ -11,8 +11,8 @@ from commdet_spark.arrays import to_mask
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.formats.graph import WholeGraph, as_plain_text, check_sole_weight, numbered_nodes
-from commdet_spark.reading.formats.words import Lines, node_indices
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.text.words import Lines, node_indices
 
 PROBLEM = r"p[\s,;|]+(?:sp|edges?|col|max|asn|tw|td|ds|cep|graph|mat)[\s,;|]+(\d{1,18})[\s,;|]+(\d{1,18})\b"
 

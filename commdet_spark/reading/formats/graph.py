@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.arrays import to_arrow
+from commdet_spark.arrays import to_arrow, to_mask
 from commdet_spark.errors import InputError, missing_extra
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED, Recoder, find_encoding
+from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED, INVALID, decoded, find_encoding
+from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import Choice
-from commdet_spark.reading.schema.ids import IdType, integers_or_text
+from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_text, unpacked
 from commdet_spark.reading.schema.matching import match_ids
+from commdet_spark.reading.schema.spelling import tidied
 from commdet_spark.reading.schema.weights import (
     column_weights,
     describe_bad_weight,
@@ -27,6 +29,7 @@ from commdet_spark.reading.schema.weights import (
     require_weight_type,
     usable,
 )
+from commdet_spark.reading.steps import BOTH_WAYS, as_meant
 from commdet_spark.reading.tables.in_memory import plan_columns
 
 MOST_NODES = 50_000_000  # that a file may declare by a mere count
@@ -52,7 +55,13 @@ class WholeGraph:
 
 def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
     found = Findings(name, "edge" if graph.lines is None else "line", 0)
-    good = (graph.src >= 0) & (graph.dst >= 0)
+    nodes = as_meant({"id": unpacked(graph.nodes)}, options, frozenset(), seen := set[tuple[str, str]]())["id"]
+    if is_text(nodes.type) and ("numbers", "id") not in seen:  # so the words stand among no numbers
+        nodes = tidied(unpacked(graph.nodes))
+    elif graph.is_delimited and is_text(nodes.type):
+        nodes = nodes.cast(integers_or_text(nodes.drop_null()).type)
+    is_node = np.append(to_mask(nodes.is_valid()), False)  # the last is for a negative index
+    good = is_node[np.maximum(graph.src, -1)] & is_node[np.maximum(graph.dst, -1)]
     found.add(~good, lambda _: "an end of the edge is missing, or is not among the nodes", graph.lines)
     src, dst, sides = graph.src, graph.dst, _sides(graph, good, options, name)
     if sides is not None and good.any():
@@ -72,20 +81,19 @@ def plan_graph(graph: WholeGraph, options: ReadOptions, name: str) -> Plan:
         good &= usable(weights)
     turned = good & graph.undirected & (src != dst) & bool(options.directed)
     if turned.any():
-        graph.notes.append("edges that are declared without a direction were read as an arc each way")
+        graph.notes.append(BOTH_WAYS)
     for role, (ends, others) in {"src": (src, dst), "dst": (dst, src)}.items():
-        columns[role] = graph.nodes.take(to_arrow(np.append(ends[good], others[turned])))
+        columns[role] = nodes.take(to_arrow(np.append(ends[good], others[turned])))
     if is_weighted:
         columns["weight"] = to_arrow(np.append(weights[good], weights[turned]))
     positions = {role: at for at, role in enumerate(("src", "dst", "weight")) if role in columns}
     unused = sorted(set(graph.numeric_attributes) - {graph.weight_name})
     choice = Choice(positions, ["source", "target", graph.weight_name, *unused], graph.notes)
     choice.declared_weight = None if given is None else 2
-    plan = plan_columns(columns, choice.note_unused(lambda at: at > 2, "attribute"), ReadOptions(), name)
-    plan.declared_nodes, plan.findings = graph.nodes, [found]
-    plan.id_type = IdType(pa.string()) if graph.nodes.type == pa.large_string() else plan.id_type
-    plan.is_delimited = graph.is_delimited
-    plan.declares_sides, plan.declared_sides = sides is not None, sides
+    plan = plan_columns(columns, choice.note_unused(lambda at: at > 2, "attribute"), name)
+    plan.declared, plan.findings = Nodes(nodes, sides).take(np.flatnonzero(is_node)), [found]
+    plan.id_type = IdType(pa.string()) if nodes.type == pa.large_string() else plan.id_type
+    plan.is_delimited, plan.is_verbatim, plan.declares_sides = graph.is_delimited, True, sides is not None
     return plan
 
 
@@ -139,8 +147,11 @@ def refuse_symmetric(name: str) -> InputError:
 
 
 def refuse_columns(options: ReadOptions, name: str) -> None:
-    if options.names_ends:
-        raise InputError(f"{name}: this is a graph, not a table, so it has no columns. Leave out --src and --dst.")
+    if options.names_columns:
+        raise InputError(
+            f"{name}: this is a graph, not a table, so it has no columns. Leave out --src and --dst, their types and "
+            "--split."
+        )
 
 
 def library(module: str, name: str) -> Any:
@@ -156,14 +167,10 @@ def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -
     found = find_encoding(content, encoding)
     if found == GUESSED and encoding is None:
         notes.append(GUESS_NOTE)
-    content = Recoder(found).recode(content, final=True).removeprefix(b"\xef\xbb\xbf").removesuffix(b"\x1a")
-    content = re.sub(rb"\r*\n|\r", b"\n", content) if b"\r" in content else content
-    try:
-        if not content.isascii():
-            content.decode()
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{name}, line {line}: this is not {found} text. Name its encoding with --encoding.") from None
+    content = decoded(content, found).encode(errors="replace")
+    if (at := content.find(INVALID.encode())) >= 0:
+        line = content.count(b"\n", 0, at) + 1
+        raise InputError(f"{name}, line {line}: this is not {found} text. Name its encoding with --encoding.")
     return content if content.endswith(b"\n") else content + b"\n"
 
 

@@ -18,15 +18,16 @@ from commdet_spark.reading.formats.graph import (
     numbered_nodes,
     rows_by_columns,
 )
-from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.formats.matrix import ends_in_totals, entry_weights, opening_grids, read_entries
-from commdet_spark.reading.formats.matrix_frame import MOST_TITLES, Evidence, Frame, are_generic, entries, whole_names
+from commdet_spark.reading.formats.matrix_frame import Evidence, Frame, are_generic, entries, whole_names
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text, require_id_type, unpacked
 from commdet_spark.reading.schema.names import plain_name, surely_name_ends
 from commdet_spark.reading.schema.sides import name_two_kinds
 from commdet_spark.reading.schema.weights import find_decimal
 from commdet_spark.reading.tables.in_memory import python_values
+from commdet_spark.reading.text.grid import Grid
+from commdet_spark.reading.text.titles import count_titles
 
 
 def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:
@@ -81,13 +82,12 @@ def find_frame(grids: Sequence[Grid], options: ReadOptions) -> tuple[Frame, Arra
 def _frame(grid: Grid, options: ReadOptions) -> tuple[Frame, Array, list[str]] | None:
     width = int(np.bincount(grid.counts).argmax()) if len(grid) > 2 else int(grid.counts[-1])
     # A title fills only the first cell of its row, and R leaves out the corner of the header.
-    is_title = np.isnan(entries(grid.column(0))) & ((grid.filled == 1) | (grid.counts < width - 1))
-    top = int(np.argmin(is_title))
+    top = count_titles(grid, ((grid.filled > 1) & (grid.counts >= width - 1)).item, lambda _: True)
     title_lines, grid = int(grid.numbers[top - 1]) + 1 if top else 0, grid.below(top)
     first = grid.row(0)
     has_header = _is_header(first, width) if options.header is None else options.header
     body = grid.below(int(has_header))
-    if top > MOST_TITLES or width < 2 or not len(body) or (body.counts != width).any():
+    if width < 2 or not len(body) or (body.counts != width).any():
         return None
     header, block = first[: grid.filled[0]] if has_header else None, entries(body.text).reshape(-1, width)
     if header is not None and len(first) < width:

@@ -21,7 +21,6 @@ from commdet_spark.reading.formats.graph import (
     refuse_symmetric,
     rows_by_columns,
 )
-from commdet_spark.reading.formats.grid import Grid, delimiters
 from commdet_spark.reading.formats.matrix_frame import (
     Evidence,
     Frame,
@@ -38,6 +37,7 @@ from commdet_spark.reading.schema.matching import match_ids
 from commdet_spark.reading.schema.names import surely_name_ends
 from commdet_spark.reading.schema.weights import find_decimal, is_among
 from commdet_spark.reading.tables.in_memory import python_values
+from commdet_spark.reading.text.grid import Grid, delimiters
 
 OPENING_BYTES = 4 << 20
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.I)

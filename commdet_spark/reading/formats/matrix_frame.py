@@ -12,10 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark.arrays import Array, keep
-from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.names import plain_name
 from commdet_spark.reading.schema.weights import ABSENT, is_among, looks_numeric, parse_either_way
+from commdet_spark.reading.text.grid import Grid
+from commdet_spark.reading.text.titles import count_titles
 
 _NO_EDGE = (*ABSENT, "0", "0.0", "0,0", "false", ".", "--", "\u2013", "\u2014")
 MOST_TITLES = 5
@@ -132,7 +133,7 @@ def _frame(grid: Grid, values: Array, top: int, header: list[str] | None, named:
     ):
         return None
     is_mostly_absent = (len(grid) - first) * size > 50 * len(values)  # and too large to fill in
-    if is_mostly_absent or not all(_is_title(grid, values, at, size) for at in range(top)):
+    if is_mostly_absent or (top and top > titles_above(grid, values, size)):
         return None
     block = np.zeros((len(grid) - first, size))
     block[rows[inside] - first, columns[inside] - named] = np.nan_to_num(values[inside])
@@ -175,9 +176,14 @@ def _could_be_names(names: list[str], corner: list[str]) -> bool:
     return are_whole and (sorted(names, key=int) == names or not all(map(looks_numeric, corner)))
 
 
-def _is_title(grid: Grid, values: Array, at: int, size: int) -> bool:
-    own = values[grid.starts[at] : grid.starts[at] + grid.filled[at]]
-    return bool(np.isnan(own[0]) and (len(own) < size or np.isnan(own[1:]).any()))
+def titles_above(grid: Grid, values: Array, size: int) -> int:
+    """At most so many rows are titles. A row of the matrix has `size` numbers after any name."""
+
+    def is_row(at: int) -> bool:
+        own = values[grid.starts[at] : grid.starts[at] + grid.filled[at]]
+        return not np.isnan(own[0]) or (len(own) >= size and not np.isnan(own[1:]).any())
+
+    return count_titles(grid, is_row, lambda _: True)
 
 
 def best_frame(grids: Sequence[Grid], complete: bool, options: ReadOptions) -> Frame | None:

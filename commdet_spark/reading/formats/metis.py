@@ -9,8 +9,8 @@ import numpy as np
 from commdet_spark.arrays import keep, to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, check_sole_weight, numbered_nodes
-from commdet_spark.reading.formats.words import Lines, node_indices
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.text.words import Lines, node_indices
 
 _COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?", re.ASCII)
 _REMEDY = "Check that it is whole; if it is a list of edges, pass --input-format text."

@@ -22,8 +22,8 @@ from commdet_spark.reading.formats.graph import (
     rows_by_columns,
 )
 from commdet_spark.reading.formats.matrix import is_symmetric_matrix
-from commdet_spark.reading.formats.words import Lines
 from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.text.words import Lines
 
 _BANNER = re.compile(
     rb"\s*%%?MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|pattern|complex)"

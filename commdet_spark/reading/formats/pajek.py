@@ -13,10 +13,10 @@ from commdet_spark.arrays import blank_out, keep, strings, to_arrow, to_mask, to
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, check_sole_weight, name_nodes, numbered_nodes
-from commdet_spark.reading.formats.words import Lines, whole_numbers
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.matching import match_ids
 from commdet_spark.reading.schema.weights import parse_weights
+from commdet_spark.reading.text.words import Lines, whole_numbers
 
 _Edges = tuple[np.ndarray, np.ndarray, pa.Array, np.ndarray]  # the ends' numbers, weights as text or null, and lines
 _VERTEX = r'^(?P<number>\S+)\s*(?:"(?P<quoted>(?:[^"\\]|\\.)*)"|"(?P<raw>[^"]*)"|(?P<bare>\S*))'

@@ -7,15 +7,17 @@ import os
 import posixpath
 import re
 import tempfile
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from commdet_spark.errors import InputError, missing_extra
-from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Logged, NeedsSparkReader, Spool
+from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Logged, Obstacle
+from commdet_spark.reading.files.spool import Spool
 from commdet_spark.reading.lakes.delta_log import copy_segment, latest_segment
 from commdet_spark.reading.lakes.table import LiveFiles, Table
 from commdet_spark.storage.location import Location, UnknownFileSystemError, locate
@@ -47,13 +49,15 @@ class DeltaTable(Table):
 
     def files_at(self, path: str, named: Location, whole_input: bool) -> dict[str, InputFile]:
         snapshot = self._snapshot
-        files = self._files.at(path)
+        files = self._files.at(path) | (self._displaced.at(_normalised(path)) if path else {})
         thinned = any(str(file) in snapshot.thinned for file in files.values())
         if obstacle := snapshot.obstacle or (thinned and "deletion vectors"):
             cause = f"{named}: {self.relation(path)} with {obstacle}, which only Spark's Delta connector reads."
             if whole_input and not path:
-                remedy = "Use --engine spark, in a session that has the connector."
-                raise NeedsSparkReader(f"{cause} {remedy}", "delta", snapshot.segment, [self.root])
+                found = Obstacle(self.root, cause)
+                return {
+                    f"{self._log.name}/{one.location.name}": replace(one, obstacle=found) for one in snapshot.segment
+                }
             raise InputError(
                 f"{cause} Name the whole table alone with --engine spark, or pass a DataFrame of its rows."
             )
@@ -63,6 +67,10 @@ class DeltaTable(Table):
                 "Name the whole table, or pass a DataFrame of the rows that you mean."
             )
         return files
+
+    def displaced_from(self, path: str) -> dict[str, Location | None]:
+        below = self._displaced.at(_normalised(path)).items()
+        return {name.partition("/")[0]: None if "/" in name else file.location for name, file in below}
 
     def nothing_in(self, named: Location, path: str, spool: Spool) -> InputFile:
         columns = self._snapshot.columns
@@ -75,6 +83,12 @@ class DeltaTable(Table):
     @functools.cached_property
     def _files(self) -> LiveFiles:
         return LiveFiles(self._snapshot.files)
+
+    @functools.cached_property
+    def _displaced(self) -> LiveFiles:
+        """Files outside the folders of their partitions, as under a random prefix, by the paths they would have."""
+        files = (file for path, file in self._snapshot.files.items() if file.partition and "=" not in path)
+        return LiveFiles({f"{_folders(file.partition)}/{file.location.name}": file for file in files})
 
     @functools.cached_property
     def _snapshot(self) -> _Snapshot:
@@ -91,7 +105,7 @@ class DeltaTable(Table):
                 table = deltalake.DeltaTable(folder)
                 if obstacle := _obstacle(table, deltalake.__version__):
                     return _Snapshot(segment, obstacle)
-                columns = Logged(pa.schema(table.schema().to_arrow()), table.schema().to_json(), ())
+                columns = Logged(pa.schema(table.schema().to_arrow()), ())
                 keys, added = table.metadata().partition_columns, pa.table(table.get_add_actions(flatten=False))
             except MemoryError:
                 raise
@@ -135,6 +149,15 @@ class DeltaTable(Table):
         if folder not in self._folders:
             self._folders[folder] = locate(folder)
         return self._folders[folder] / name
+
+
+def _folders(partition: Iterable[Sequence[str]]) -> str:
+    return "/".join("=".join(quote(part, safe="") for part in pair) for pair in partition)
+
+
+def _normalised(path: str) -> str:
+    """Writers differ in which signs of a partition's value they escape."""
+    return _folders(list(map(unquote, step.split("=", 1))) for step in path.split("/"))
 
 
 def _has_values(struct: Any) -> bool:

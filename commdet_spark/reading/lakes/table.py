@@ -7,7 +7,8 @@ from bisect import bisect_left
 from collections.abc import Iterable
 
 from commdet_spark.errors import InputError
-from commdet_spark.reading.files.input_file import InputFile, Spool
+from commdet_spark.reading.files.input_file import InputFile
+from commdet_spark.reading.files.spool import Spool
 from commdet_spark.storage.location import Location
 
 _FOREIGN = re.compile(
@@ -38,6 +39,10 @@ class Table:
             f"{named}: {self.relation(path)}, whose files include deleted and uncommitted rows. "
             "Give the table as table:NAME on Spark, or load it in Spark and pass the DataFrame."
         )
+
+    def displaced_from(self, path: str) -> dict[str, Location | None]:
+        """By name, the files that the log puts in this partition although they lie elsewhere, or None for a folder."""
+        return {}
 
     def nothing_in(self, named: Location, path: str, spool: Spool) -> InputFile:
         """What stands for an input without a live file."""

@@ -14,13 +14,13 @@ from commdet_spark.reading.files.compression import read_start, unpacked_name
 from commdet_spark.reading.files.input_file import InputFile
 from commdet_spark.reading.formats.adjacency import plain_lists, without_title
 from commdet_spark.reading.formats.graph import as_plain_text
-from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.recognition.opening import HEADER_ROWS, Opening
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import Choice, NodeRoles, Roles
 from commdet_spark.reading.schema.ids import integers_or_text
 from commdet_spark.reading.tables.in_memory import plan_columns
+from commdet_spark.reading.text.grid import Grid
 
 MOST_MIB = 256
 
@@ -51,7 +51,7 @@ def plan_communities(files: Sequence[InputFile], roles: Roles, options: ReadOpti
     if not is_named and not _has_the_shape(grid, len(every)):
         return None
     columns = {"id": integers_or_text(grid.text), "label": to_arrow(grid.places()[0].astype(np.int64))}
-    return plan_columns(columns, Choice({"id": 0, "label": 1}, ["id", "line"]), options, name)
+    return plan_columns(columns, Choice({"id": 0, "label": 1}, ["id", "line"]), name)
 
 
 def _has_the_shape(grid: Grid, rows_with_title: int) -> bool:

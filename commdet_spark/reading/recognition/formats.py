@@ -178,11 +178,11 @@ def find_formats(files: Sequence[InputFile], options: ReadOptions, for_edges: bo
         return [format_named("workbook" if is_sheet else options.input_format)] * len(files)
     # One small part can have any shape, so the two largest must both be unlike a table.
     largest = sorted(files, key=lambda file: -file.size)[:2]
-    first = find_format(largest[0], options, for_edges and not options.names_ends)
+    first = find_format(largest[0], options, for_edges and not options.names_columns)
     if first.by_shape and any(find_format(file, options, True) is TEXT for file in largest[1:]):
         first = TEXT
-    # Where Spark will open every file anyway, one file vouches for the others that are named like it.
-    vouches = first.name == "orc" or (first.name == "parquet" and files[0].location.through_spark)
+    # Their footers will be read anyway, so one file vouches for the others that are named like it.
+    vouches = first.name in ("orc", "parquet")
 
     def find(file: InputFile) -> Format:
         is_vouched = file is largest[0] or (vouches and file.location.name.lower().endswith(f".{first.name}"))

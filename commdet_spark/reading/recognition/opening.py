@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from commdet_spark.reading.files.compression import measure_start, unpacked_name
-from commdet_spark.reading.files.encoding import find_encoding
+from commdet_spark.reading.files.encoding import decoded, find_encoding
 from commdet_spark.reading.files.input_file import InputFile
 from commdet_spark.reading.formats.adjacency import plain_lists
 from commdet_spark.reading.formats.graph import without_preamble
-from commdet_spark.reading.formats.grid import Grid, delimiters, first_lines
 from commdet_spark.reading.formats.matrix import OPENING_BYTES
 from commdet_spark.reading.formats.matrix_frame import Frame, best_frame
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.names import surely_name_ends
+from commdet_spark.reading.text.grid import Grid, delimiters, first_lines
 
 HEADER_ROWS = 6
 _START_BYTES = 1 << 16
@@ -57,7 +57,7 @@ class Opening:
             (start, share), size = measure_start(self.file, OPENING_BYTES), OPENING_BYTES
             text = self._decoded(start)
         complete = len(start) < size
-        text = text.removesuffix("\x1a") + "\n" if complete else text[: text.rfind("\n") + 1]
+        text = text + "\n" if complete else text[: text.rfind("\n") + 1]
         *lines, rest = text.split("\n", max(_ENOUGH_LINES, 3 * columns) + self.options.skip_lines)
         content = "".join(f"{line}\n" for line in lines).encode(errors="replace")
         return without_preamble(content, self.options), complete and not rest.strip(), text.count("\n") / share
@@ -98,5 +98,4 @@ class Opening:
         return any(surely_name_ends(grid.row(at)) for grid in self.grids for at in range(min(len(grid), HEADER_ROWS)))
 
     def _decoded(self, start: bytes) -> str:
-        text = start.decode(find_encoding(start, self.options.encoding), "replace").lstrip("\ufeff")
-        return re.sub(r"\r++\n?", "\n", text) if "\r" in text else text
+        return decoded(start, find_encoding(start, self.options.encoding))

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import Array, to_mask, to_numpy
 from commdet_spark.reading.formats import incidence
 from commdet_spark.reading.formats.adjacency import separators_of_cell, without_title
-from commdet_spark.reading.formats.grid import Grid
 from commdet_spark.reading.formats.matrix_frame import Evidence, are_the_same, entries
 from commdet_spark.reading.formats.nested.node_link import EDGE_KEYS, NODE_KEYS
-from commdet_spark.reading.formats.words import whole_numbers
 from commdet_spark.reading.recognition.opening import HEADER_ROWS, Opening
 from commdet_spark.reading.schema.weights import looks_numeric
+from commdet_spark.reading.text.grid import Grid
+from commdet_spark.reading.text.words import whole_numbers
 
 _WORDY_BYTES = 1 << 14
 
@@ -167,8 +167,12 @@ def may_be_adjacency_list(opening: Opening) -> bool:
     known = np.isin(codes[columns > 1], codes[columns < 2]).mean()
     if len(widths) > 1:  # a weight that some rows lack gives two lengths
         return bool(known > 0.5 or np.count_nonzero(widths > 1) > (2 if are_numbers else 3))
-    if widths[0] == 3:  # unlike weights, neighbours list each other
-        return len(grid) > 3 and _is_mutual(codes[grid.starts[rows]][columns > 0], codes[columns > 0])
+    if widths[0] == 3:  # unlike weights, neighbours list each other, or are names that stand in every column
+        are_names = (
+            (numbers < 0).all() and known > 0.5 and np.isin(codes[columns == 1], codes[columns != 1]).mean() > 0.5
+        )
+        heads = codes[grid.starts[rows]][columns > 0]
+        return bool(are_names and len(grid) > 2) or (len(grid) > 3 and _is_mutual(heads, codes[columns > 0]))
     if are_numbers and len(grid) >= 8:  # the nearest neighbours of each node
         highest = numbers.reshape(len(grid), -1).max(axis=0)[1:]
         return bool(highest.min() >= highest.max() / 2)

@@ -7,11 +7,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
+from commdet_spark import checks
 from commdet_spark.errors import InputError
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.schema.names import are_plainly_ends, end_pairs, plain_name, surely_name_ends
+from commdet_spark.reading.schema.names import (
+    are_plainly_ends,
+    end_pairs,
+    id_space,
+    plain_name,
+    surely_name_ends,
+    type_columns,
+)
 from commdet_spark.reading.schema.sides import names_nodes
 
+ID_ROLES = ("src", "dst", "id")
+TYPE_ROLES = {"src_type": "src", "dst_type": "dst", "type": "id"}  # each with the role whose ids it tells apart
+_NODE_ROWS = {("_start", "_end"): "_id", ("start.id", "end.id"): "id"}  # Neo4j's exports hold the nodes too
 _WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "count", "strength", "score", "combinedscore")
 _IDS = ("id", "nodeid", "node", "vertexid", "vertex", "nodes", "ids", "nodename", "name", "member", "userid", "user")
 _SURE_IDS = 8
@@ -23,7 +34,11 @@ _LABELS = (
 
 @dataclass
 class Choice:
-    """Columns by role (src, dst and weight; or id and label) as positions from 0."""
+    """Columns by role, as positions from 0.
+
+    Edges have src and dst, and may have weight, src_type, dst_type, direction and node. A table of nodes has id, and
+    may have label, side and type.
+    """
 
     positions: dict[str, int]
     names: list[str]
@@ -31,6 +46,8 @@ class Choice:
     # Why these are the ends: flags or plain names say so, names only hint at it, or they are the first two columns.
     basis: Literal["said", "hint", "position"] = "said"
     declared_weight: int | None = None  # where the input says that its weights are, whether they are used or not
+    constants: dict[str, str] = field(default_factory=dict)  # by role, a type that all rows have
+    doubts_types: bool = False  # whether the columns of types are only named like such
 
     @property
     def columns(self) -> dict[str, str]:
@@ -136,7 +153,7 @@ class EdgeRoles:
         return bool(self._earlier_ends(names)) or surely_name_ends(names)
 
     def _earlier_ends(self, names: Sequence[str]) -> dict[str, int]:
-        found = {role: _matches(names, name) for role, name in self.options.earlier_columns if role != "weight"}
+        found = {role: _matches(names, name) for role, name in self.options.earlier_columns if role in ID_ROLES}
         are_there = not self.options.names_ends and all(len(places) == 1 for places in found.values())
         return {role: places[0] for role, places in found.items()} if are_there else {}
 
@@ -170,7 +187,8 @@ class EdgeRoles:
         pairs = end_pairs(names)
         if not pairs:
             weight = given.get("weight", _first_named(names, _WEIGHTS))
-            rest = [at for at in _content_columns(names) if at != weight]
+            taken = [weight, *self._given_types(names, file).values()]
+            rest = [at for at in _content_columns(names) if at not in taken]
             if self.options.bipartite and len(rest) > 2:  # as in user, item, rating
                 rest = [at for at in rest if names_nodes(names[at])]
             pairs = [(rest[0], rest[1])] if len(rest) == 2 else []
@@ -221,12 +239,34 @@ class EdgeRoles:
         if len(set(positions.values())) < len(positions):
             raise InputError(f"{file}: --src, --dst and --weight must be different columns of {_listed(names)}.")
         in_order: dict[str, int] = {role: positions[role] for role in ("src", "dst", "weight") if role in positions}
-        return Choice(in_order, names, declared_weight=declared)
+        choice = Choice(in_order, names, declared_weight=declared)
+        self._add_types(choice, file)
+        if (node := _NODE_ROWS.get((choice.columns["src"], choice.columns["dst"]))) in names:
+            in_order["node"] = names.index(node)
+        if self.options.directed and (at := _first_named(names, ["type"], list(in_order.values()))) is not None:
+            in_order["direction"] = at
+        return choice
+
+    def _given_types(self, names: Sequence[str], file: str) -> dict[str, int]:
+        earlier = {role: name for role, name in self.options.earlier_columns if role in TYPE_ROLES and name in names}
+        flags = {"src_type": self.options.src_type, "dst_type": self.options.dst_type}
+        given = earlier | {role: name for role, name in flags.items() if not isinstance(name, bool | None)}
+        return {role: find_column(names, name, checks.flag(role), file) for role, name in given.items()}
+
+    def _add_types(self, choice: Choice, file: str) -> None:
+        if self.options.src_type is False or self.options.dst_type is False:
+            return
+        ends = {"src_type": choice.columns["src"], "dst_type": choice.columns["dst"]}
+        if not (found := self._given_types(choice.names, file)):
+            found, choice.doubts_types = type_columns(choice.names, ends)
+        choice.positions.update(found)
+        if found or (len(set(map(id_space, ends.values()))) > 1 and not self.options.bipartite):
+            choice.constants = {role: id_space(end) or end for role, end in ends.items() if role not in found}
 
 
 @dataclass(frozen=True)
 class NodeRoles:
-    """A list of nodes, or with `labelled` a table of nodes and their labels. Either may have a column `side`."""
+    """A list of nodes, or with `labelled` a table of nodes and their labels. Either may have `side` and `type`."""
 
     labelled: bool = False
     id_column: str | int | None = None
@@ -285,9 +325,10 @@ class NodeRoles:
             raise self._unclear(names, "label", file)
         if self.labelled:
             positions["label"] = rest[0] if label is None else label
-        if (side := _first_named(names, ["side"], list(positions.values()))) is not None:
-            positions["side"] = side
-        return Choice(positions, list(names))
+        for role, usual in (("side", ["side"]), ("type", ["type", "sourcedataset"])):
+            if (at := _first_named(names, usual, list(positions.values()))) is not None:
+                positions[role] = at
+        return Choice(positions, list(names), constants={"type": space} if (space := id_space(names[node])) else {})
 
     def by_position(self, width: int, file: str) -> Choice:
         if width < self.least_columns:
@@ -299,14 +340,9 @@ class NodeRoles:
         return Choice(positions, names)
 
 
-def choose_columns(names: Sequence[str], options: ReadOptions, name: str) -> dict[str, str]:
-    """Map "src", "dst" and, if there is one, "weight" to a column among `names`. `name` is for messages."""
-    return EdgeRoles(options).by_name(names, name).columns
-
-
 def require_same_columns(file: str, choice: Choice, first_file: str, first: Choice) -> None:
     used, expected = ([column.casefold() for column in one.columns.values()] for one in (choice, first))
-    if used[:2] == expected[:2] and len(used) != len(expected) and "src" in first.positions:
+    if used[:2] == expected[:2] and ("weight" in choice.positions) != ("weight" in first.positions):
         raise InputError(
             f"{file}: of this part and {first_file}, only one has weights. Give both a column of weights, or pass "
             "--no-weight."

@@ -12,10 +12,12 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.schema.column_values import Column
 from commdet_spark.reading.schema.columns import Choice, Roles, UnclearEnds
+from commdet_spark.reading.schema.sides import names_nodes
 
 PEEK_ROWS = 20_000  # in a sorted table, fewer may show one node's edges alone
 _PEEK_COLUMNS = 16
 _TIME_NAME = re.compile(r"(.*[\W_])?(time|timestamp|date|datetime)|.*_at", re.I)
+_MEASURE_NAME = re.compile(r"(quantity|qty|amount|price|cost|(?<!ac)count|weight|score|rating|total|value)s?$", re.I)
 
 # Gives the first values of the columns at these positions, or of those among them that are at hand.
 Peek = Callable[[Sequence[int]], Mapping[int, pa.Array | pa.ChunkedArray]]
@@ -44,7 +46,7 @@ def checked(choice: Choice, file: str, peek: Peek) -> Choice:
         return choice
     others = {at: column for at, column in columns.items() if at not in choice.positions.values() and column.rows}
     first, second, rest = columns[ends[0]], columns[ends[1]], list(others.values())
-    spare = len(choice.names) - len(choice.positions)
+    spare = len(choice.names) - len(set(choice.positions.values()))
     doubts = [
         _doubt_of_one(first, choice.columns["src"], second, rest, spare),
         _doubt_of_one(second, choice.columns["dst"], first, rest, spare),
@@ -117,6 +119,10 @@ def _doubt_of_place(first: Column, second: Column, rest: Sequence[Column]) -> st
     for kept, dropped in ((second, first), (first, second)):
         if any(_is_better_partner(kept, other, dropped, dropped is first) for other in rest):
             return "another pair of columns has far more ids in common"
+    least = max(first.distinct, second.distinct, 3)
+    for one, two in combinations(() if first.shared(second) else rest, 2):
+        if _could_be_ends(one, two) and one.overlap(two) > 0.5 and not one.loops(two) and one.distinct >= least:
+            return "they have no id in common, and another pair of columns has most"
     return ""
 
 
@@ -191,9 +197,15 @@ def _question(
 
     listed = "; ".join(map(described, range(min(len(names), 30)))) or "none"
     more = f" and {len(names) - 30:,} more" if len(names) > 30 else ""
-    pairs = [
-        pair for pair in combinations(columns, 2) if pair != doubted and _could_be_ends(*map(columns.__getitem__, pair))
-    ]
+
+    def is_likely(left: int, right: int) -> bool:
+        one, two = columns[left], columns[right]
+        are_named_alike = names_nodes(names[left]) == names_nodes(names[right])
+        are_measures = _MEASURE_NAME.search(names[left]) or _MEASURE_NAME.search(names[right])
+        are_alike = _could_be_ends(one, two) and one.overlap(two) >= 0.25 and one.loops(two) <= one.rows / 10
+        return are_named_alike and not are_measures and are_alike
+
+    pairs = [pair for pair in combinations(columns, 2) if pair != doubted and is_likely(*pair)]
     example = max(pairs, key=lambda pair: columns[pair[0]].overlap(columns[pair[1]]), default=None)
     hint = f", as in --src {example[0] + 1} --dst {example[1] + 1}" if example and not "".join(names).isdigit() else ""
     return InputError(f"{file}: {cause}. Its columns are {listed}{more}. Name two with --src and --dst{hint}.")

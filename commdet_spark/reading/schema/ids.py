@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +14,6 @@ from pyarrow import types
 
 from commdet_spark.arrays import blank_out, one_chunk, strings, text_array, text_buffers, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
-from commdet_spark.reading.bad_rows import shown
 
 INT64_END = 2**63
 _SIGN = np.uint64(INT64_END)
@@ -29,7 +30,17 @@ def is_text(kind: pa.DataType) -> bool:
     return bool(types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind))
 
 
+def is_list(kind: pa.DataType) -> bool:
+    return bool(types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind))
+
+
+def of_one_id(kind: pa.DataType) -> pa.DataType:
+    """A cell may hold a list of ids."""
+    return kind.value_type if is_list(kind) else kind
+
+
 def is_bytes(kind: pa.DataType) -> bool:
+    kind = kind.storage_type if isinstance(kind, pa.BaseExtensionType) else kind
     checks = (types.is_binary, types.is_large_binary, types.is_fixed_size_binary, types.is_binary_view)
     return any(check(kind) for check in checks)
 
@@ -39,7 +50,7 @@ def is_number(kind: pa.DataType) -> bool:
 
 
 def may_pass_int64(kind: pa.DataType) -> bool:
-    kind = value_type(kind)
+    kind = value_type(of_one_id(kind))
     return bool(kind == pa.uint64() or (types.is_decimal(kind) and kind.precision - kind.scale > 18))
 
 
@@ -63,6 +74,27 @@ def unpacked(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return pa.array(column.to_pylist(), wide)
 
 
+def all_plain_integers(text: pa.Array) -> pa.Array | None:
+    """As `plain_integers`, and many times faster, but None unless every value is one."""
+    offsets, data = text_buffers(text)
+    lengths, signs = np.diff(offsets), data[offsets[0] : offsets[-1]]
+    if (
+        text.null_count
+        or not len(text)
+        or not lengths.all()
+        or signs.max() > ord("9")
+        or (low := signs.min()) < ord("-")
+    ):
+        return None
+    if ((data.take(offsets[:-1]) == ord("0")) & (lengths > 1)).any():
+        return None
+    if low < ord("0") and (b"-0" in signs.tobytes() or not re.fullmatch(r"-?\d+", text[0].as_py())):
+        return None
+    with contextlib.suppress(pa.ArrowInvalid):
+        return text.cast(pa.int64())
+    return None
+
+
 def plain_integers(text: pa.Array) -> pa.Array:
     """Text as int64, with null for whatever is not how that integer is written: 007, +7, 7.0 or 2^63."""
     digits = blank_out(text, to_mask(pc.match_substring_regex(text, r"\A(0|-?[1-9][0-9]{0,18})\z")))
@@ -75,7 +107,7 @@ def plain_integers(text: pa.Array) -> pa.Array:
 
 def integers_or_text(text: pa.Array) -> pa.Array:
     """Ids that were written as text are integers only if all are plain ones."""
-    integers = plain_integers(text)
+    integers = all_plain_integers(unpacked(text)) or plain_integers(text)
     return text if integers.null_count else integers
 
 
@@ -108,6 +140,9 @@ class IdType:
 
     @staticmethod
     def common(kinds: Sequence[pa.DataType], past_int64: bool = False) -> IdType:
+        kinds = list(map(of_one_id, kinds))
+        if {getattr(kind, "extension_name", None) for kind in kinds} == {"arrow.uuid"}:
+            return IdType(kinds[0])
         plain = {value_type(kind) for kind in kinds} - {pa.null()}
         if any(map(is_bytes, plain)):
             alone = plain.pop() if len(plain) == 1 else pa.binary()
@@ -148,6 +183,8 @@ class IdType:
             return pa.nulls(0, self.own)
         if self.shifted:
             return to_arrow(to_numpy(ids).view(np.uint64) ^ _SIGN)
+        if isinstance(self.own, pa.BaseExtensionType):
+            return pa.ExtensionArray.from_storage(self.own, ids.cast(self.own.storage_type))
         too_long = self.working != pa.int64() and ids.nbytes >= 2**31  # for 32-bit offsets
         return ids if too_long else ids.cast(self.own)
 
@@ -171,7 +208,8 @@ class IdType:
             wider = IdType.common([self.own, kind]) if len(nodes) else self
             if is_bytes(self.own) and len(nodes):
                 widths = pc.min_max(pc.binary_length(nodes)).as_py().values()
-                fits = not types.is_fixed_size_binary(self.own) or set(widths) == {self.own.byte_width}
+                stored = value_type(self.own)
+                fits = not types.is_fixed_size_binary(stored) or set(widths) == {stored.byte_width}
                 wider = self if fits else wider
         return wider, wider.convert(nodes) if len(nodes) else pa.nulls(0, wider.working)
 
@@ -186,13 +224,11 @@ def require_id_type(kind: pa.DataType, column: str, file: str) -> None:
 
 
 def passes_int64(column: pa.Array | pa.ChunkedArray) -> bool:
-    return may_pass_int64(column.type) and (pc.max(unpacked(column)).as_py() or 0) >= INT64_END
-
-
-def describe_bad_id(column: str, value: object) -> str:
-    if value is None:
-        return f"the id in {column!r} is null or missing"
-    return f"the id {shown(value)} in {column!r} is not a whole number that is held exactly and fits in 64 bits"
+    if not may_pass_int64(column.type):
+        return False
+    return bool(
+        (pc.max(unpacked(pc.list_flatten(column) if is_list(column.type) else column)).as_py() or 0) >= INT64_END
+    )
 
 
 def in_hex(values: pa.Array) -> pa.Array:
@@ -204,10 +240,12 @@ def in_hex(values: pa.Array) -> pa.Array:
 
 
 def beside(kind: pa.DataType, ids: pa.Array) -> pa.Array:
-    """Ids that are to meet others of this type. Beside binary ids, text as from `in_hex` is binary."""
+    """Ids that are to meet others of this type. Beside binary ids, a UUID or text as from `in_hex` is binary."""
     if not (is_bytes(kind) and is_text(ids.type) and len(ids)):
         return ids
-    if not to_mask(pc.match_substring_regex(ids, r"\A0x([0-9a-f]{2})*\z")).all():
+    if not to_mask(
+        pc.match_substring_regex(ids, r"(?i)\A(0x([\da-f]{2})*|[\da-f]{8}(-[\da-f]{4}){4}[\da-f]{8})\z")
+    ).all():
         return ids
-    offsets, digits = text_buffers(pc.utf8_slice_codeunits(ids, 2))
+    offsets, digits = text_buffers(pc.replace_substring_regex(ids, r"(?i)\A0x|-", ""))
     return text_array(offsets // 2, bytes.fromhex(digits[: offsets[-1]].tobytes().decode()), pa.large_binary())

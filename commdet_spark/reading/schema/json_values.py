@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import accumulate, chain
 from typing import Any
 
 import pyarrow as pa
@@ -19,6 +20,14 @@ def id_column(values: Sequence[Any]) -> pa.Array:
     if str in set(map(type, values)):
         return text
     return text.cast(integers_or_text(text.drop_null()).type)
+
+
+def ids_or_lists(values: Sequence[Any]) -> pa.Array:
+    """If some value is a list, a single id is a list of one."""
+    if list not in set(map(type, values)):
+        return id_column(values)
+    lists = [value if isinstance(value, list) else [value] for value in values]
+    return pa.LargeListArray.from_arrays(list(accumulate(map(len, lists), initial=0)), id_column(list(chain(*lists))))
 
 
 def _spelled_id(value: Any) -> str | None:

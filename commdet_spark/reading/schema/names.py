@@ -14,6 +14,7 @@ _END_WORDS = re.findall(
     "follower/followed caller/callee citing/cited parent/child subject/object left/right out/in "
     "von/nach quelle/ziel origen/destino source/cible",
 )
+_RIVALS = ("target", "destination", "dest", "dst")  # a crawl has a Destination, and the Target of its link
 _TIME_WORDS = ("start", "out")  # start_date and check_out name no end of an edge
 _SURE_PAIRS = 11  # the later ones are also words that a graph of words would hold
 _FILLER = re.compile(r"n?ids?|nodes?|vertex|name|key|index|idx")
@@ -57,7 +58,10 @@ def end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     bare = [_FILLER.sub("", word) for word in plain]
     for words in (plain, with_id, bare):
         for left, right in _END_WORDS:
-            if (found := pairs(words, left, right)) and plain[found[0][0]] != "start":
+            rights = _RIVALS if left == "source" and right in _RIVALS else [right]
+            if (found := [pair for one in rights for pair in pairs(words, left, one)]) and plain[
+                found[0][0]
+            ] != "start":
                 return found
     twins = [
         pair
@@ -95,3 +99,25 @@ def are_plainly_ends(pair: Sequence[str], width: int) -> bool:
 def surely_name_ends(names: Sequence[str]) -> bool:
     words = {_FILLER.sub("", word) for word in map(plain_name, names) if word not in ("start", "end")}
     return any(left in words and right in words for left, right in _END_WORDS[:_SURE_PAIRS])
+
+
+def id_space(name: str) -> str | None:
+    """As in Neo4j's :START_ID(Buyer)."""
+    return found[1] if (found := re.search(r"(?i):(?:start_|end_)?id\((.+)\)", name)) else None
+
+
+def type_columns(names: Sequence[str], ends: dict[str, str]) -> tuple[dict[str, int], bool]:
+    """The columns with the type of each of these ends, and whether that is a guess. Splink's are none."""
+    plain = [plain_name(name) for name in names]
+    ours = {role: plain_name(end) for role, end in ends.items()}
+    of_splink = {role: [f"sourcedataset{end[-1:]}"] for role, end in ours.items()}
+    stems = {role: _FILLER.sub("", end) or end for role, end in ours.items()}
+    likely = {
+        role: [form for word in ("type", "kind", "dataset") for form in (stem + word, word + stem, ours[role] + word)]
+        for role, stem in stems.items()
+    }
+    for wanted in (of_splink, likely):
+        found = {role: plain.index(form) for role, forms in wanted.items() for form in forms if form in plain}
+        if len(set(found.values())) == len(ends):
+            return found, wanted is likely
+    return {}, False

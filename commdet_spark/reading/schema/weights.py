@@ -23,7 +23,7 @@ _SPACERS = " '\u00a0\u202f\u2019"  # between thousands, whatever the decimal mar
 _NUMBER = r"[+-]?([0-9]+{0}?[0-9]*|{0}[0-9]+)([eE][+-]?[0-9]+)?"
 _GROUPED = r"\+?[1-9][0-9]{{0,2}}([{1}][0-9]{{3}})+({0}[0-9]*)?"
 _ANOTHER = "Choose another with --weight, or pass --no-weight."
-ABSENT = ("", "na", "n/a", "nan", "null", "none", "-", "\\n")  # in lower case
+ABSENT = ("", "na", "n/a", "nan", "null", "none", "-", "\\n", "<na>")  # in lower case
 _EITHER_WAY = re.compile(r"\+?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,22 +12,16 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
-from commdet_spark.arrays import keep, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading import rows
 from commdet_spark.reading.bad_rows import Findings
-from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.rows import ID_ROLES, Plan, Rows
-from commdet_spark.reading.schema.columns import Choice, Roles
+from commdet_spark.reading.rows import Plan, Rows
+from commdet_spark.reading.schema.columns import ID_ROLES, Choice, Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
-from commdet_spark.reading.schema.ids import IdType, describe_bad_id, passes_int64, require_id_type, unpacked
-from commdet_spark.reading.schema.sides import side_codes
+from commdet_spark.reading.schema.ids import IdType, of_one_id, passes_int64, require_id_type, unpacked
 from commdet_spark.reading.schema.weights import (
-    column_weights,
-    describe_bad_weight,
     holds_numbers,
     require_weight_type,
-    usable,
 )
 
 _ID_VALUES = (str, int, float, np.integer, np.floating)
@@ -35,62 +29,27 @@ _ID_VALUES = (str, int, float, np.integer, np.floating)
 Columns = dict[str, pa.Array | pa.ChunkedArray]
 
 
-def typed_rows(columns: Columns, names: dict[str, str], id_type: IdType, options: ReadOptions, file: str) -> Rows:
-    length = len(next(iter(columns.values())))
-    found, good, clean = Findings(file, "row", length), np.ones(length, bool), {}
-    for role, column in columns.items():
-
-        def describe(row: int, role: str = role) -> str:
-            value = columns[role][row].as_py()
-            return describe_bad_weight(value) if role == "weight" else describe_bad_id(names[role], value)
-
-        if role in ("label", "side"):
-            clean[role] = unpacked(column) if role == "label" else to_arrow(side_codes(column))
-            continue
-        if role == "weight":
-            weights = column_weights(column, options)
-            clean[role], fine = to_arrow(weights), usable(weights)
-        else:
-            clean[role] = id_type.convert(column)
-            fine = to_mask(clean[role].is_valid()) if clean[role].null_count else good
-        found.add(good & ~fine, describe)
-        good = good & fine
-    if "label" in clean:
-        good = good & _has_label(clean["label"])
-    return Rows({role: keep(values, good) for role, values in clean.items()}, [found])
-
-
-def _has_label(labels: pa.Array) -> np.ndarray:
-    present = to_mask(labels.is_valid())
-    if types.is_floating(labels.type):  # pandas' missing value
-        return present & ~np.isnan(to_numpy(labels.cast(pa.float64())))
-    return present
-
-
 def require_types(kinds: dict[str, pa.DataType], names: dict[str, str], file: str) -> None:
     for role, kind in kinds.items():
         if role in ID_ROLES:
-            require_id_type(kind, names[role], file)
+            require_id_type(kind if role == "id" else of_one_id(kind), names[role], file)
         elif role == "weight":
             require_weight_type(kind, names[role], file)
-        elif role == "label" and types.is_nested(kind):
-            raise InputError(f"{file}: the column {names[role]!r} holds {kind}, but a node has one label. Choose one.")
+        elif role == "label" and types.is_nested(of_one_id(kind)):
+            raise InputError(f"{file}: the column {names[role]!r} holds {kind}, which is no label. Choose another.")
 
 
 @dataclass
 class TablePiece:
     columns: Columns
-    names: dict[str, str]
-    options: ReadOptions
-    file: str
+    name: str
 
     @property
     def estimated_rows(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def read(self, id_type: IdType | None) -> Rows:
-        assert id_type is not None
-        return typed_rows(self.columns, self.names, id_type, self.options, self.file)
+    def read(self) -> Iterator[Rows]:
+        yield Rows(self.columns, Findings(self.name, "row", self.estimated_rows))
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickled slice would drag its whole table along.
@@ -98,12 +57,11 @@ class TablePiece:
         return self.__dict__ | {"columns": copies}
 
 
-def plan_columns(columns: Columns, choice: Choice, options: ReadOptions, name: str) -> Plan:
+def plan_columns(columns: Columns, choice: Choice, name: str) -> Plan:
     require_types({role: column.type for role, column in columns.items()}, choice.columns, name)
-    ids = [column for role, column in columns.items() if role in ID_ROLES]
-    step = rows.SPLIT_ROWS
+    ids, step = [column for role, column in columns.items() if role in ID_ROLES], rows.SPLIT_ROWS
     pieces = [
-        TablePiece({role: column.slice(start, step) for role, column in columns.items()}, choice.columns, options, name)
+        TablePiece({role: column.slice(start, step) for role, column in columns.items()}, name)
         for start in range(0, max(len(ids[0]), 1), step)
     ]
     return Plan(pieces, choice, IdType.common([column.type for column in ids], any(map(passes_int64, ids))))
@@ -122,7 +80,7 @@ def is_pandas_frame(value: object) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "columns")
 
 
-def plan_table(table: Any, roles: Roles, options: ReadOptions, name: str) -> Plan:
+def plan_table(table: Any, roles: Roles, name: str) -> Plan:
     if is_pandas_frame(table):
         if any(level is not None and level not in table.columns for level in table.index.names):
             table = table.reset_index(allow_duplicates=True)
@@ -145,7 +103,7 @@ def plan_table(table: Any, roles: Roles, options: ReadOptions, name: str) -> Pla
         choice = choose_by_name(roles, table.schema.names, name, lambda wanted: {at: head.column(at) for at in wanted})
         choice.note_unused(lambda at: holds_numbers(table.schema.types[at]))
         columns = {role: table.column(at) for role, at in choice.positions.items()}
-    return plan_columns(columns, choice, options, name)
+    return plan_columns(columns, choice, name)
 
 
 def _peek_at_frame(frame: Any, wanted: Sequence[int]) -> dict[int, pa.Array]:
@@ -160,6 +118,8 @@ def values_for(role: str, values: Any, name: str) -> pa.Array | pa.ChunkedArray:
     try:
         return python_values(values, name)
     except InputError as error:
+        if role in ("type", "direction"):  # which were only named like such
+            return pa.nulls(len(values))
         if role != "weight":
             raise
         raise InputError(f"{name}: not all its weights are numbers. Correct them, or pass --no-weight.") from error

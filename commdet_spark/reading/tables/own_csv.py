@@ -12,7 +12,7 @@ from commdet_spark.reading.files.input_file import InputFile, reading
 from commdet_spark.reading.schema.ids import integers_or_text, unpacked
 
 # The mark, the quoted header and the line end of `results/spreadsheet.py`, and the quote of an id that is text.
-_OPENING = re.compile(rb'\xef\xbb\xbf"id","community"(?:,"levels")?(?:,"side")?\n(")?')
+_OPENING = re.compile(rb'\xef\xbb\xbf"id","community"(?:,"levels")?(?:,"side")?(?:,"type")?\n(")?')
 
 
 def read_own_csv(file: InputFile) -> pa.Table | None:
@@ -21,9 +21,11 @@ def read_own_csv(file: InputFile) -> pa.Table | None:
         if not (opening := _OPENING.match(stream.read(64))):
             return None
         stream.seek(0)
-        types = csv.ConvertOptions(column_types={"id": pa.large_string(), "levels": pa.string()})
+        types = csv.ConvertOptions(column_types=dict.fromkeys(("id", "levels", "type"), pa.large_string()))
         table = csv.read_csv(stream, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=types)
-    ids = unpacked(table["id"])
-    # Text got an apostrophe if a spreadsheet would have run it, or if it began with one.
-    ids = pc.replace_substring_regex(ids, r"\A'", "", max_replacements=1) if opening[1] else integers_or_text(ids)
-    return table.set_column(0, "id", ids)
+    for name in {"id", "type"} & {*table.column_names}:
+        # Text got an apostrophe if a spreadsheet would have run it, or if it began with one.
+        text = pc.replace_substring_regex(unpacked(table[name]), r"\A'", "", max_replacements=1)
+        values = text if opening[1] or name == "type" else integers_or_text(text)
+        table = table.set_column(table.column_names.index(name), name, values)
+    return table

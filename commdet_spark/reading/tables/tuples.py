@@ -29,7 +29,7 @@ def plan_array(array: Array, options: ReadOptions, name: str) -> Plan:
     array = np.asarray(array)  # a column of a matrix would have two dimensions
     if array.dtype.names and array.ndim == 1:
         choice = EdgeRoles(options).by_name(array.dtype.names, name)
-        return _plan([array[field] for field in array.dtype.names], choice, options, name)
+        return _plan([array[field] for field in array.dtype.names], choice, name)
     if array.ndim != 2 or array.shape[1] not in (2, 3):
         remedy = "Give an array with a row for each edge, and two or three columns."
         if array.ndim == 2 and array.shape[0] == array.shape[1]:
@@ -44,7 +44,7 @@ def plan_array(array: Array, options: ReadOptions, name: str) -> Plan:
             f"{name}: this may be three edges or the adjacency matrix of three nodes. Give array.tolist() for the "
             "first, or scipy.sparse.csr_array(array) for the second."
         )
-    return _plan(list(array.T), _by_position(list(array.T), options, name), options, name)
+    return _plan(list(array.T), _by_position(list(array.T), options, name), name)
 
 
 def _may_be_adjacency(square: Array) -> bool:
@@ -75,7 +75,7 @@ def plan_tuples(edges: Iterable[Any], options: ReadOptions, name: str) -> Plan:
         return _plan_with_attributes(columns, options, name)
     else:
         choice = _by_position(columns, options, name)
-    return _plan(columns, choice, options, name)
+    return _plan(columns, choice, name)
 
 
 def _plan_with_attributes(columns: list[list[Any]], options: ReadOptions, name: str) -> Plan:
@@ -87,7 +87,7 @@ def _plan_with_attributes(columns: list[list[Any]], options: ReadOptions, name: 
     columns = [src, dst, *(list(map(methodcaller("get", key), attributes)) for key in keys)]
     if (at := choice.positions.get("weight")) is not None:
         columns[at] = with_absent(columns[at], options)
-    return _plan(columns, choice, options, name)
+    return _plan(columns, choice, name)
 
 
 def _by_position(columns: Sequence[Any], options: ReadOptions, name: str) -> Choice:
@@ -111,10 +111,10 @@ def _may_be_keys(thirds: Any) -> bool:
     return 2 * int(np.count_nonzero(np.asarray(thirds) == 0)) > len(thirds)
 
 
-def _plan(columns: Sequence[Any], choice: Choice, options: ReadOptions, name: str) -> Plan:
+def _plan(columns: Sequence[Any], choice: Choice, name: str) -> Plan:
     choice.note_unused(lambda at: are_numbers(columns[at][:PEEK_ROWS]))
     chosen = {
         role: values_for(role, columns[at], name) if len(columns[at]) else pa.nulls(0, pa.int64())
         for role, at in choice.positions.items()
     }
-    return plan_columns(chosen, choice, options, name)
+    return plan_columns(chosen, choice, name)

@@ -11,7 +11,8 @@ import zipfile
 
 from commdet_spark.errors import InputError, missing_extra
 from commdet_spark.reading.files.compression import is_packed_workbook
-from commdet_spark.reading.files.input_file import InputFile, Spool, reading
+from commdet_spark.reading.files.input_file import InputFile, reading
+from commdet_spark.reading.files.spool import Spool
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.tables import sheet
 

@@ -9,8 +9,9 @@ from commdet_spark.errors import InputError
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.columns import Roles
 from commdet_spark.reading.schema.weights import looks_numeric
-from commdet_spark.reading.text.cells import Dialect
-from commdet_spark.reading.text.sample import TITLE_ROWS, Row, Sample, usual_width
+from commdet_spark.reading.text.grid import Dialect
+from commdet_spark.reading.text.sample import Row, Sample, usual_width
+from commdet_spark.reading.text.titles import TITLE_ROWS
 
 _NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
 

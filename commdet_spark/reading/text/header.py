@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+import numpy as np
+
+from commdet_spark.arrays import strings
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.schema.columns import Roles
+from commdet_spark.reading.schema.columns import EdgeRoles, Roles
 from commdet_spark.reading.schema.names import is_header_word
 from commdet_spark.reading.schema.weights import ABSENT, looks_numeric
-from commdet_spark.reading.text.sample import TITLE_ROWS, Row, usual_width
+from commdet_spark.reading.text.grid import Grid
+from commdet_spark.reading.text.sample import Row, usual_width
+from commdet_spark.reading.text.titles import TITLE_ROWS, count_titles
 
 _MISSING = {*ABSENT, "inf"}
 
@@ -46,7 +52,7 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
             return _header(row, plain[:at], sure=True)
     if commented := _behind_mark(rows, plain, roles, options):
         return commented
-    titles = count_titles(plain, roles) or next(
+    titles = titles_above(plain, roles) or next(
         (at for at, row in enumerate(plain[:2]) if options.header and row.filled >= roles.least_columns), 0
     )
     if not plain or not plain[titles].fine:
@@ -60,25 +66,16 @@ def find_header(rows: list[Row], roles: Roles, options: ReadOptions, file: str) 
     return None
 
 
-def count_titles(rows: list[Row], roles: Roles) -> int:
-    """How many opening rows are words that cannot be rows: set apart by a blank line, or above numbers."""
+def titles_above(rows: list[Row], roles: Roles) -> int:
     width = usual_width(rows[1:])
-    count = 0
-    while count < min(TITLE_ROWS, len(rows) - 1) and not looks_numeric(rows[count].cells[0]):
-        is_shaped = len(rows[count].cells) == width and rows[count].filled >= roles.least_columns
-        if is_shaped and not _is_heading(rows[count], rows[count + 1 :], roles):
-            break
-        count += 1
-    if not count:
-        return 0
-    below = rows[count + 1 :] or rows[count:]
-    numbers = sum(looks_numeric(row.cells[0]) for row in below) > 0.9 * len(below)
-    apart = rows[count].line > rows[count - 1].line + 1 or roles.recognises(rows[count].cells)
-    return (
-        count
-        if (numbers or apart) and not any(row.cells[0] in other.cells for row in rows[:count] for other in below)
-        else 0
-    )
+
+    def is_row(at: int) -> bool:
+        is_shaped = len(rows[at].cells) == width and rows[at].filled >= roles.least_columns
+        return is_shaped and not _is_heading(rows[at], rows[at + 1 :], roles)
+
+    lines = np.repeat([row.line for row in rows], [len(row.cells) for row in rows]) if rows else np.empty(0, int)
+    grid = Grid.of_cells(strings([cell for row in rows for cell in row.cells]), lines, "")
+    return count_titles(grid, is_row, lambda at: roles.recognises(rows[at + 1].cells))
 
 
 def _is_heading(row: Row, below: list[Row], roles: Roles) -> bool:
@@ -184,8 +181,17 @@ def _reads_as_header(row: Row, body: list[Row], roles: Roles, file: str) -> bool
         return False
     if not like_the_rest and (roles.recognises(cells) or all(is_header_word(cell) for cell in cells if cell)):
         return True
-    if like_the_rest or padded or any(map(is_header_word, cells[:2])):
+    is_apart = isinstance(roles, EdgeRoles) and _stands_apart(cells[:2], body)
+    if like_the_rest or padded or is_apart or any(map(is_header_word, cells[:2])):
         raise InputError(
             f"{file}, line {row.line + 1}: {shown(', '.join(cells))} may be the header or a row. " + roles.header_remedy
         )
     return False
+
+
+def _stands_apart(words: list[str], body: list[Row]) -> bool:
+    """Whether two words that never come again differ from the ids in their case, or in touching no other edge."""
+    counts = Counter(cell for row in body for cell in row.cells[:2])
+    touching = sum(any(counts[cell] > 1 for cell in row.cells[:2]) for row in body)
+    cases = [{(cell.islower(), cell.isupper()) for cell in cells} for cells in (words, counts)]
+    return not re.search(r"\d", "".join(words)) and (touching > 0.8 * len(body) or cases[0].isdisjoint(cases[1]))

@@ -5,19 +5,20 @@ from __future__ import annotations
 import functools
 import re
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal
 
 from commdet_spark.errors import InputError
 from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.rows import ID_ROLES
-from commdet_spark.reading.schema.columns import Choice, EdgeRoles, Roles
+from commdet_spark.reading.schema.columns import ID_ROLES, Choice, EdgeRoles, Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
 from commdet_spark.reading.schema.weights import ABSENT, find_decimal, looks_numeric, spell_numbers
-from commdet_spark.reading.text.cells import Dialect
 from commdet_spark.reading.text.dialect import find_dialect
-from commdet_spark.reading.text.header import Header, count_titles, find_header
-from commdet_spark.reading.text.sample import MOST_COLUMNS, TITLE_ROWS, Row, Sample, usual_width
+from commdet_spark.reading.text.grid import Dialect
+from commdet_spark.reading.text.header import Header, find_header, titles_above
+from commdet_spark.reading.text.sample import MOST_COLUMNS, Row, Sample, usual_width
+from commdet_spark.reading.text.titles import TITLE_ROWS
 
 # What a line such as "#a,b" is, which has the shape of a row. "never" also covers "# a remark".
 Marked = Literal["comment", "data", "doubt", "never"]
@@ -41,8 +42,7 @@ class Layout:
     decimal: str | None
     options: ReadOptions
     multiline: bool
-    body_start: int  # bytes of UTF-8 before the rows
-    body_line: int
+    body_line: int  # the first of the rows, from 0
 
 
 @dataclass
@@ -59,7 +59,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
     header = _header_of_part(rows, roles, options, file, first) if first else find_header(rows, roles, options, file)
     above = header.row if header else None
     unmarked = [row for row in rows if not row.marked]
-    if header is None and first is None and options.header is None and (titles := count_titles(unmarked, roles)):
+    if header is None and first is None and options.header is None and (titles := titles_above(unmarked, roles)):
         above = unmarked[titles - 1]
     body = [row for row in rows if above is None or row.line > above.line]
     plain = [row for row in body if row.fine and (not row.marked or options.comments is False)]
@@ -68,9 +68,11 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
     width = len(header.names) if header else usual_width(judged)
     if width > MOST_COLUMNS:
         raise InputError(f"{file}: text may have at most {MOST_COLUMNS:,} columns. Save only those that are needed.")
-    start, line = sample.after(above, dialect) if above else (sample.start, sample.line)
+    # Opening remarks are passed over here, so that the first block can be regular.
+    remarks = [] if options.comments is False else list(takewhile(lambda row: row.marked and not row.may_be_data, body))
+    line = last.next_line if (last := remarks[-1] if remarks else above) else sample.line
     # The first part speaks for the others, which may be too small to judge.
-    peek = functools.partial(sample.columns, start, dialect, 0 if first else PEEK_ROWS if width > 2 else len(rows))
+    peek = functools.partial(sample.columns, line, dialect, 0 if first else PEEK_ROWS if width > 2 else 2 * len(rows))
     named = header is not None
     if header:
         choice = choose_by_name(roles, header.names, file, peek)
@@ -89,7 +91,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
         choice.notes = choice.notes + _note_first_row(choice, plain, options) if judged else []
         width = width if judged else max(choice.positions.values()) + 1
     choice.note_unused(lambda at: spell_numbers(cell for row in judged for cell in row.cells[at : at + 1]))
-    needed = max(at for role, at in choice.positions.items() if role not in ("label", "weight", "side")) + 1
+    needed = max(at for role, at in choice.positions.items() if role in ID_ROLES) + 1
     if sample.encoding == GUESSED and options.encoding is None:
         choice.notes.append(GUESS_NOTE)
     if above and not header:
@@ -109,8 +111,7 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
         marked={mark: _judge_mark(mark, body, choice, options, first) for mark in "#%"},
         decimal=options.decimal or _judge_decimal(plain, choice, dialect, first),
         options=options,
-        multiline=options.multiline or any("\n" in cell or "\r" in cell for row in plain for cell in row.cells),
-        body_start=start,
+        multiline=options.multiline or any("\n" in cell for row in plain for cell in row.cells),
         body_line=line,
     )
     return Judgement(layout, choice, empty)

@@ -1,134 +1,161 @@
-"""From cut text to good rows, with an account of the bad ones."""
+"""From a stretch of delimited text to its columns. Arrow parses each block whose rows all have the usual shape."""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import csv
 
-from commdet_spark.arrays import blank_out, keep, to_arrow, to_mask
-from commdet_spark.kernels.construction import tokenizer
-from commdet_spark.kernels.construction.tokenizer import CELLS, FILLED, LINE, START, STATE
+from commdet_spark.arrays import Array, one_chunk, strings, text_array, text_buffers, to_arrow, to_mask
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.rows import ID_ROLES, Rows
-from commdet_spark.reading.schema.ids import plain_integers
-from commdet_spark.reading.schema.numerals import as_integers
-from commdet_spark.reading.schema.sides import side_codes
-from commdet_spark.reading.schema.weights import (
-    describe_bad_weight,
-    fill_missing,
-    in_doubt,
-    is_in_doubt,
-    parse_either_way,
-    parse_weights,
-    usable,
-)
-from commdet_spark.reading.text.cells import TOO_LONG, Cut
+from commdet_spark.reading.files.encoding import INVALID
+from commdet_spark.reading.rows import Rows
+from commdet_spark.reading.schema.columns import ID_ROLES
+from commdet_spark.reading.schema.ids import all_plain_integers, plain_integers
+from commdet_spark.reading.schema.spelling import SHEET_ERRORS, content_of, trimmed
+from commdet_spark.reading.schema.weights import in_doubt, is_among, parse_either_way, parse_weights
+from commdet_spark.reading.text.grid import TOO_LONG, Dialect, Grid, overlong_line
 from commdet_spark.reading.text.layout import Layout
+from commdet_spark.reading.text.sample import ended
+from commdet_spark.reading.text.stretches import Stretch
 
-_SHEET_ERROR = r"#(N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!)"
-_SHEET_INITIALS = np.frombuffer(b"NRVD", np.uint8)
-_LOOSE = np.frombuffer(b" \t\r\n#%", np.uint8)  # after # or %, these make a plain remark
-
-
-def parse(found: Cut, layout: Layout, file: str, file_ends: bool) -> Rows:
-    findings = Findings(file, "line", found.lines)
-    found = _without_comments(_without_headers(found, layout), layout, findings)
-    found = _well_formed(found, layout, findings, file_ends)
-    slots = {role: slot for slot, role in enumerate(layout.positions)}
-    columns: dict[str, pa.Array] = {}
-    if "weight" in slots:
-        weights = _weights(found, slots["weight"], layout, findings)
-        good = usable(weights)
-        found, columns["weight"] = found.only(good), to_arrow(weights[good])
-    elif "label" in slots:
-        found = found.only(np.not_equal(*found.spans(slots["label"])))
-    if "side" in slots:
-        columns["side"] = to_arrow(side_codes(found.strings(slots["side"])))
-    ids = {role: slot for role, slot in slots.items() if role in ID_ROLES or role == "label"}
-    integers = _integers(found, ids)
-    if integers is None:
-        names, good = _names(found, ids, findings)
-        if layout.options.numeric_ids:
-            names, good = _as_numbers(names, good, layout.options.decimal, findings, found.rows[LINE])
-        columns = {role: keep(values, good) for role, values in (columns | names).items()}
-        # A skipped row must not turn the other ids into text.
-        integers = None if good.all() else _integers(found.only(good), ids)
-    return Rows(columns | (integers or {}), [findings])
+_LEFT_OPEN = "a quote is not closed. If quoted values hold line breaks, pass --multiline; else correct the line"
+_UNUSED = "a third value in some rows was left unused; if it is a weight, pass --weight 3 --missing-weight 1"
+_NOT_TEXT = rf"[\x00-\x08\x0b\x0c\x0e-\x1f{INVALID}]"
 
 
-def _without_headers(found: Cut, layout: Layout) -> Cut:
-    """Drop the headers of parts that were joined end to end."""
-    if not layout.repeated_header:
-        return found
-    equal = np.ones(found.rows.shape[1], bool)
-    for slot, name in enumerate(layout.repeated_header):
-        tokenizer.keep_equal(found.data, *found.spans(slot), np.frombuffer(name.encode(), np.uint8), equal)
-    return found.only(~equal)
+@dataclass(frozen=True)
+class TextPiece:
+    stretch: Stretch
+    layout: Layout
+
+    @property
+    def estimated_rows(self) -> int:
+        return self.stretch.estimated_rows
+
+    def read(self) -> Iterator[Rows]:
+        blocks, layout, file = self.stretch.blocks(), self.layout, str(self.stretch.file)
+        block = next(blocks)
+        for following in blocks:
+            yield from [parse(block, layout, file)] if block else ()
+            block = following
+        if not block.endswith(b"\n") and layout.fewest_unended > 2:
+            fewest = max(layout.fewest_cells, layout.fewest_unended)
+            layout = replace(layout, fewest_cells=fewest, optional_weights=False)
+        last = parse(ended(block), layout, file)
+        if block and not self.stretch.ends_file:
+            last.findings.stop(0, _LEFT_OPEN)
+        yield last
 
 
-def _without_comments(found: Cut, layout: Layout, findings: Findings) -> Cut:
-    starts = found.rows[START]
-    openings = found.data.take(starts)
-    if layout.marked["#"] == "never" or not ((openings >= tokenizer.QUOTE) & (openings <= tokenizer.PERCENT)).any():
-        return found
-    second, third = (found.data.take(starts + step, mode="clip") for step in (1, 2))
-    filled = found.rows[FILLED]
-    shaped = ~np.isin(second, _LOOSE) & (found.rows[CELLS] >= layout.fewest_cells) & (filled <= layout.most_cells)
-    shaped &= filled >= min(layout.fewest_cells, 2)
-    comment = np.zeros(len(starts), bool)
-    for mark, meaning in layout.marked.items():
-        marked = openings == ord(mark)
-        if meaning != "data":
-            for row in np.flatnonzero(marked & shaped & np.isin(second, _SHEET_INITIALS)).tolist():
-                marked[row] = not re.match(_SHEET_ERROR.encode(), found.line(row))
-        if meaning == "doubt" and (marked & shaped).any():
-            row = int(np.argmax(marked & shaped))
-            findings.stop(
-                int(found.rows[LINE, row]),
-                f"{shown(found.line(row))} may be a comment, or a row whose first value starts with {mark}. "
-                "Pass --comments or --no-comments",
-            )
-        comment |= marked & ~shaped if meaning == "data" else marked
-        comment |= (openings == tokenizer.QUOTE) & (second == ord(mark)) & (third == tokenizer.SPACE) & (filled == 1)
-    return found.only(~comment)
+def parse(content: bytes, layout: Layout, file: str) -> Rows:
+    findings = Findings(file, "line", 0)
+    if (line := overlong_line(content)) is not None:
+        findings.stop(line, TOO_LONG)
+        content = b""
+    rows = _by_arrow(content, layout, findings) or _by_grid(content, layout, findings)
+    rows = _only_text(_without_headers(rows, layout))
+    if "weight" in rows.columns and b"{" in content:
+        rows = rows.with_columns(weight=_weights_in_attributes(rows.columns["weight"], layout))
+    integers = {role: all_plain_integers(column) for role, column in rows.columns.items() if role in ID_ROLES}
+    rows = rows.with_columns(**{role: column for role, column in integers.items() if column is not None})
+    return replace(rows, decimal=layout.decimal)
 
 
-def _well_formed(found: Cut, layout: Layout, findings: Findings, file_ends: bool) -> Cut:
-    rows = found.rows
-    wrong = (rows[STATE] != tokenizer.FINE) | (rows[CELLS] < layout.fewest_cells) | (rows[FILLED] > layout.most_cells)
+def _by_arrow(content: bytes, layout: Layout, findings: Findings) -> Rows | None:
+    """None unless every line is a row with all its cells."""
+    dialect, names = layout.dialect, {role: str(at) for role, at in layout.positions.items()}
+    if not _is_regular(content, dialect):
+        return None
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(content),
+            csv.ReadOptions(False, len(content) + 1, column_names=list(map(str, range(layout.most_cells)))),
+            csv.ParseOptions(dialect.delimiter, '"' if dialect.quotes else False, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(names.values(), pa.large_string()),
+                include_columns=list(set(names.values())),
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    columns = {role: one_chunk(table[name]) for role, name in names.items()}
+    needed = [column for role, column in columns.items() if role in ID_ROLES or dialect.delimiter == " "]
+    if not all(np.diff(text_buffers(column)[0]).all() for column in needed):  # a blank line, for one
+        return None
+    findings.length = len(table)
+    return Rows({role: trimmed(column) for role, column in columns.items()}, findings)
+
+
+def _is_regular(content: bytes, dialect: Dialect) -> bool:
+    """Arrow knows no comments and no runs of blanks, and lets a stray quote swallow the rows below it."""
+    by_blanks, mark = dialect.delimiter == " ", rf"\x{ord(dialect.delimiter):02x}"
+    if (by_blanks and (b"\t" in content or b"  " in content)) or (dialect.backslash and b"\\" in content):
+        return False
+    if not any(sign in content for sign in b'"#%{'):
+        return True
+    quoted, odd = r'|"(?:[^"\n]|"")*"' * dialect.quotes, '"' * dialect.quotes + "#{" * by_blanks
+    first, other = rf"(?:[^{mark}\n{odd}#% \t][^{mark}\n{odd}]*{quoted})", rf"(?:[^{mark}\n{odd}]*{quoted})"
+    whole = text_array(np.array([0, len(content)]), content, pa.large_binary())
+    return bool(pc.match_substring_regex(whole, rf"\A(?:{first}(?:{mark}{other})*\n)*\z")[0].as_py())
+
+
+def _by_grid(content: bytes, layout: Layout, findings: Findings) -> Rows:
+    ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1
+    lines, findings.length = text_array(np.append(0, ends), content, pa.large_string()), len(ends)
+    grid, broken = Grid.cut(content, layout.dialect)
+    if layout.marked["#"] != "never" and (b"#" in content or b"%" in content):
+        grid = grid.only(~_comments(grid, lines.take(to_arrow(grid.numbers)), layout, findings))
+    is_broken = np.isin(grid.numbers, broken)
+    wrong = is_broken | (grid.counts < layout.fewest_cells) | (grid.filled > layout.most_cells)
     if wrong.any() and layout.optional_weights:
-        wrong[wrong] = ~_differ_by_weight(found.only(wrong), layout)
-        findings.with_extras += int(np.count_nonzero(~wrong & (rows[FILLED] > layout.most_cells)))
-    if not wrong.any():
-        return found
-    if (long := rows[STATE] == tokenizer.TOO_LONG).any():
-        findings.stop(int(rows[LINE, np.argmax(long)]), TOO_LONG)
-    if not file_ends and (left_open := rows[STATE] == tokenizer.OPEN_QUOTE).any():
-        cause = "a quote is not closed. If quoted values hold line breaks, pass --multiline; else correct the line"
-        findings.stop(int(rows[LINE, np.argmax(left_open)]), cause)
+        wrong[wrong] = ~_differ_by_weight(grid.only(wrong), layout)
+        wrong |= is_broken
+        findings.notes.update([_UNUSED] * bool((~wrong & (grid.filled > layout.most_cells)).any()))
 
     def describe(row: int) -> str:
-        line = shown(found.line(row))
-        if rows[STATE, row] != tokenizer.FINE:
+        line, count = shown(lines[int(grid.numbers[row])].as_py().strip(" \n")), int(grid.counts[row])
+        if is_broken[row]:
             return f"a quote in {line} is not closed where its value ends (if quotes belong to names, pass --no-quotes)"
-        count = rows[CELLS, row]
         usual = "the header has" if layout.named else "other rows have"
         may_hold_blanks = count > layout.most_cells and layout.dialect.delimiter == " " and not layout.numbered
-        hint = " (names with blanks need quotes)" if may_hold_blanks else ""
-        return f"{line} has {count} value{'s' * int(count != 1)}, but {usual} {layout.most_cells}{hint}"
+        hint = " (names with blanks need quotes)" * may_hold_blanks
+        return f"{line} has {count} value{'s' * (count != 1)}, but {usual} {layout.most_cells}{hint}"
 
-    findings.add(wrong, describe, rows[LINE])
-    findings.malformed += int(np.count_nonzero(wrong))
-    return found.only(~wrong)
+    findings.malformed = int(np.count_nonzero(wrong))
+    rows = Rows({role: grid.column(at) for role, at in layout.positions.items()}, findings, grid.numbers)
+    return rows.without_bad(wrong, describe)
 
 
-def _differ_by_weight(found: Cut, layout: Layout) -> np.ndarray:
+def _comments(grid: Grid, lines: pa.Array, layout: Layout, findings: Findings) -> Array:
+    def start_with(pattern: str) -> Array:
+        return to_mask(pc.match_substring_regex(lines, rf"\A *{pattern}"))
+
+    is_shaped = ~start_with(r".[\s#%]") & (grid.counts >= layout.fewest_cells) & (grid.filled <= layout.most_cells)
+    is_shaped &= grid.filled >= min(layout.fewest_cells, 2)
+    is_comment = start_with('"[#%] ') & (grid.filled == 1)
+    for mark, meaning in layout.marked.items():
+        marked = start_with(mark) & ~(is_shaped & is_among(grid.column(0), SHEET_ERRORS))
+        if meaning == "doubt" and (marked & is_shaped).any():
+            row = int(np.argmax(marked & is_shaped))
+            findings.stop(
+                int(grid.numbers[row]),
+                f"{shown(lines[row].as_py().strip())} may be a comment, or a row whose first value starts with {mark}. "
+                "Pass --comments or --no-comments",
+            )
+        is_comment |= marked & ~is_shaped if meaning == "data" else marked
+    return is_comment
+
+
+def _differ_by_weight(grid: Grid, layout: Layout) -> Array:
     """Which of these rows, whose number of values is unusual, only lack a weight or have one."""
-    found = found.with_columns([0, 1, 2])
-    (first, second, third), cells = map(found.strings, range(3)), found.rows[CELLS]
+    (first, second, third), cells = map(grid.column, range(3)), grid.counts
     if layout.numbered:
         is_id = to_mask(plain_integers(first).is_valid()) & to_mask(plain_integers(second).is_valid())
     else:  # in "ann 3", what is missing is an end
@@ -136,89 +163,33 @@ def _differ_by_weight(found: Cut, layout: Layout) -> np.ndarray:
     is_weight = ~np.isnan(parse_weights(third, "?")) | in_doubt(third) | to_mask(pc.starts_with(third, "{"))
     # Where a weight is asked for, a later value must not slip into its place.
     is_short = (cells > 2) & (cells < layout.most_cells) & ("weight" not in layout.positions)
-    return (found.rows[STATE] == tokenizer.FINE) & is_id & ((cells == 2) | (is_weight & ((cells == 3) | is_short)))
+    return is_id & ((cells == 2) | (is_weight & ((cells == 3) | is_short)))
 
 
-def _weights(found: Cut, slot: int, layout: Layout, findings: Findings) -> np.ndarray:
-    raw, is_text = found.text(slot)
-    cells = blank_out(raw, is_text).view(pa.large_string())
-    if (is_dict := to_mask(pc.starts_with(cells, "{"))).any():  # as networkx writes
-        cells = pc.replace_substring_regex(
-            cells, r"""(?i)^\{.*['"]weight['"]\s*:\s*(?:np\.\w+\()?([^,})\s]+).*$""", r"\1"
-        )
-        cells = pc.replace_substring_regex(cells, r"^\{.*\}$", str(layout.options.absent_attribute or ""))
-    weights = fill_missing(parse_weights(cells, layout.decimal), cells, layout.options.missing_weight)
-    wrong = ~usable(weights) | ~is_text
-    if wrong.any():
-        # A number in doubt is no bad row: dropping it would hide a misjudged decimal mark.
-        if (doubts := wrong & in_doubt(cells)).any():
-            row = int(np.argmax(doubts))
-            findings.stop(int(found.rows[LINE, row]), describe_bad_weight(cells[row].as_py()))
-
-        def describe(row: int) -> str:
-            return describe_bad_weight(
-                cells[row].as_py() if is_dict[row] else raw[row].as_py().decode(errors="replace")
-            )
-
-        findings.add(wrong, describe, found.rows[LINE])
-    return np.where(is_text, weights, np.nan)
+def _without_headers(rows: Rows, layout: Layout) -> Rows:
+    """Those of parts that were joined end to end."""
+    is_header = np.full(len(rows), bool(layout.repeated_header))
+    for column, name in zip(rows.columns.values(), strings(layout.repeated_header), strict=False):
+        is_header = is_header & to_mask(pc.equal(column, name)) if is_header.any() else is_header
+    return rows.only(~is_header)
 
 
-def _integers(found: Cut, slots: dict[str, int]) -> dict[str, pa.Array] | None:
-    columns = {}
-    for role, slot in slots.items():
-        if (values := found.integers(slot)) is None:
-            return None
-        columns[role] = to_arrow(values)
-    return columns
+def _only_text(rows: Rows) -> Rows:
+    for role in rows.columns:
+        content = content_of(cells := rows.columns[role])
+        if INVALID.encode() in content or np.frombuffer(content, np.uint8).min(initial=ord(" ")) < ord(" "):
+            rows = rows.without_bad(to_mask(pc.match_substring_regex(cells, _NOT_TEXT)), partial(_not_text, cells))
+    return rows
 
 
-def _names(found: Cut, slots: dict[str, int], findings: Findings) -> tuple[dict[str, pa.Array], np.ndarray]:
-    good, lines, columns = np.ones(found.rows.shape[1], bool), found.rows[LINE], {}
-    for role, slot in slots.items():
-        raw, is_text = found.text(slot)
-        starts, ends = found.spans(slot)
-        fine = is_text & (starts != ends)
-        if (found.data.take(starts, mode="clip") == tokenizer.HASH).any():
-            fine &= ~to_mask(pc.match_substring_regex(raw, rf"\A{_SHEET_ERROR}\z"))
-
-        def describe(row: int, raw: pa.Array = raw) -> str:
-            return _describe_bad_name(raw[row].as_py(), found.line(row))
-
-        findings.add(good & ~fine, describe, lines)
-        good &= fine
-        columns[role] = raw.view(pa.large_string())
-    for role, slot in slots.items():
-        # Labels and their ids are typed apart, unlike the two ends of an edge.
-        if "label" in slots and (values := found.integers(slot)) is not None:
-            columns[role] = to_arrow(values)
-    return columns, good
+def _not_text(cells: pa.Array, row: int) -> str:
+    if INVALID not in (cell := cells[row].as_py()):
+        return f"{shown(cell)} holds a control character"
+    cell = cell.replace(INVALID, "\ufffd")
+    return f"{shown(cell)} is not text in the file's encoding (save it as UTF-8, or name its code page with --encoding)"
 
 
-def _as_numbers(
-    columns: dict[str, pa.Array], good: np.ndarray, decimal: str | None, findings: Findings, lines: np.ndarray
-) -> tuple[dict[str, pa.Array], np.ndarray]:
-    for role in [role for role in ID_ROLES if role in columns and columns[role].type != pa.int64()]:
-        cells = blank_out(columns[role], good)
-        columns[role] = as_integers(cells, decimal)
-        fine = to_mask(columns[role].is_valid())
-
-        def describe(row: int, cells: pa.Array = cells) -> str:
-            advice = (
-                " (pass --decimal point or --decimal comma)" if not decimal and is_in_doubt(cells[row].as_py()) else ""
-            )
-            return f"the id {shown(cells[row].as_py())} is not surely a whole number of 64 bits{advice}"
-
-        findings.add(good & ~fine, describe, lines)
-        good = good & fine
-    return columns, good
-
-
-def _describe_bad_name(name: bytes, line: bytes) -> str:
-    if not name:
-        return f"an id is missing in {shown(line)}"
-    if re.fullmatch(_SHEET_ERROR.encode(), name):
-        return f"{shown(name)} is a spreadsheet's error, not an id"
-    if re.search(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", name):
-        return f"{shown(name)} holds a control character"
-    return f"{shown(name)} is not text in the file's encoding (save it as UTF-8, or name its code page with --encoding)"
+def _weights_in_attributes(cells: pa.Array, layout: Layout) -> pa.Array:
+    """As networkx writes them."""
+    cells = pc.replace_substring_regex(cells, r"""(?i)^\{.*['"]weight['"]\s*:\s*(?:np\.\w+\()?([^,})\s]+).*$""", r"\1")
+    return pc.replace_substring_regex(cells, r"^\{.*\}$", str(layout.options.absent_attribute or ""))

@@ -2,39 +2,37 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from commdet_spark.arrays import to_mask
 from commdet_spark.errors import InputError
-from commdet_spark.kernels.construction import tokenizer
 from commdet_spark.reading.files.compression import measure_start
-from commdet_spark.reading.files.encoding import GUESSED, Recoder, find_encoding
+from commdet_spark.reading.files.encoding import GUESSED, find_encoding, text_stream
 from commdet_spark.reading.files.input_file import InputFile
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.text.cells import MAX_LINE_BYTES, TOO_LONG, Dialect, cut, ended, whole_lines
+from commdet_spark.reading.text.grid import TOO_LONG, Dialect, Grid, first_lines, overlong_line
 
 SAMPLE_BYTES = 4 << 20
 PART_SAMPLE_BYTES = 1 << 16
+MOST_COLUMNS = 4096
 _SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 200_000
-MOST_COLUMNS = 4096
-TITLE_ROWS = 30  # how far down a header is looked for
 _CONTROL = re.compile(rb"[\x00\x02-\x08\x0e-\x19]")
-_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
-_REMARKS = re.compile(rb"(?:(?:\xef\xbb\xbf)?[ \t]*+(?:[#%][^\r\n]*+)?(?:\r\n|\r|\n))*+")
-_SEPARATOR_LINE = re.compile(rb'(?:\xef\xbb\xbf)?"?sep=([,;|\t ])"?[,;]*(?:\r\n|\r|\n)')
+_REMARKS = re.compile(rb"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
+_SEPARATOR_LINE = re.compile(rb'"?sep=([,;|\t ])"?[,;]*\n')
 
 
 @dataclass
 class Row:
     cells: list[str]
-    start: int  # bytes of UTF-8 before it
     line: int  # from 0
     fine: bool
     opening: bytes  # its first bytes as written
@@ -42,6 +40,10 @@ class Row:
     @property
     def filled(self) -> int:
         return max((at + 1 for at, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def next_line(self) -> int:
+        return self.line + 1 + sum(cell.count("\n") for cell in self.cells)
 
     @property
     def marked(self) -> bool:
@@ -60,62 +62,42 @@ class Sample:
     encoding: str
     complete: bool
     share: float  # of the file
-    start: int = 0  # past --skip-lines and Excel's sep= line
-    line: int = 0
+    line: int  # the first after those of --skip-lines and Excel's sep= line
     declared_delimiter: str | None = None
     _readings: dict[Dialect, list[Row]] = field(default_factory=dict)
+
+    def from_line(self, line: int) -> bytes:
+        return self.content[len(first_lines(self.content, line)) :]
+
+    @property
+    def remarks(self) -> int:
+        """The number of opening lines that are blank or start as comments do."""
+        found = _REMARKS.match(self.from_line(self.line))
+        return found[0].count(b"\n") if found else 0
 
     def rows(self, dialect: Dialect, comments: bool) -> list[Row]:
         """The first rows. Of a long opening comment, only the end is kept."""
         if dialect not in self._readings:
-            self._readings[dialect] = self._read(dialect, comments)
+            first = self.line + max(self.remarks - _SAMPLE_ROWS // 2, 0) * comments
+            grid, broken, lines = self._cut(first, 2 * _SAMPLE_ROWS, dialect)
+            self._readings[dialect] = [
+                Row(grid.row(at), line, line not in broken, lines[line - first].lstrip(b" ")[:3])
+                for at, line in enumerate(grid.numbers[grid.starts < _SAMPLE_CELLS][:_SAMPLE_ROWS].tolist())
+            ]
         return self._readings[dialect]
 
-    def _read(self, dialect: Dialect, comments: bool) -> list[Row]:
-        start = self.start
-        if comments and (remarks := _REMARKS.match(self.content, start)):
-            start += sum(map(len, self.content[start : remarks.end()].splitlines(keepends=True)[: -_SAMPLE_ROWS // 2]))
-        line = self.line + _count_lines(self.content[self.start : start])
-        content = memoryview(self.content)[start:]
-        counts = cut(content, dialect, [], self.complete, _SAMPLE_ROWS).rows[tokenizer.CELLS]
-        width = min(int(counts.max(initial=0)), MOST_COLUMNS + 1)
-        found = cut(content, dialect, range(width), self.complete, min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(width, 1)))
-        columns = []
-        for offsets, cells in map(found.cells, range(width)):
-            columns.append([cells[a:b].tobytes().decode("utf-8", "replace") for a, b in pairwise(offsets.tolist())])
-        return [
-            Row(
-                [column[row] for column in columns[:count]],
-                start + at,
-                line + number,
-                state == tokenizer.FINE,
-                found.line(row)[:3],
-            )
-            for row, (at, number, count, _, state) in enumerate(found.rows[: tokenizer.FIRST_CELL].T.tolist())
-        ]
+    def columns(self, line: int, dialect: Dialect, rows: int, wanted: Sequence[int]) -> dict[int, pa.Array]:
+        """The values of the sound rows from that line on, without those that may be comments."""
+        grid, broken, _ = self._cut(line, rows, dialect)
+        is_marked = to_mask(pc.match_substring_regex(grid.column(0), r"\A[#%]"))
+        grid = grid.only(~np.isin(grid.numbers, list(broken)) & (grid.counts > 1) & ~is_marked)
+        return {at: grid.column(at) for at in wanted}
 
-    def columns(self, start: int, dialect: Dialect, rows: int, wanted: Sequence[int]) -> dict[int, pa.Array]:
-        """The values of the sound rows from the byte `start` on, without those that may be comments."""
-        found = cut(memoryview(self.content)[start:], dialect, wanted, self.complete, rows)
-        is_marked = np.isin(found.data.take(found.rows[tokenizer.START]), (tokenizer.HASH, tokenizer.PERCENT))
-        found = found.only(
-            (found.rows[tokenizer.STATE] == tokenizer.FINE) & (found.rows[tokenizer.CELLS] > 1) & ~is_marked
-        )
-        return {at: found.strings(slot) for slot, at in enumerate(wanted)}
-
-    def after(self, row: Row, dialect: Dialect) -> tuple[int, int]:
-        """The byte and the line that follow a row."""
-        taken = cut(memoryview(self.content)[row.start :], dialect, [], self.complete, 1)
-        return row.start + taken.size, row.line + taken.lines
-
-    @property
-    def bytes_per_line(self) -> float:
-        end = self.content[-(1 << 16) :]
-        return max(len(end), 1) / max(_count_lines(end), 1)
-
-
-def _count_lines(content: bytes) -> int:
-    return content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n")
+    def _cut(self, line: int, count: int, dialect: Dialect) -> tuple[Grid, set[int], list[bytes]]:
+        head = first_lines(rest := self.from_line(line), count)
+        head = head if self.complete and len(head) == len(rest) else head[: dialect.whole_rows(head)]
+        grid, broken = Grid.cut(head, dialect, line)
+        return grid, set(broken.tolist()), head.split(b"\n")
 
 
 def usual_width(rows: Iterable[Row]) -> int:
@@ -124,31 +106,32 @@ def usual_width(rows: Iterable[Row]) -> int:
     return max(widths, key=lambda width: (width > 1, widths[width]), default=0)
 
 
+def ended(content: bytes) -> bytes:
+    """The end of a file, closed by a line break and without the end mark of DOS."""
+    content = content.removesuffix(b"\x1a")
+    return content if not content or content.endswith(b"\n") else content + b"\n"
+
+
 def take_sample(file: InputFile, options: ReadOptions, size: int, usual_encoding: str = "utf-8") -> Sample:
     start, share = measure_start(file, size + 1)
-    complete = len(start) <= size
-    encoding = find_encoding(start, options.encoding)
+    complete, encoding = len(start) <= size, find_encoding(start, options.encoding)
     if encoding == "utf-8" and usual_encoding == GUESSED and start.isascii():
         encoding = usual_encoding
-    content = Recoder(encoding).recode(start, complete)
+    content = text_stream(io.BytesIO(start), encoding).read().replace("\ufeff", "").encode(errors="replace")
     if len(_CONTROL.findall(content[:1024])) > max(min(len(content), 1024) / 20, 2):
         raise InputError(
             f"{file}: this is neither text nor Parquet. Check that it is whole; for text in an unusual encoding, "
             "pass --encoding."
         )
-    sample = Sample(ended(content) if complete else content[: whole_lines(content)], encoding, complete, share)
-    while sample.line < options.skip_lines and (line := _LINE.match(sample.content, sample.start)):
-        sample.start, sample.line = line.end(), sample.line + 1
-    if declared := _SEPARATOR_LINE.match(sample.content, sample.start):
-        sample.start, sample.line, sample.declared_delimiter = declared.end(), sample.line + 1, declared[1].decode()
-    remarks = _REMARKS.match(sample.content, sample.start)
-    body = sample.content[remarks.end() if remarks else 0 :]
-    if not complete and size < SAMPLE_BYTES and _count_lines(body) < _SAMPLE_ROWS:
+    if (line := overlong_line(content)) is not None:
+        raise InputError(f"{file}, line {line + 1}: {TOO_LONG}.")
+    content = ended(content) if complete else content[: content.rfind(b"\n") + 1]
+    lines = content.count(b"\n")
+    sample = Sample(content, encoding, complete, share, min(options.skip_lines, lines))
+    if declared := _SEPARATOR_LINE.match(sample.from_line(sample.line)):
+        sample.line, sample.declared_delimiter = sample.line + 1, declared[1].decode()
+    if not complete and size < SAMPLE_BYTES and lines - sample.line - sample.remarks < _SAMPLE_ROWS:
         return take_sample(file, options, SAMPLE_BYTES, usual_encoding)
-    if len(content) - len(sample.content) > MAX_LINE_BYTES:
-        raise InputError(f"{file}, line {_count_lines(sample.content) + 1}: {TOO_LONG}.")
-    if len(first := (body[: MAX_LINE_BYTES + 2].splitlines() or [b""])[0]) > MAX_LINE_BYTES:
-        raise InputError(f"{file}, line {_count_lines(sample.content[: sample.content.find(first)]) + 1}: {TOO_LONG}.")
-    if not complete and sample.line < options.skip_lines:
+    if not complete and lines < options.skip_lines:
         raise InputError(f"{file}: --skip-lines can skip at most the first 4 MiB. Remove those lines from the file.")
     return sample

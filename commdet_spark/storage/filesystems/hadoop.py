@@ -41,10 +41,6 @@ class Client:
         return False
 
     @translated()
-    def setting(self, name: str) -> str | None:
-        return self._configuration.get(name)
-
-    @translated()
     def open(self, scheme: str, authority: str) -> HadoopHandler:
         root = f"{scheme}://{authority}/"
         uri = self._jvm.org.apache.hadoop.fs.Path(root).toUri()

@@ -15,7 +15,8 @@ from commdet_spark.storage import spark
 from commdet_spark.storage.failures import is_denied
 from commdet_spark.storage.spark import Settings
 
-_S3A = "spark.hadoop.fs.s3a."
+_S3A = "fs.s3a."
+_S3A_SAFEGUARDS = ("encryption.algorithm", "server-side-encryption-algorithm", "acl.default", "assumed.role.arn")
 _RETRIES = 10  # with pauses that double, and add up to 25 seconds
 _CLIENTS: dict[str, Client] = {}
 
@@ -88,14 +89,25 @@ def has_keys(bucket: str) -> bool:
     return _is_anonymous(s3a) or any(_keys(s3a))
 
 
-def has_profile() -> bool:
-    """Whether the AWS SDK has a source of credentials that S3A ignores by default."""
+def is_set_up_without_s3a(bucket: str) -> bool:
+    """Whether the AWS SDK has an endpoint or a profile, which S3A ignores, and S3A has nothing in their place."""
     file = _variable("AWS_SHARED_CREDENTIALS_FILE") or os.path.expanduser("~/.aws/credentials")
-    return bool(_variable("AWS_PROFILE", "AWS_WEB_IDENTITY_TOKEN_FILE")) or os.path.isfile(file)
+    variables = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_PROFILE", "AWS_WEB_IDENTITY_TOKEN_FILE")
+    if not _variable(*variables) and not os.path.isfile(file):
+        return False
+    has_store = spark.hadoop_settings()("hadoop.security.credential.provider.path")
+    names = ("endpoint", "access.key", "security.credential.provider.path", *_S3A_SAFEGUARDS)
+    return not has_store and not any(map(_s3a_settings(bucket), names))
+
+
+def ignored_safeguards(bucket: str) -> list[str]:
+    """The settings of S3A that protect what it writes, and that an upload by Arrow would pass over."""
+    s3a = _s3a_settings(bucket)
+    return [_S3A + name for name in _S3A_SAFEGUARDS if s3a(name)]
 
 
 def _s3a_settings(bucket: str) -> Settings:
-    setting = spark.settings()
+    setting = spark.hadoop_settings()
     return lambda name: setting(f"{_S3A}bucket.{bucket}.{name}") or setting(_S3A + name)
 
 

@@ -19,7 +19,6 @@ Opened = tuple[fs.FileSystem, str]  # with the path in it
 _URI = re.compile(r"([^:]+):(?://([^/]*))?(.*)", re.DOTALL)
 _S3 = ("s3", "s3a", "s3n")
 _NOT_FOR_SPARK = ("file", "http", "https")  # Hadoop's client for the web knows no sizes and no folders
-_S3A_CREDENTIALS = ("access.key", "security.credential.provider.path", "assumed.role.arn")
 
 
 class UnknownFileSystemError(InputError):
@@ -34,11 +33,11 @@ def open_uri(uri: str) -> Opened:
             f"{uri}: keys in a URI are not used. Give them as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or in "
             "Spark's settings."
         )
-    if scheme in _NOT_FOR_SPARK or (scheme in _S3 and s3.has_keys(authority)):
+    if scheme in _NOT_FOR_SPARK or (scheme in _S3 and s3.is_set_up_without_s3a(authority)):
         return open_with_arrow(uri)
     session = spark.active_session()
-    if spark.is_connect(session):
-        return _open_beside_connect(uri, session)
+    if spark.is_connect(session):  # whose files cost a job each
+        return open_with_arrow(uri) if scheme in _S3 and s3.has_keys(authority) else _open_beside_connect(uri, session)
     at_hand = session is not None or spark.under_spark_submit()
     if at_hand and (opened := _open_with_hadoop(uri, session)):
         return opened
@@ -81,8 +80,6 @@ def _open_with_hadoop(uri: str, session: Any) -> Opened | None:
         known = next((name for name in _spellings(scheme) if client.knows(name)), None)
         if known is None:
             return None
-        if scheme in _S3 and s3.has_profile() and not _has_s3_credentials(client, authority):
-            return None
         return fs.PyFileSystem(client.open(known, authority)), path
     except UnavailableError as error:
         raise UnavailableError(f"{uri}: Spark cannot open this file system ({error}). Check that it is up.") from error
@@ -91,11 +88,6 @@ def _open_with_hadoop(uri: str, session: Any) -> Opened | None:
             f"{uri}: Spark cannot open this file system ({error}). "
             "Check the URI, and that HADOOP_CONF_DIR or Spark's settings describe the cluster."
         ) from error
-
-
-def _has_s3_credentials(client: hadoop.Client, bucket: str) -> bool:
-    names = [f"fs.s3a.{scope}{name}" for scope in ("", f"bucket.{bucket}.") for name in _S3A_CREDENTIALS]
-    return any(client.setting(name) for name in (*names, "hadoop.security.credential.provider.path"))
 
 
 def _open_beside_connect(uri: str, session: Any) -> Opened:

@@ -38,7 +38,7 @@ class Lease:
         time.sleep(_SETTLE_SECONDS)
         if not lease.held():
             return None
-        for draft in file.parent.children() if file.can_rename() else ():  # of a holder that was killed as it renewed
+        for draft in file.parent.children() if file.needs_drafts() else ():  # of a holder that was killed as it wrote
             if draft.name.startswith(f"{file.name}-"):
                 draft.remove()
         lease._renewer.start()

@@ -16,27 +16,27 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 _ATTEMPTS = 20
 
 
-class Hold(Protocol):
+class Lock(Protocol):
     def held(self) -> bool: ...
 
     def release(self) -> None: ...
 
 
 class Claim:
-    def __init__(self, folder: Location, hold: Hold, parents_made: int) -> None:
+    def __init__(self, folder: Location, lock: Lock, parents_made: int) -> None:
         self.folder = folder
-        self._hold = hold
+        self._lock = lock
         self.parents_made = parents_made
 
     def held(self) -> bool:
-        return self._hold.held()
+        return self._lock.held()
 
     def contents(self) -> list[Location]:
         return [entry for entry in self.folder.children() if not entry.name.startswith(CLAIM_FILE)]
 
     def release(self) -> None:
         """Let go, and remove the folder and the parents made for it, as far as they are empty."""
-        self._hold.release()
+        self._lock.release()
         _remove_empty(self.folder, self.parents_made)
 
 
@@ -46,18 +46,18 @@ def claim(folder: Location, mode: int = 0o777, patient: bool = True) -> Claim | 
     Where there are no file locks it can take a minute to tell a dead holder from a live one, if `patient`.
     """
     made = _missing_parents(folder)
-    hold: Hold | None
+    lock: Lock | None
     if folder.is_local:
         try:
-            hold = _FileLock.take(folder.path, mode)
-            return Claim(folder, hold, made) if hold else None
+            lock = _FileLock.take(folder.path, mode)
+            return Claim(folder, lock, made) if lock else None
         except OSError as error:
             if error.errno not in _NO_LOCKS:
                 _remove_empty(folder, made)
                 raise
     folder.make_folder()
-    hold = Lease.take(folder / CLAIM_FILE, patient)
-    return Claim(folder, hold, made) if hold else None
+    lock = Lease.take(folder / CLAIM_FILE, patient)
+    return Claim(folder, lock, made) if lock else None
 
 
 def _remove_empty(folder: Location, parents: int) -> None:

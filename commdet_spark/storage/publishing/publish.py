@@ -86,7 +86,7 @@ def publish_file(output: PathLike, content: bytes | str, overwrite: bool, openin
         _check_file_replaceable(target, overwrite, opening)
         if not target.can_rename():
             with stopping.committing(str(target)):
-                target.write_bytes(data)  # an object appears only once it is complete
+                target.write_whole(data)
             return
         staging_area = _claim_staging_area(staging_area_beside(target), target)
     draft = staging_area.folder / "new"

@@ -206,7 +206,7 @@ def lost_data():
 
 def small_replies():
     """The driver may collect so little at a time that the results of most steps come in several jobs."""
-    with mock.patch("commdet_spark.engines.spark.session.collect_bytes", return_value=4000):
+    with mock.patch("commdet_spark.engines.spark.cluster.collect_bytes", return_value=4000):
         return detect(algorithm="da")
 
 

@@ -11,9 +11,11 @@ import time
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark import cluster
 from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.executor.cache import executors_folders
+from commdet_spark.engines.spark.jobs import described
+from commdet_spark.storage.spark import setting
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -32,8 +34,8 @@ def clear_caches(spark: SparkSession, runs: Collection[str]) -> None:
         yield from batches
 
     def clear() -> None:
-        with contextlib.suppress(Exception), session.described(spark, "commdet: clear the executors' caches"):
-            cores = session.running_cores(spark)
+        with contextlib.suppress(Exception), described(spark, "commdet: clear the executors' caches"):
+            cores = cluster.running_cores(spark)
             spark.range(0, cores, 1, cores).mapInArrow(clear_the_cache, "`id` long").collect()
 
     with contextlib.suppress(RuntimeError):  # no thread starts while Python exits
@@ -53,7 +55,7 @@ class Presence:
         self._anchor: DataFrame | None = None
         self._closed, self._thread = threading.Event(), threading.Thread(target=self._beat, daemon=True)
         with contextlib.suppress(Exception):  # a server that forbids global views keeps its sessions apart
-            self._views = "`{}`".format(session.setting(spark, "spark.sql.globalTempDatabase") or "global_temp")
+            self._views = "`{}`".format(setting(spark, "spark.sql.globalTempDatabase") or "global_temp")
             # With the run's name in it, or Spark would take it for the same plan as another run's.
             nothing = f"select {', '.join(plans.head_columns('0', repr(run)))} where false"
             spark.sql(f"create global temporary view commdet_{run} as {nothing}")

@@ -13,7 +13,7 @@ import numpy as np
 
 from commdet_spark.engines.base import WAVES
 from commdet_spark.engines.spark.executor import rows
-from commdet_spark.engines.spark.session import is_connect
+from commdet_spark.storage.spark import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -26,7 +26,7 @@ IS_HEAD = f"`name` like '{rows.HEAD}%'"
 DEEPEST_PLAN = 4
 
 
-class Kept:
+class PersistedFrame:
     """The rows that a job gave, which later jobs read. Spark rebuilds any that it loses."""
 
     def __init__(self, frame: DataFrame, sources: Collection[Any], replicas: int, folder: Location | None) -> None:
@@ -34,7 +34,7 @@ class Kept:
         from pyspark import StorageLevel
 
         self.sources, spark = sources, frame.sparkSession
-        self.depth: int = 1 + max((source.depth for source in sources if isinstance(source, Kept)), default=0)
+        self.depth: int = 1 + max((source.depth for source in sources if isinstance(source, PersistedFrame)), default=0)
         self.live: set[Any] = set()  # the handles of its values that are still wanted
         self.release = (undo := contextlib.ExitStack()).close
         if folder is not None:
@@ -87,7 +87,7 @@ def new_tasks(spark: SparkSession, names: Sequence[str]) -> DataFrame:
     return spark.range(0, len(names), 1, len(names)).selectExpr(*head_columns("0", name))
 
 
-def rows_of(kept: Kept, names: Collection[str]) -> DataFrame:
+def rows_of(kept: PersistedFrame, names: Collection[str]) -> DataFrame:
     """The rows of these tasks and values, in the partitions where they are."""
     return kept.rows.where(f"`name` in ({', '.join(map(repr, names))}) and (`start` = 0 or not {IS_HEAD})")
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark import cluster
 from commdet_spark.engines.spark.driver import leftovers, plans
 from commdet_spark.engines.spark.driver.uploads import Upload
 from commdet_spark.engines.spark.executor.cache import Cache
@@ -18,6 +18,7 @@ from commdet_spark.engines.spark.executor.task import Job
 from commdet_spark.engines.spark.executor.values import Handle, Serialized
 from commdet_spark.progress import Progress
 from commdet_spark.storage.location import Location
+from commdet_spark.storage.spark import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -31,19 +32,19 @@ class Run:
     ) -> None:
         """`for_parquet` gives a folder that the executors reach, and is called only if Spark will not persist."""
         self.spark, self.name, self.progress = spark, name, progress
-        self.kept: dict[int, plans.Kept] = {}  # these two by step
+        self.kept: dict[int, plans.PersistedFrame] = {}  # these two by step
         self.uploads: dict[int, Upload] = {}
         self._in_lineages: weakref.WeakSet[Upload] = weakref.WeakSet()
         self._inputs: set[int] = set()
         self._steps = itertools.count()
-        self._parquet = None if session.may_persist(spark) else for_parquet()
-        self._row_bytes = session.row_bytes(spark, self._parquet is not None)
-        self.is_on_this_machine = session.is_on_this_machine(spark)
+        self._parquet = None if cluster.may_persist(spark) else for_parquet()
+        self._row_bytes = cluster.row_bytes(spark, self._parquet is not None)
+        self.is_on_this_machine = cluster.is_on_this_machine(spark)
         # The folders of the cache, or None for each executor's own. Spark cannot encrypt files that it does not know.
         self.folders: Sequence[Path] | None = [scratch] if self.is_on_this_machine else None
-        if session.encrypts(spark) or self._parquet:
+        if cluster.encrypts(spark) or self._parquet:
             self.folders = ()
-        self._presence = leftovers.Presence(spark, name) if session.is_connect(spark) and not self._parquet else None
+        self._presence = leftovers.Presence(spark, name) if is_connect(spark) and not self._parquet else None
         self._has_tasks, self._stored_bytes = False, 0
 
     def new_step(self) -> int:
@@ -58,21 +59,23 @@ class Run:
         self._in_lineages.add(upload)
         return handle
 
-    def keep(self, step: int, frame: DataFrame, sources: Collection[Any], is_input: bool) -> plans.Kept:
+    def keep(self, step: int, frame: DataFrame, sources: Collection[Any], is_input: bool) -> plans.PersistedFrame:
         """The user's DataFrame may not give the same rows twice, so it outlasts its use and the loss of an executor."""
         replicas = 2 if is_input and not self.is_on_this_machine else 1
         self._inputs.update([step] * is_input)
         frame = self._presence.anchored(frame) if self._presence else frame
-        self.kept[step] = plans.Kept(frame, sources, replicas, self._parquet and self._parquet / f"step-{step}")
+        self.kept[step] = plans.PersistedFrame(
+            frame, sources, replicas, self._parquet and self._parquet / f"step-{step}"
+        )
         return self.kept[step]
 
-    def note_stored(self, kept: plans.Kept, handles: Iterable[Handle[Any]]) -> None:
+    def note_stored(self, kept: plans.PersistedFrame, handles: Iterable[Handle[Any]]) -> None:
         kept.live = set(handles)
         self._stored_bytes += sum(handle.size for handle in kept.live)
         if self.is_on_this_machine:  # they are kept against the loss of an executor, and here that ends the run
             plans.quietly(kept.remove_shuffle_files)
 
-    def source_of(self, handle: Handle[Any]) -> Upload | plans.Kept:
+    def source_of(self, handle: Handle[Any]) -> Upload | plans.PersistedFrame:
         return self.uploads.get(handle.step) or self.kept[handle.step]
 
     def is_persisted(self, step: int) -> bool:

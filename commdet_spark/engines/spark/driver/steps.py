@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark import cluster
 from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.executor import rows
 from commdet_spark.engines.spark.executor.task import Job, head_name
@@ -82,7 +82,7 @@ class Step:
         job = self.job(shares, has_rows=False, **options)
         if unsent := self._run.to_preload(self._broadcast | {job.shares}):
             # A join would give the values to every block's task. One for each core fills the caches.
-            cores = plans.new_tasks(self._run.spark, [rows.HEAD] * session.running_cores(self._run.spark))
+            cores = plans.new_tasks(self._run.spark, [rows.HEAD] * cluster.running_cores(self._run.spark))
             self.mapped(plans.with_broadcast(cores, unsent), job.on_values).collect()
         return self.mapped(plans.union(frames), job.on_rows)
 
@@ -108,7 +108,7 @@ class Step:
         job = self.job(shares, **options)
         return self.mapped(run.with_broadcast(plans.union(frames), self._broadcast | {job.shares}), job.on_rows)
 
-    def _by_home(self, shares: Shares) -> tuple[dict[plans.Kept, list[str]], list[str]]:
+    def _by_home(self, shares: Shares) -> tuple[dict[plans.PersistedFrame, list[str]], list[str]]:
         of_step = defaultdict(list)
         for name in shares:
             of_step[int(name.removeprefix(rows.HEAD).partition("-")[0])].append(name)

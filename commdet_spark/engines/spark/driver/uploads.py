@@ -13,7 +13,7 @@ import pyarrow as pa
 from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.executor import rows
 from commdet_spark.engines.spark.executor.values import content_of
-from commdet_spark.engines.spark.session import is_connect
+from commdet_spark.storage.spark import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -9,17 +9,17 @@ import sys
 import zipimport
 from collections.abc import Iterator
 
-from commdet_spark.engines import machine
+from commdet_spark.engines import tuning
 
 
 @contextlib.contextmanager
 def serving(tune: bool = False) -> Iterator[None]:
     """Wraps the work of one Spark task. Only a command may `tune`, as the workers of a session are its owner's."""
     if tune:
-        machine.tune_process()
+        tuning.tune_process()
     _acknowledge_at_once()
     yield
-    machine.return_freed_memory()
+    tuning.return_freed_memory()
     _shorten_the_next_start()
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import pyarrow as pa
 
 from commdet_spark.arrays import Array
-from commdet_spark.engines import machine
+from commdet_spark.engines import tuning
 from commdet_spark.engines.base import Engine
 from commdet_spark.engines.spark.executor import rows
 from commdet_spark.engines.spark.executor.cache import Cache, CacheMissError, executors_folders
@@ -67,7 +67,7 @@ class Job:
     large: dict[str, Handle[Any]] = field(default_factory=dict)  # results that these tasks left in the cache before
     clients: list[s3.Client] = field(default_factory=s3.open_clients)  # values name them, without their keys
     version: str = field(default_factory=lambda: __version__)
-    tune: bool = field(default_factory=machine.is_tuned)
+    tune: bool = field(default_factory=tuning.is_tuned)
 
     def on_rows(self, batches: Batches) -> Batches:
         with self._task() as task:

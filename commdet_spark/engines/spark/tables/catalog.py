@@ -13,20 +13,20 @@ from urllib.parse import unquote
 
 from commdet_spark import checks, stopping
 from commdet_spark.engines.spark import session
+from commdet_spark.engines.spark.jobs import described
 from commdet_spark.engines.spark.tables import lineage
 from commdet_spark.engines.spark.tables.frames import quoted
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.progress import log
 from commdet_spark.storage.location import PathLike, plain_path
-from commdet_spark.storage.spark import active_session
+from commdet_spark.storage.spark import active_session, is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _PART = r"[A-Za-z0-9_]+|`(?:[^`\x00-\x1f]|``)+`"
 _SESSION_CATALOG = "spark_catalog"
-_COMMUNITY, _LEVELS, _SIDE = ("community", "bigint"), ("levels", "array<bigint>"), ("side", "string")
-_BESIDE_THE_ID = ([_COMMUNITY], [_COMMUNITY, _LEVELS], [_COMMUNITY, _SIDE], [_COMMUNITY, _LEVELS, _SIDE])
+_OPTIONAL_COLUMNS = (("levels", "array<bigint>"), ("side", "string"), ("type", "string"))
 _REPLACED_AT_ONCE = ("delta", "iceberg")  # in one commit, which also keeps the table's history
 
 
@@ -56,7 +56,7 @@ class OutputTable:
             return
         spark = session.get_session(master, threads)
         with self._asking(spark):
-            if session.is_connect(spark) or not _is_in_memory(spark, self._catalog(spark)):
+            if is_connect(spark) or not _is_in_memory(spark, self._catalog(spark)):
                 return
         raise InputError(
             f"{self}: Spark's catalog is in memory, so the table would vanish when this command ends. Set "
@@ -90,14 +90,14 @@ class OutputTable:
 
     def write(self, frame: DataFrame) -> None:
         spark, name = frame.sparkSession, _joined(self.parts)
-        with session.described(spark, f"commdet: look for {self.name}"):
+        with described(spark, f"commdet: look for {self.name}"):
             provider = _provider(spark, name) if self.overwrite and spark.catalog.tableExists(name) else None
         if provider is not None and provider not in _REPLACED_AT_ONCE:
             self._replace(frame)
             return
         with (
             self._committing(),
-            session.described(spark, f"commdet: write the table {self.name}"),
+            described(spark, f"commdet: write the table {self.name}"),
         ):
             if provider is None:
                 frame.write.saveAsTable(name, mode="error")
@@ -113,11 +113,11 @@ class OutputTable:
         draft = (*self.parts[:-1], f"commdet_draft_{secrets.token_hex(6)}")
         with contextlib.ExitStack() as dropping:
             dropping.callback(_drop, spark, draft)
-            with session.described(spark, f"commdet: write the table {self.name}"):
+            with described(spark, f"commdet: write the table {self.name}"):
                 frame.write.saveAsTable(_joined(draft), mode="error")
             with self._committing():
                 try:
-                    with session.described(spark, f"commdet: replace the table {self.name}"):
+                    with described(spark, f"commdet: replace the table {self.name}"):
                         spark.table(_joined(draft)).write.saveAsTable(_joined(self.parts), mode="overwrite")
                 except Exception as error:
                     dropping.pop_all()
@@ -146,7 +146,7 @@ class OutputTable:
         namespace = spark.catalog.getDatabase(_joined(self.parts[:-1] or (spark.catalog.currentDatabase(),)))
         folder = f"{unquote(namespace.locationUri).rstrip('/')}/{self.parts[-1].lower()}"
         files = []
-        with contextlib.suppress(CommdetError), session.described(spark, f"commdet: look for {self.name}"):
+        with contextlib.suppress(CommdetError), described(spark, f"commdet: look for {self.name}"):
             files = spark.read.format("binaryFile").load(folder).inputFiles()
         if files:
             raise InputError(
@@ -158,7 +158,7 @@ class OutputTable:
     def _asking(self, spark: SparkSession) -> Iterator[None]:
         description = f"commdet: look for {self.name}"
         try:
-            with session.described(spark, description):
+            with described(spark, description):
                 yield
         except InputError:
             raise
@@ -205,7 +205,7 @@ def _commit_over(frame: DataFrame, name: str, provider: str) -> None:
 
 def _drop(spark: SparkSession, parts: tuple[str, ...]) -> None:
     try:
-        with stopping.shielded(), session.described(spark, "commdet: drop a draft"):
+        with stopping.shielded(), described(spark, "commdet: drop a draft"):
             spark.sql("DROP TABLE IF EXISTS IDENTIFIER(:name)", args={"name": _joined(parts)}).collect()
     except CommdetError as error:
         log.warning("Could not drop the table %s, which is no longer needed. %s", ".".join(parts), error)
@@ -214,7 +214,10 @@ def _drop(spark: SparkSession, parts: tuple[str, ...]) -> None:
 def _is_membership(table: DataFrame) -> bool:
     """By its columns, as earlier releases left no other mark."""
     first, *others = table.dtypes
-    return first[0] == "id" and others in _BESIDE_THE_ID
+    return first[0] == "id" and others == [
+        ("community", "bigint"),
+        *(one for one in _OPTIONAL_COLUMNS if one in others),
+    ]
 
 
 def _is_read(spark: SparkSession, name: str, frames: Sequence[DataFrame], paths: Sequence[PathLike]) -> bool:

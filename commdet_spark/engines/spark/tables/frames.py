@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from commdet_spark.engines.spark.driver import plans
-from commdet_spark.engines.spark.session import described, is_connect
+from commdet_spark.engines.spark.jobs import described
 from commdet_spark.storage.location import Location
+from commdet_spark.storage.spark import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -38,6 +39,12 @@ def arrow_schema(frame: DataFrame) -> pa.Schema:
     from pyspark.sql.pandas.types import to_arrow_schema
 
     return to_arrow_schema(frame.schema)
+
+
+def by_position(frame: DataFrame, positions: dict[str, int]) -> DataFrame:
+    """Some columns under new names. Their own may hold points, or be the same after a join."""
+    numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
+    return numbered.select(*(numbered[f"c{at}"].alias(name) for name, at in positions.items()))
 
 
 def numeric_columns(frame: DataFrame) -> set[int]:
@@ -113,7 +120,7 @@ def _spark_type(kind: pa.DataType) -> pa.DataType:
     """The type that Spark's own Parquet reader gives."""
     if pa.types.is_list(kind) or pa.types.is_large_list(kind):
         return pa.list_(pa.field("element", _spark_type(kind.value_type)))
-    if pa.types.is_fixed_size_binary(kind):
+    if pa.types.is_fixed_size_binary(getattr(kind, "storage_type", kind)):  # also a UUID
         return pa.binary()
     unsigned = {
         pa.uint8(): pa.int16(),

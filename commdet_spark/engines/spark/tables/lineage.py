@@ -8,7 +8,7 @@ import re
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
-from commdet_spark.engines.spark.session import described
+from commdet_spark.engines.spark.jobs import described
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import json
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from commdet_spark.engines.spark.session import described
+from commdet_spark.engines.spark.jobs import described
 from commdet_spark.errors import CommdetError, InputError
 from commdet_spark.storage.location import Location
 
@@ -15,28 +14,22 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 
+# A cluster may be set to skip damaged or missing files, whose edges would be missed in silence.
+_STRICT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false"}
+
+
 def open_table(spark: SparkSession, name: str) -> DataFrame:
     with _opening(spark, f"table:{name}", "Check its name and the session's catalog."):
-        table = spark.table(name)
+        table = spark.read.options(**_STRICT).table(name)
         _ = table.schema  # Connect looks the table up only now
         return table
 
 
-def open_files(
-    spark: SparkSession, name: str, format: str, paths: Sequence[Location], base: Location | None, schema: str | None
-) -> DataFrame:
-    """`base` is the folder above those that are named after columns. `schema` is the JSON of a StructType."""
-    from pyspark.sql.types import StructType
-
+def open_files(spark: SparkSession, name: str, format: str, paths: Sequence[Location]) -> DataFrame:
     is_delta = format == "delta"
     needs = "the Delta connector, which this table needs" if is_delta else "the jars and settings of its file system"
     with _opening(spark, name, f"Check that Spark has {needs}."):
-        # A cluster may be set to skip damaged or missing files, whose edges would be missed in silence.
-        reader = spark.read.format(format).options(ignoreCorruptFiles="false", ignoreMissingFiles="false")
-        if base is not None:
-            reader = reader.option("basePath", base.spark_uri)
-        if schema is not None:
-            reader = reader.schema(StructType.fromJson(json.loads(schema)))
+        reader = spark.read.format(format).options(**_STRICT)
         frame = reader.load(paths[0].spark_uri if is_delta else [path.spark_glob for path in paths])
         _ = frame.schema  # Connect opens the files only now
         if not is_delta and (skipped := len(paths) - len(frame.inputFiles())) > 0:

@@ -30,7 +30,7 @@ class _Gexf(Collector):
                 self.keep(tag, own, DEFAULT, "1")  # Gephi leaves out a weight of 1
             return index
         if tag == "graph":
-            self._edge_type = attributes.get("defaultedgetype", "")
+            self._edge_type = attributes.get("defaultedgetype", "undirected")
         elif tag == "attributes":
             self._element = attributes.get("class", "node")
         elif tag == "attribute":
@@ -43,8 +43,8 @@ class _Gexf(Collector):
         return parent_index
 
     def end(self, tag: str, parent: str, parent_index: int) -> None:
-        if tag == "default" and parent == "attribute" and self._element == "edge":
-            self.keep("edge", self._attribute, DEFAULT, "".join(self.text).strip())
+        if tag == "default" and parent == "attribute" and self._element in self.attributes:
+            self.keep(self._element, self._attribute, DEFAULT, "".join(self.text).strip())
 
 
 def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:

@@ -13,15 +13,19 @@ class _GraphML(Collector):
     def __init__(self, name: str, options: ReadOptions) -> None:
         super().__init__(name, options)
         self._keys: dict[str, dict[str, str]] = {"node": {}, "edge": {}}  # each attribute's name by its key
-        self._key, self._directed = "", "true"
+        self._key = ""
+        self._directed: list[str] = []  # the default of each graph that is open
 
     def start(self, tag: str, attributes: dict[str, str], parent: str, parent_index: int) -> int:
         if tag == "node" and parent == "graph":
             return self.add_node(attributes)
         if tag == "edge" and parent == "graph":
-            return self.add_edge(attributes, attributes.get("directed", self._directed) in ("false", "0"))
+            return self.add_edge(attributes, attributes.get("directed", self._directed[-1]) in ("false", "0"))
         if tag == "graph":
-            self._directed = "false" if attributes.get("edgedefault") == "undirected" else "true"
+            inherited = self._directed[-1] if self._directed else "true"
+            self._directed.append(
+                {"undirected": "false", "directed": "true"}.get(attributes.get("edgedefault", ""), inherited)
+            )
         elif tag == "data":
             self._key = attributes.get("key", "")
         elif tag == "key":
@@ -38,8 +42,11 @@ class _GraphML(Collector):
     def end(self, tag: str, parent: str, parent_index: int) -> None:
         if tag == "data" and parent in self._keys:
             self.keep(parent, self._keys[parent].get(self._key, self._key), parent_index, "".join(self.text).strip())
-        elif tag == "default" and parent == "key" and self._key in self._keys["edge"]:
-            self.keep("edge", self._keys["edge"][self._key], DEFAULT, "".join(self.text).strip())
+        elif tag == "graph":
+            self._directed.pop()
+        elif tag == "default" and parent == "key":
+            for element in (element for element, names in self._keys.items() if self._key in names):
+                self.keep(element, self._keys[element][self._key], DEFAULT, "".join(self.text).strip())
 
 
 def read(content: bytes, name: str, options: ReadOptions) -> WholeGraph:

@@ -5,38 +5,28 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.errors import InputError
-from commdet_spark.reading.bad_rows import settle, shown
 from commdet_spark.reading.files.compression import COMPRESSED_SUFFIX, compression_of, read_start, unpacked_stream
 from commdet_spark.reading.files.input_file import (
     InputFile,
-    NeedsSparkReader,
-    Spool,
     reading,
-    require_unchanged,
 )
 from commdet_spark.reading.files.listing import list_files
+from commdet_spark.reading.files.spool import Spool
 from commdet_spark.reading.formats import incidence
 from commdet_spark.reading.formats.graph import plan_graph, refuse_columns
 from commdet_spark.reading.formats.matrix import from_pandas
-from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.recognition.communities import plan_communities
 from commdet_spark.reading.recognition.formats import Format, find_formats
-from commdet_spark.reading.rows import Plan, join_rows
+from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import EdgeRoles, Roles
-from commdet_spark.reading.schema.sides import UNKNOWN_SIDE
 from commdet_spark.reading.tables.in_memory import is_pandas_frame, is_table, plan_table
 from commdet_spark.reading.tables.own_csv import read_own_csv
-from commdet_spark.reading.tables.spark_reader import for_spark
 from commdet_spark.reading.tables.workbook import sheet_as_text
 from commdet_spark.storage.layout import SUMMARY
 from commdet_spark.storage.location import Location
@@ -49,20 +39,39 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike | Location)
 
 
-def plan_input(
-    what: Any, roles: Roles, options: ReadOptions, spool: Spool, name: str | None, on_spark: bool = False
-) -> Plan:
-    """Look into files, a table or a Python object, and decide how it is to be read for these roles."""
-    is_graph = isinstance(roles, EdgeRoles)
-    if is_path(what):
+@dataclass
+class Input:
+    """Files that have been listed, or else something in memory."""
+
+    name: str  # for messages
+    content: Any = None
+    files: Sequence[InputFile] = ()
+    spool: Spool = field(default_factory=Spool)
+
+    @classmethod
+    def of(cls, what: Any, name: str, spool: Spool) -> Input:
+        """`name` is for anything but a path."""
+        if not is_path(what):
+            return cls(name, what)
         files = list_files(what, spool)
+        if what == "-" or isinstance(what, list | tuple):
+            return cls(str(files[0]), None, files, spool)
+        return cls(str(what) if isinstance(what, Location) else os.fspath(what), None, files, spool)
+
+
+def plan_input(given: Input, roles: Roles, options: ReadOptions) -> Plan:
+    """Look into files, a table or a Python object, and decide how it is to be read for these roles."""
+    is_graph, what, files, name = isinstance(roles, EdgeRoles), given.content, given.files, given.name
+    if files:
+        if obstacle := files[0].obstacle:
+            remedy = "Use --engine spark in a session that has the connector, or" if is_graph else "Load it there, and"
+            raise InputError(f"{obstacle.cause} {remedy} pass a DataFrame of its rows.")
         _refuse_results(files, roles)
         if is_graph:
             _require_edges_only(files)
         elif len(files) == 1 and (own := read_own_csv(files[0])) is not None:
-            return replace(plan_table(own, roles, options, str(files[0])), files=files)
-        return replace(_plan_files(files, roles, options, spool, name, on_spark), files=files)
-    assert name is not None
+            return replace(plan_table(own, roles, str(files[0])), is_verbatim=True)
+        return _plan_files(files, roles, options, given.spool)
     if (
         is_graph
         and is_pandas_frame(what)
@@ -70,19 +79,12 @@ def plan_input(
     ):
         return plan_graph(matrix, options, name)
     if is_table(what):
-        return plan_table(what, roles, options, name)
+        return plan_table(what, roles, name)
     if not is_graph:
         raise InputError(f"{name}: cannot read a {type(what).__name__}. Give a path, or an Arrow or pandas table.")
     from commdet_spark.reading.formats.objects import plan_object
 
     return plan_object(what, options, name)
-
-
-def require_delta_format(table: object, options: ReadOptions) -> None:
-    if options.input_format not in (None, "parquet"):
-        raise InputError(
-            f"{table}: this is Parquet of a Delta table, not {options.input_format}. Leave out --input-format."
-        )
 
 
 def _require_edges_only(files: Sequence[InputFile]) -> None:
@@ -117,12 +119,10 @@ def _refuse_results(files: Sequence[InputFile], roles: Roles) -> None:
         )
 
 
-def _plan_files(
-    files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool, name: str | None, on_spark: bool
-) -> Plan:
+def _plan_files(files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool) -> Plan:
     for file in files:
-        if file.logged:
-            require_delta_format(file, options)
+        if file.logged and options.input_format not in (None, "parquet"):
+            raise InputError(f"{file}: this is Parquet of a Delta table. Leave out --input-format.")
         if not file.size and (COMPRESSED_SUFFIX.search(str(file)) or str(file).lower().endswith(".parquet")):
             raise InputError(f"{file}: it has no bytes, so its writer failed or is not done. Write it again.")
     files = [file for file in files if file.size] or files[:1]
@@ -138,21 +138,16 @@ def _plan_files(
             )
     if kind.name == "workbook":
         return _plan_workbooks(files, roles, options, spool)
-    if kind.name == "orc":
-        raise for_spark("orc", files, roles)
-    if kind.name == "parquet":
-        from commdet_spark.reading.tables.parquet import plan_parquet
+    if kind.name in ("parquet", "orc"):
+        from commdet_spark.reading.tables.columnar import plan_columnar
 
-        files = [_seekable(file, spool) for file in files] if len(files) == 1 else files
-        if on_spark and any(file.location.through_spark for file in files):
-            raise for_spark("parquet", files, roles)
-        return plan_parquet(files, roles, options, name)
+        return plan_columnar([_seekable(files[0], spool)] if len(files) == 1 else files, kind.name, roles)
     if kind.name == "jsonl":
-        from commdet_spark.reading.text.json_lines import plan_json_lines
+        from commdet_spark.reading.tables.json_lines import plan_json_lines
 
         return plan_json_lines(files, roles, options, spool)
     if kind.name == "text":
-        from commdet_spark.reading.text.plan import plan_text
+        from commdet_spark.reading.text.delimited import plan_text
 
         return plan_communities(files, roles, options) or plan_text(files, roles, options, spool)
     if not isinstance(roles, EdgeRoles):
@@ -163,9 +158,7 @@ def _plan_files(
 def _plan_workbooks(files: Sequence[InputFile], roles: Roles, options: ReadOptions, spool: Spool) -> Plan:
     usual = "edges?|links|edge ?list|connections" if isinstance(roles, EdgeRoles) else "nodes|vertices|elements"
     sheets, notes = zip(*(sheet_as_text(file, usual, options, spool) for file in files), strict=True)
-    plan = _plan_files(
-        sheets, roles, replace(options, delimiter=",", encoding="utf-8", quotes=True), spool, None, False
-    )
+    plan = _plan_files(sheets, roles, replace(options, delimiter=",", encoding="utf-8", quotes=True), spool)
     plan.choice.notes += filter(None, notes[:1])
     return plan
 
@@ -174,7 +167,7 @@ def _plan_whole_graph(files: Sequence[InputFile], kind: Format, options: ReadOpt
     name, limit = str(files[0]), kind.most_mib << 20
     if len(files) > 1 and kind.name != "adjacency":  # whose lines stand alone, so it may come in parts
         raise InputError(f"{files[0]} and {files[1]} each hold a whole graph. Name one of them.")
-    if kind.name != "json":
+    if kind.name != "json" or options.split or options.src_type or options.dst_type:
         refuse_columns(options, name)
     parts: list[bytes] = []
     for file in files:
@@ -196,35 +189,3 @@ def _seekable(file: InputFile, spool: Spool) -> InputFile:
         return file
     with unpacked_stream(file) as stream:
         return replace(spool.copy(stream, str(file)), partition=file.partition)
-
-
-def read_node_table(what: Any, roles: Roles, options: ReadOptions, name: str) -> tuple[Nodes, pa.Array | None]:
-    """Read a table of nodes into this process, with ids in their own type. Also returns the labels, if asked for."""
-    spool = Spool()
-    try:
-        plan = plan_input(what, roles, options, spool, None if is_path(what) else name)
-    except NeedsSparkReader as needed:  # a caller that caught this would load it as the edges
-        kind = "ORC" if needed.format == "orc" else "a Delta table that only Spark's connector can read"
-        raise InputError(
-            f"{needed.paths[0]}: this is {kind}, and a table of nodes is read without Spark. "
-            "Export it as Parquet or CSV, or load it in Spark and pass the DataFrame."
-        ) from None
-    rows = join_rows([piece.read(plan.id_type) for piece in plan.pieces])
-    require_unchanged(plan.files or ())
-    settle(rows.findings, len(rows.columns["id"]), options.skip_bad_rows or None)
-    ids = rows.columns["id"] if plan.id_type is None else plan.id_type.restore(rows.columns["id"])
-    sides = (
-        _sides(to_numpy(rows.columns["side"]), ids, what if is_path(what) else name) if "side" in rows.columns else None
-    )
-    return Nodes(ids, sides), rows.columns.get("label")
-
-
-def _sides(codes: Array, ids: pa.Array, name: object) -> Array | None:
-    """A column that happens to be named `side`, and holds other values, is none of ours."""
-    unknown = np.flatnonzero(codes == UNKNOWN_SIDE)
-    if 0 < len(unknown) < len(codes):
-        raise InputError(
-            f"{name}: the side of the node {shown(ids[int(unknown[0])].as_py())} is neither src nor dst (such rows: "
-            f"{len(unknown):,}). Correct it, or rename the column."
-        )
-    return None if len(unknown) else codes > 0

@@ -14,7 +14,7 @@ LEAST_GAIN = 1e-3  # of the total weight: after a pass that gains less, aggregat
 
 
 @dataclass
-class Found:
+class Clustering:
     communities: Groups
     collapsed: Graph
     model: NullModel  # of the collapsed graph
@@ -22,12 +22,12 @@ class Found:
     converged: bool = True
 
     @classmethod
-    def of(cls, graph: Graph, communities: Groups, model: NullModel) -> Found:
+    def of(cls, graph: Graph, communities: Groups, model: NullModel) -> Clustering:
         return cls(
             communities, collapse(graph, communities), NullModel(communities.total(model.sizes), model.resolution)
         )
 
-    def merged(self, of_collapsed: Found) -> Found:
+    def merged(self, of_collapsed: Clustering) -> Clustering:
         """What was found on the collapsed graph, as a partition of the nodes."""
         return replace(of_collapsed, communities=self.communities.merged(of_collapsed.communities))
 
@@ -36,7 +36,7 @@ class Found:
         assert self.collapsed.loops is not None
         return float(self.collapsed.loops.sum()) - expected_inside(self.model, self.model.sizes)
 
-    def is_better_than(self, other: Found) -> bool:
+    def is_better_than(self, other: Clustering) -> bool:
         return self.quality > other.quality + TOLERANCE * float(self.collapsed.volumes.sum())
 
 

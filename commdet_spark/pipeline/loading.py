@@ -1,0 +1,105 @@
+"""From a source of edges to a graph: read its splits, number the nodes, ask what their ids leave open, and build."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from commdet_spark.engines.base import Engine
+from commdet_spark.errors import InputError
+from commdet_spark.graph.blocks import Graph
+from commdet_spark.graph.build import EdgePart, build_graph
+from commdet_spark.graph.kinds import Types, by_side, by_type
+from commdet_spark.graph.numbering import Ends, Numbering, number_nodes
+from commdet_spark.pipeline import questions
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.source import EdgeSource, Report, Split, again, restored
+
+T = TypeVar("T")
+
+
+@dataclass
+class LoadedGraph:
+    graph: Graph
+    nodes: Nodes  # the nodes 0..n-1, with ids of the user's own type
+    counts: dict[str, int]
+    notes: list[str]  # these two are of the reading, and kept here since a run that resumes does not read again
+    warnings: list[str]
+
+
+def read_edges(
+    engine: Engine,
+    source: EdgeSource,
+    task: Callable[..., T],
+    *shared: Any,
+    undo: Callable[[list[T]], None] | None = None,
+) -> tuple[list[T], list[Nodes], int]:
+    """`task(batch, *shared)` for each split, the nodes that the input declares, and the number of skipped rows.
+
+    Files that the engine's workers cannot open are read by this process.
+    """
+    reader = engine if engine.reaches([file.location for file in source.plan.files]) else engine.in_process()
+    read = reader.map(_read_split, source.splits, task, *shared)
+    if splits := again(source.splits, [report for _, report in read]):
+        if undo:
+            undo([result for result, _ in read])
+        read = reader.map(_read_split, splits, task, *shared)
+    skipped = source.check([report for _, report in read])
+    named = [report.nodes.on_side("src") for _, report in read if report.nodes]
+    return [result for result, _ in read], [nodes for nodes in (*named, *source.declared) if len(nodes)], skipped
+
+
+def _read_split(split: Split, task: Callable[..., T], *shared: Any) -> tuple[T, Report]:
+    batch, report = split.read()
+    return task(batch, *shared), report
+
+
+def load_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> LoadedGraph:
+    def drop(parts: list[EdgePart]) -> None:
+        engine.drop(
+            [one for part in parts for one in (part.ends.ids, part.weights, part.types and part.types.codes) if one]
+        )
+
+    with engine.progress.phase("read"):
+        parts, declared, skipped = read_edges(engine, source, EdgePart.store, engine.store, undo=drop)
+        parts = [part for part in parts if part.ends.count]
+    with engine.progress.phase("number"):
+        numbering = _number(engine, source, parts, declared)
+    with engine.progress.phase("build"):
+        graph, counts = build_graph(engine, parts, numbering, source.kind, source.weighted, block_edges)
+    if not math.isfinite(float(graph.strengths.sum()) * graph.weight_unit):
+        raise InputError(
+            f"{source.name}: the weights add up to more than a float can hold. Scale them down, or pass --no-weight."
+        )
+    questions.ask_about_words(source, numbering.ids, graph.degrees)
+    nodes = Nodes(restored(numbering.ids, source.plan.id_type), numbering.sides, numbering.types)
+    counts |= {"skipped_rows": skipped} if skipped else {}
+    counts |= {} if nodes.sides is None else {f"{side}_nodes": count for side, count in nodes.count_by_side().items()}
+    return LoadedGraph(graph, nodes, counts, source.notes, source.warnings)
+
+
+def _number(engine: Engine, source: EdgeSource, parts: list[EdgePart], declared: list[Nodes]) -> Numbering:
+    ends = [*(part.ends for part in parts), *(Ends.store([nodes.ids], engine.store) for nodes in declared)]
+    numbering, choice = number_nodes(engine, ends, source.name), source.plan.choice
+    questions.ask_about_ids(engine, source, numbering, len(parts))
+    if source.kind == "bipartite":
+        sides = [np.full(len(nodes), -1, np.int8) if nodes.sides is None else nodes.sides for nodes in declared]
+        numbering = by_side(engine, numbering, [*[None] * len(parts), *sides], source.name)
+    if "src_type" not in choice.positions | choice.constants:
+        return numbering
+
+    def types_of(nodes: Nodes) -> Types | None:
+        is_known = not choice.doubts_types and (source.kind != "bipartite" or nodes.sides is not None)
+        return Types.store([nodes.types], engine.store) if is_known and nodes.types is not None else None
+
+    types = [*(part.types for part in parts), *map(types_of, declared)]
+    typed = by_type(engine, numbering, types, source.name)
+    if choice.doubts_types:
+        questions.ask_about_types(source, Nodes(typed.ids, typed.sides, typed.types), len(numbering.ids))
+    kept, spare = (numbering, typed) if choice.doubts_types else (typed, numbering)
+    engine.drop([*spare.stored, *(own.codes for own in types if own)])
+    return kept
