@@ -110,6 +110,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
     assert best is not None
     if best_score < -TOLERANCE:  # no split is as good as none, whose modularity is 0
         best, best_k = search(graph, first_partition(exemplars, 1, graph.nodes), 1, parameters.max_iterations), 1
+        tried.insert(0, {"k": 1, "modularity": 0.0, "iterations": len(best.objectives) - 1})
 
     partition = _partition(best, best_k, np.array(exemplars.nodes[:best_k]))
     partition.details |= {"p": exemplars.scores, "candidates": tried if len(tried) > 1 else []}

@@ -12,9 +12,9 @@ import numpy as np
 from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
-from commdet_spark.graph.build import EdgePart, build_graph
-from commdet_spark.graph.kinds import Types, by_side, by_type
-from commdet_spark.graph.numbering import Ends, Numbering, number_nodes
+from commdet_spark.graph.construction.build import EdgePart, build_graph
+from commdet_spark.graph.construction.kinds import Types, by_side, by_type
+from commdet_spark.graph.construction.numbering import Ends, Numbering, number_nodes
 from commdet_spark.pipeline import questions
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.source import EdgeSource, Report, Split, again, restored

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import Array, keep, take, to_mask
 from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
-from commdet_spark.graph.kinds import mentions_by_end
-from commdet_spark.graph.numbering import Numbering
+from commdet_spark.graph.construction.kinds import mentions_by_end
+from commdet_spark.graph.construction.numbering import Numbering
 from commdet_spark.reading import review
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.nodes import Nodes

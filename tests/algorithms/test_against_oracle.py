@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 from graphs import METHODS, WEIGHTED, built, by_entry, detect, labels_of, messy, with_hubs
 
-from commdet_spark.graph import numbering
+from commdet_spark.graph.construction import numbering
 from commdet_spark.graph.propagation import propagate
 from commdet_spark.graph.similarity import edge_similarity
 from commdet_spark.graph.sorting import sorted_keys
@@ -231,7 +231,7 @@ ID_KINDS = {
 @pytest.mark.parametrize("kind", ID_KINDS)
 def test_nodes_are_numbered_in_the_order_of_their_ids(kind, monkeypatch):
     from commdet_spark.engines.local import LocalEngine
-    from commdet_spark.graph.build import EdgePart, build_graph
+    from commdet_spark.graph.construction.build import EdgePart, build_graph
 
     monkeypatch.setattr(numbering, "ENDS_PER_RANGE", 100)
     rng = random.Random(kind)

@@ -70,7 +70,7 @@ def test_real_and_planted_communities_pass(data, algorithm):
 
 
 def test_a_triangle_cut_in_two():
-    result = detect(clique(range(3)), "iscd", k="auto")
+    result = detect(clique(range(3)), "iscd", k=2)
     assert result.summary["modularity"] == pytest.approx(-2 / 9) and warns(result)
 
 

@@ -21,7 +21,7 @@ def found(result):
     ("name", "k", "nmi", "ari", "auto"),
     [
         ("polbooks", 3, 0.5245, 0.6390, 4),
-        ("adjnoun", 2, 0.4387, 0.5319, 2),
+        ("adjnoun", 2, 0.4387, 0.5319, 1),  # every split has a negative modularity
         ("football", 13, 0.9254, 0.8890, 13),
         ("polblogs", 2, 0.5021, 0.6017, 2),
         ("karate", 2, 1, 1, 2),

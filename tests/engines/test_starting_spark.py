@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from commdet_spark import CommdetError, InputError
-from commdet_spark.engines.spark import cluster, launch, session
+from commdet_spark.engines.spark import cluster, jobs, launch, session
 
 
 @pytest.mark.parametrize(
@@ -92,5 +92,5 @@ def test_a_python_that_executors_cannot_start_is_named(reason):
     causes = [f'Cannot run program "./env/bin/python": {reason}', reason]
     trace = "".join(f"\n\tat java.lang.ProcessBuilder.start\nCaused by: java.io.IOException: {one}" for one in causes)
     explained = pytest.raises(CommdetError, match=r'"\./env/bin/python".* Set spark\.pyspark\.python')
-    with explained, explained("A Spark job failed"):
+    with explained, jobs.explained("A Spark job failed"):
         raise errors.PySparkRuntimeError(f"Job aborted due to stage failure{trace}")

@@ -160,7 +160,8 @@ def test_the_model_of_iscd_takes_no_weights():
 
 
 @pytest.mark.parametrize(
-    ("labels", "ids", "warned"), [([7.0, 7.0, 9.0, None], (7, 9), False), ([-1, -1, 9, 9], (0, 1), True)]
+    ("labels", "ids", "warned"),
+    [([7.0, 7.0, 9.0, None], (7, 9), False), ([-1, -1, 9, 9], (10, 9), False), ([-2, -2, 9, 9], (0, 1), True)],
 )
 def test_earlier_labels_serve_as_ids_or_the_run_says_why_not(labels, ids, warned):
     result = detect(cliques(range(4), range(10, 14)), previous=pa.table({"id": [0, 1, 10, 11], "community": labels}))

@@ -130,9 +130,9 @@ def test_a_previous_result_is_of_the_same_kind_of_graph(earlier, today):
 
 def test_labels_without_sides_cannot_stand_for_two():
     labels, sided = pa.table({"id": [1, 2], "community": [0, 1]}), detect(CROSSED, "leiden", bipartite=True)
-    with pytest.raises(InputError, match="does not say on which side"):
+    with pytest.raises(InputError, match="does not say which side"):
         detect(CROSSED, "leiden", bipartite=True, previous=labels)
-    with pytest.raises(InputError, match="does not say on which side"):
+    with pytest.raises(InputError, match="does not say which side"):
         evaluate(labels, graph=CROSSED, bipartite=True)
     with pytest.raises(InputError, match="has ids on both sides"):
         evaluate(sided, graph=CROSSED, bipartite=False)

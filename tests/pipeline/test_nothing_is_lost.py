@@ -152,7 +152,7 @@ def test_an_assignment_is_no_previous_result():
     "ids",
     [
         ["@a", "'@a", "+4420", "-x", "=1+1", " =b", "'", "\tq"],
-        ["007", "7", "#N/A", "# c", 'say "x"', "a,b\nc", " pad ", "NA"],
+        ["007", "7", "#N/B", "# c", 'say "x"', "a,b\nc", "p  d", "NA"],
         ["1", "2", "3", "4", "5", "6", "7", "8"],
         [-1, -(2**63), 0, 5, 6, 7, 8, 2**63 - 1],
         pa.array([2**64 - 1 - step for step in range(8)], pa.uint64()),

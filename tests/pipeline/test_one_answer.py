@@ -147,8 +147,7 @@ def test_awkward_shapes_end_by_themselves(shape, algorithm, block_edges, tmp_pat
     result = detect(edges, algorithm, block_edges=size, output=tmp_path / "out")
     graph, labels, communities = oracle.adjacency(edges), labels_of(result), result.summary["communities"]
     assert list(labels) == list(graph) and labels_of(commdet_spark.load(tmp_path / "out")) == labels
-    # On a path the border between iscd's communities creeps by a node an iteration, so its limit ends the run.
-    assert result.summary["converged"] == ((shape, algorithm) != ("path", "iscd"))
+    assert result.summary["converged"]
     assert result.summary["modularity"] == pytest.approx(float(oracle.modularity(graph, labels)), abs=1e-12)
     if algorithm == "iscd":
         assert communities <= result.summary["iscd"]["k"]

@@ -18,6 +18,9 @@ from commdet_spark.cli import main
 PATH = [(1, 2), (2, 3)]
 METIS = [(1, 2), (1, 3), (1, 4), (1, 5), (1, 6), (2, 3), (2, 4), (2, 5), (3, 4)]
 GML = 'graph [ node [ id 1 {0} "a" ] node [ id 2 {0} "b" ] edge [ source 1 target 2 value 3 ] ]'
+NAMED = [(f"a{number}", "b") for number in range(300)]
+HUB = "src,dst\n" + "".join(f"{src},{dst}\n" for src, dst in NAMED) + "".join(f"a{at},NULL\n" for at in range(11))
+TYPED = "src,src_type,dst,dst_type\n1,a,1,b\n"
 # The input, the flags at first, the advice as it is printed, the flags that follow it if they differ, and the edges.
 CASES = [
     ("1700000020 1 2\n1700000040 2 3\n1700000090 1 2\n", "", "--src 2 --dst 3", None, PATH),
@@ -68,6 +71,12 @@ CASES = [
     ("% bip\n1 1\n2 1\n", "--directed", "Leave out --directed", "--no-directed", [(1, 1), (2, 1)]),
     ("*Vertices 3 2\n*Edges\n1 2\n2 3\n", "", "--no-bipartite", None, PATH),
     ("0 1 0 0\n1 0 1 0\n0 1 0 1\n", "", "--input-format incidence", None, [(0, 1), (1, 0), (1, 2), (2, 1), (2, 3)]),
+    ("src,dst\na,b|c\nb,c\n", "", "--split '|'", "--split |", [("a", "b"), ("a", "c"), ("b", "c")]),
+    ("src,dst\na,b|c\nb,c\n", "", "--no-split", None, [("a", "b|c"), ("b", "c")]),
+    ("src,dst\n1,2\n2,NA\n", "", "--no-missing-words", None, [("1", "2"), ("2", "NA")]),
+    (HUB, "", "--missing-words --skip-bad-rows", None, sorted(NAMED)),
+    (TYPED, "", "--src-type src_type --dst-type dst_type", None, [(1, 1, "a", "b")]),
+    (TYPED, "", "--no-src-type", None, []),
     ("src,dst\na,b\n", "--nodes nodes.csv", "--nodes-id", "--nodes-id title", [("a", "b")]),
 ]
 # Their advice needs a big file, Spark or a truth, and is followed by the tests of those.
@@ -90,7 +99,8 @@ def test_advice_works(tmp_path, monkeypatch, capsys, content, flags, advice, fol
 
 def test_every_flag_that_the_reader_names_is_followed():
     named = set()
-    for file in Path(commdet_spark.reading.__file__).parent.rglob("*.py"):
+    reader = Path(commdet_spark.reading.__file__).parent
+    for file in (*reader.rglob("*.py"), reader.parent / "pipeline/questions.py"):
         texts = (node.value for node in ast.walk(ast.parse(file.read_text("utf-8"))) if isinstance(node, ast.Constant))
         named.update(flag for text in texts if isinstance(text, str) for flag in re.findall(r"--[a-z][a-z-]+", text))
     assert named - FOLLOWED_ELSEWHERE == {flag for case in CASES for flag in re.findall(r"--[a-z-]+", case[2])}
@@ -109,7 +119,7 @@ def test_skipping_is_advised_only_for_a_few_rows(tmp_path):
 
 @pytest.mark.parametrize(
     ("late", "note"),
-    [("7,NULL", "'NULL' is not"), ("Zo\u00eb,Zoe\u0308", "look alike"), ("7,1.23457E+19", "export them again")],
+    [("7,unknown", "'unknown' is not"), ("Zo\u00eb,Zoe\u0308", "look alike"), ("7,1.23457E+19", "export them again")],
 )
 def test_notes_cover_the_whole_file(tmp_path, late, note):
     path = saved(tmp_path, "".join(f"{n},{n + 1}\n" for n in range(1000)) + late)

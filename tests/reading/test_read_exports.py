@@ -72,7 +72,7 @@ def test_a_word_that_may_be_a_missing_id(exports):
 
 def test_a_truth_with_several_labels_in_a_cell(exports):
     scores = evaluate(detect(exports / "two-triangles.txt"), exports / "lfr-overlap-truth.dat")
-    assert scores["true_communities"] == 2 and scores.get("nmi") is None
+    assert scores["truth_communities"] == 2 and scores.get("nmi") is None
 
 
 def test_a_truth_whose_id_only_looks_the_same(exports):

@@ -143,16 +143,16 @@ def test_types_last_through_every_command(tmp_path):
     assert {"id": 3, "community": 1, "type": "shop"} in assign(first, later).membership.to_pylist()
     report(tmp_path / "first", tmp_path / "page.html")
     assert "1 (crm)" in (tmp_path / "page.html").read_text()
-    export(tmp_path / "first", tmp_path / "nodes.gexf", graph=pairs)
+    export(tmp_path / "first", tmp_path / "nodes.gexf", level="nodes")
     assert (tmp_path / "nodes.gexf").read_text().count("<node ") == 5
     assert len(detect(pairs, src_type=False).membership) == 3
 
 
-def test_uuids_come_back_as_text(tmp_path):
+def test_uuids_come_back_as_uuids(tmp_path):
     keys = [uuid.UUID(int=number << 100) for number in (1, 2)]
     ids = pa.array([key.bytes for key in keys], pa.uuid())
     pq.write_table(pa.table({"src": ids[:1], "dst": ids[1:]}), tmp_path / "edges.parquet", store_schema=False)
-    assert detect(tmp_path / "edges.parquet").membership["id"].to_pylist() == list(map(str, keys))
+    assert detect(tmp_path / "edges.parquet").membership["id"].to_pylist() == keys
 
 
 def test_graphml_defaults_hold_where_they_are_declared(tmp_path):

@@ -291,7 +291,7 @@ def test_the_values_of_a_delta_partition_come_from_the_log(delta):
     commit(delta, {"add": added | {"modificationTime": 0, "dataChange": True}})
     assert rows(delta / "day=1") == rows(f"{delta}/day=1/*") == [*DAY_1, (7, 8)]
     assert rows(delta / "day=2") == DAY_2
-    assert rows(delta, src="day") == [(1, 2), (1, 3), (1, 8), (2, 5)]
+    assert rows(delta, src="day", dst="dst") == [(1, 2), (1, 3), (1, 8), (2, 5)]
 
 
 def test_a_transactional_table_of_hive_is_refused(tmp_path):

@@ -85,7 +85,8 @@ def test_random_dialects(tmp_path, monkeypatch, seed):
         monkeypatch.setattr(rows, "SPLIT_ROWS", rng.choice([7, 50, 1 << 20]))
         monkeypatch.setattr(stretches, "BLOCK_BYTES", rng.choice([101, 1 << 20]))
         content, edges, weighted = random_file(rng)
-        assert read_back(saved(tmp_path, content), weight="weight" if weighted else None).rows == edges, case
+        found = read_back(saved(tmp_path, content), weight="weight" if weighted else None, missing_words=False)
+        assert found.rows == edges, case
 
 
 def whole_file(kind):

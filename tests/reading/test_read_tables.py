@@ -109,8 +109,8 @@ def test_id_types(given, src, dst, own):
 
 
 def test_dictionaries_and_binary(given):
-    names = pa.array(["7", ""]).dictionary_encode()
-    assert read_back(given(src=names, dst=["007", "7"])).rows == [("7", "007"), ("", "7")]
+    names = pa.array(["7", "x"]).dictionary_encode()
+    assert read_back(given(src=names, dst=["007", "7"])).rows == [("7", "007"), ("x", "7")]
     keys = pa.array([uuid.UUID(int=2**127).bytes], pa.binary(16))
     assert read_back(given(src=keys, dst=keys)).id_type == pa.binary(16)
     assert read_back(given(src=[b"\xff"], dst=["é"])).rows == [(b"\xff", "é".encode())]

@@ -71,7 +71,7 @@ NAMES = [("Ann Lee", "Bo"), ("Bo", "Cy")]
         (f"1,{2**63}\n", [("1", str(2**63))]),
         (f"1,{2**64 + 5}\n", [("1", str(2**64 + 5))]),
         ("#py,#rs\n# a remark\n#rs,#go\n", [("#py", "#rs"), ("#rs", "#go")]),
-        ('src,dst\n"say ""hi""", " b "\n', [('say "hi"', " b ")]),
+        ('src,dst\n"say ""hi""", " b "\n', [('say "hi"', "b")]),
         ('src,dst\n"say \\"hi\\"",b\n', [('say "hi"', "b")]),
         ('src,dst\n"C:\\",b\n', [("C:\\", "b")]),
         ('src\tdst\n"Weird Al" Y\t5" disk\n', [('"Weird Al" Y', '5" disk')]),
@@ -120,7 +120,7 @@ def test_weights(tmp_path, text, weights):
         ('src\tdst\n"Tis\tb\n', "--no-quotes", {"quotes": False}, ('"Tis', "b")),
         ("src,dst\nЮлия,Пётр\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ("Юлия", "Пётр")),
         ("src,dst\n山田,表示\n".encode("cp932"), "--encoding", {"encoding": "cp932"}, ("山田", "表示")),
-        ("src,dst\nŁukasz,Ola\n".encode("cp1250"), "--encoding", {"encoding": "cp1250"}, ("Łukasz", "Ola")),
+        ("cat,dog\nAnn,Bo\nBo,Cy\n", "--header or --no-header", {"header": True}, ("Ann", "Bo")),
     ],
 )
 def test_ambiguity_names_the_flag_that_settles_it(tmp_path, content, flag, options, first):
@@ -161,11 +161,12 @@ def test_doubt_is_not_skipped_as_a_bad_row(tmp_path):
         ("source,target,Amount\n1,2,3\n", "'Amount' was left unused"),
         ("1 2 3\n", "--weight 3"),
         ("src,dst\nZoë,Bo\n".encode("cp1252"), "Windows-1252"),
-        ("cat,dog\nAnn,Bo\n", "pass --header"),
+        ("src,dst\nŁukasz,Ola\n".encode("cp1250"), "pass --encoding"),
+        ("cat,dog\nann,bo\ncy,di\n", "pass --header"),
         ("cat,dog\n1,2\n", "pass --no-header"),
         ("Zo\u00eb,Bo\nBo,Zoe\u0308\n", "look alike"),
-        ("1,2.0\n2,3.0\n", "--numeric-ids"),
-        ("1,2\n" * 9 + "2,NULL\n", "'NULL' is not"),
+        ("1,2e+00\n2,3e+00\n", "--numeric-ids"),
+        ("1,2\n" * 9 + "2,unknown\n", "'unknown' is not"),
     ],
 )
 def test_a_guess_is_noted(tmp_path, content, note):

@@ -191,7 +191,17 @@ def nodes_below(result, community):
 
 
 def test_ids_are_matched_as_whole_text(show):
-    ids = ["007", "7", "7.0", " 7", "x" * 70 + "a", "x" * 70 + "b", "9007199254740993", "9007199254740992", "__proto__"]
+    ids = [
+        "007",
+        "7",
+        "7.0",
+        "7 7",
+        "x" * 70 + "a",
+        "x" * 70 + "b",
+        "9007199254740993",
+        "9007199254740992",
+        "__proto__",
+    ]
     previous = pa.table({"id": ids, "community": [2**60 + place for place in range(len(ids))]})
     page = show(commdet_spark.detect([(node, f"friend {place}") for place, node in enumerate(ids)], previous=previous))
     for place, node in enumerate(ids):

@@ -168,9 +168,8 @@ def may_be_adjacency_list(opening: Opening) -> bool:
     if len(widths) > 1:  # a weight that some rows lack gives two lengths
         return bool(known > 0.5 or np.count_nonzero(widths > 1) > (2 if are_numbers else 3))
     if widths[0] == 3:  # unlike weights, neighbours list each other, or are names that stand in every column
-        are_names = (
-            (numbers < 0).all() and known > 0.5 and np.isin(codes[columns == 1], codes[columns != 1]).mean() > 0.5
-        )
+        recurs = min(np.isin(codes[columns == at], codes[columns != at]).mean() for at in range(3))
+        are_names = (numbers < 0).all() and recurs > 0.5
         heads = codes[grid.starts[rows]][columns > 0]
         return bool(are_names and len(grid) > 2) or (len(grid) > 3 and _is_mutual(heads, codes[columns > 0]))
     if are_numbers and len(grid) >= 8:  # the nearest neighbours of each node

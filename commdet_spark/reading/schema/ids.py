@@ -69,7 +69,8 @@ def unpacked(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return column
     wide = pa.large_string() if is_text(column.type) else pa.large_binary()
     try:
-        return column.cast(wide)
+        # The cast of a slice has offsets that do not start at 0, which Arrow's ascii_lower misreads.
+        return (pa.concat_arrays([column]) if column.offset else column).cast(wide)
     except pa.ArrowNotImplementedError:  # an older Arrow cannot cast the views in which Polars keeps text
         return pa.array(column.to_pylist(), wide)
 

@@ -48,9 +48,9 @@ def holds_names(text: pa.Array) -> bool:
 
 
 def are_missing_words(text: pa.Array) -> Array:
-    is_short = np.diff(text_buffers(text)[0]) <= max(map(len, MISSING_WORDS))
-    is_short[is_short] = is_among(keep(text, is_short), MISSING_WORDS)
-    return is_short
+    is_word = np.diff(text_buffers(text)[0]) <= max(map(len, MISSING_WORDS))
+    is_word[np.flatnonzero(is_word)] = is_among(keep(text, is_word), MISSING_WORDS)
+    return is_word
 
 
 def without_zero_fractions(text: pa.Array) -> pa.Array:

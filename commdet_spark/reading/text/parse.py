@@ -75,8 +75,10 @@ def _by_arrow(content: bytes, layout: Layout, findings: Findings) -> Rows | None
     try:
         table = csv.read_csv(
             pa.BufferReader(content),
-            csv.ReadOptions(False, len(content) + 1, column_names=list(map(str, range(layout.most_cells)))),
-            csv.ParseOptions(dialect.delimiter, '"' if dialect.quotes else False, ignore_empty_lines=False),
+            csv.ReadOptions(
+                use_threads=False, block_size=len(content) + 1, column_names=list(map(str, range(layout.most_cells)))
+            ),
+            csv.ParseOptions(delimiter=dialect.delimiter, quote_char=dialect.quotes and '"', ignore_empty_lines=False),
             csv.ConvertOptions(
                 check_utf8=False,
                 column_types=dict.fromkeys(names.values(), pa.large_string()),

@@ -118,7 +118,8 @@ def take_sample(file: InputFile, options: ReadOptions, size: int, usual_encoding
     if encoding == "utf-8" and usual_encoding == GUESSED and start.isascii():
         encoding = usual_encoding
     content = text_stream(io.BytesIO(start), encoding).read().replace("\ufeff", "").encode(errors="replace")
-    if len(_CONTROL.findall(content[:1024])) > max(min(len(content), 1024) / 20, 2):
+    lacks_zeros = encoding.endswith(("-le", "-be")) and start.count(0) < len(start) // 50  # which each delimiter has
+    if lacks_zeros or len(_CONTROL.findall(content[:1024])) > max(min(len(content), 1024) / 20, 2):
         raise InputError(
             f"{file}: this is neither text nor Parquet. Check that it is whole; for text in an unusual encoding, "
             "pass --encoding."

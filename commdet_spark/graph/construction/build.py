@@ -14,8 +14,8 @@ import pyarrow as pa
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored, take
 from commdet_spark.graph.blocks import Block, Graph, RowSums, block_size, cut, join_blocks
-from commdet_spark.graph.kinds import Types
-from commdet_spark.graph.numbering import Ends, Numbered, Numbering
+from commdet_spark.graph.construction.kinds import Types
+from commdet_spark.graph.construction.numbering import Ends, Numbered, Numbering
 from commdet_spark.graph.shuffle import Buckets
 from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels.construction import csr

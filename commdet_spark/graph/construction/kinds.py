@@ -10,7 +10,15 @@ import pyarrow as pa
 
 from commdet_spark.arrays import Array, strings, take, to_arrow, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored, load
-from commdet_spark.graph.numbering import Ends, Numbered, Numbering, Opener, check_count, count_mentions, number_nodes
+from commdet_spark.graph.construction.numbering import (
+    Ends,
+    Numbered,
+    Numbering,
+    Opener,
+    check_count,
+    count_mentions,
+    number_nodes,
+)
 
 # Each distinct id has a slot for either side, and the slots that are used become the nodes.
 

@@ -1,0 +1,1 @@
+"""From batches of edges to blocks: numbering the nodes, parting their kinds, and building the adjacency."""
