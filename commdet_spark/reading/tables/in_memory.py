@@ -18,7 +18,7 @@ from commdet_spark.reading.bad_rows import Findings
 from commdet_spark.reading.rows import Plan, Rows
 from commdet_spark.reading.schema.columns import ID_ROLES, Choice, Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, checked, choose_by_name
-from commdet_spark.reading.schema.ids import IdType, of_one_id, passes_int64, require_id_type, unpacked
+from commdet_spark.reading.schema.ids import IdType, is_list, of_one_id, passes_int64, require_id_type, unpacked
 from commdet_spark.reading.schema.weights import (
     holds_numbers,
     require_weight_type,
@@ -30,9 +30,11 @@ Columns = dict[str, pa.Array | pa.ChunkedArray]
 
 
 def require_types(kinds: dict[str, pa.DataType], names: dict[str, str], file: str) -> None:
+    # Lists at both ends are more likely keys of several parts, as the tuples of a grid are.
+    has_one_list = sum(is_list(kinds[role]) for role in ("src", "dst") if role in kinds) == 1
     for role, kind in kinds.items():
         if role in ID_ROLES:
-            require_id_type(kind if role == "id" else of_one_id(kind), names[role], file)
+            require_id_type(of_one_id(kind) if has_one_list else kind, names[role], file)
         elif role == "weight":
             require_weight_type(kind, names[role], file)
         elif role == "label" and types.is_nested(of_one_id(kind)):
