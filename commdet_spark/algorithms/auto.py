@@ -20,7 +20,7 @@ from commdet_spark.graph.quality.likelihood import Totals
 from commdet_spark.graph.subgraph import inside
 from commdet_spark.kernels.propagation.gain import NullModel
 
-MEMORY = leiden.MEMORY._replace(local_per_edge=46, driver_per_node=100)  # it keeps the labels of each level
+MEMORY = leiden.MEMORY._replace(local_per_edge=46, driver_per_node=120)  # it keeps the labels of each level
 # Small communities stay the same over a wide range of resolutions, so the high ones lie further apart.
 RESOLUTIONS = (*(32.0 * 4**step for step in reversed(range(12))), 16.0, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25)
 COSTLY = 128

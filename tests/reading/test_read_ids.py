@@ -101,6 +101,13 @@ def test_a_list_column_needs_no_flag(tmp_path):
         assert (found.rows, found.nodes) == ([(1, 2, 5), (1, 3, 5), (2, 3, 6)], [9])
 
 
+def test_lists_at_both_ends_may_be_keys_of_several_parts(tmp_path):
+    row = {"src": [0, 1], "dst": [0, 2]}
+    for edges in (pa.Table.from_pylist([row]), saved(tmp_path, f"{json.dumps(row)}\n" * 2, "edges.jsonl")):
+        with pytest.raises(InputError, match="ids are whole numbers or text"):
+            read_back(edges)
+
+
 @pytest.mark.parametrize("names", ["buyer_id product_id", "userId movieId", "patient_id doctor_id", "author paper"])
 def test_two_things_are_not_merged_unasked(names):
     with pytest.raises(InputError, match=r"two kinds of node.*--bipartite"):

@@ -55,6 +55,12 @@ def plan_json_lines(files: Sequence[InputFile], roles: Roles, options: ReadOptio
 
     choice = choose_by_name(roles, keys, str(leader), lambda ats: {at: text_column(values(keys[at])) for at in ats})
     choice.note_unused(lambda at: are_numbers(values(keys[at])))
+    ends = [key for role, key in choice.columns.items() if role in ("src", "dst")]
+    if ends and any(all(isinstance(record.get(key), list) for key in ends) for record in flat):
+        raise InputError(
+            f"{leader}: both {ends[0]!r} and {ends[1]!r} hold lists, but ids are whole numbers or text, and only one "
+            "end may list several. Write each id as one value."
+        )
     if sample.encoding == GUESSED and options.encoding is None:
         choice.notes.append(GUESS_NOTE)
     stretches = [one for whole, step in wholes for one in divided(whole, step, len(files), spool)]
