@@ -332,7 +332,7 @@ def test_a_reader_of_a_replaced_pointer_gets_the_whole_old_one(store, tmp_path):
 def test_a_day_on_hdfs(servers, tmp_path):
     with cluster("yarn", tmp_path / "yarn") as running:
         [log] = running.folder.rglob("namenode.log")
-        port = int(re.search(r"Web-server up at: \S+:(\d+)", log.read_text())[1])
+        port = int(re.search(r"Jetty bound to port (\d+)", log.read_text())[1])
         node = json.dumps({"conn_type": "http", "host": "127.0.0.1", "port": port, "login": getpass.getuser()})
 
         def hadoop(*arguments):

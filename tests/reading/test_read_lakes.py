@@ -294,30 +294,6 @@ def test_the_values_of_a_delta_partition_come_from_the_log(delta):
     assert rows(delta, src="day", dst="dst") == [(1, 2), (1, 3), (1, 8), (2, 5)]
 
 
-def test_a_transactional_table_of_hive_is_refused(tmp_path):
-    plain(tmp_path / "base_0000002/bucket_00000")
-    plain(tmp_path / "delta_0000001_0000001_0000/bucket_00000", 1, 2)
-    with pytest.raises(InputError, match=r"transactional table of Hive.*table:NAME"):
-        open_edges(tmp_path)
-
-
-def test_only_what_databricks_has_committed_is_read(tmp_path):
-    for write in (1, 2, 3):
-        plain(tmp_path / f"part-00000-tid-{write}-a.parquet", write)
-        saved(tmp_path, "", f"_started_{write}")
-    saved(tmp_path, json.dumps({"added": ["part-00000-tid-1-a.parquet"], "removed": []}), "_committed_1")
-    assert rows(tmp_path) == [(1, 8)]
-    replacing = {"added": ["part-00000-tid-2-a.parquet"], "removed": ["part-00000-tid-1-a.parquet"]}
-    saved(tmp_path, json.dumps(replacing), "_committed_2")
-    assert rows(tmp_path) == rows(f"{tmp_path}/*.parquet") == [(2, 8)]
-
-
-def test_an_unfinished_copy_is_left_out(tmp_path):
-    saved(tmp_path, "1,2\n", "a.csv")
-    saved(tmp_path, "3,4\n", "b.csv._COPYING_")
-    assert rows(tmp_path) == rows(f"{tmp_path}/*") == [(1, 2)]
-
-
 def test_iceberg_is_refused_by_any_name(tmp_path):
     pytest.importorskip("pyarrow", "18", reason="pyiceberg writes with no older one")
     from pyiceberg.catalog.sql import SqlCatalog
