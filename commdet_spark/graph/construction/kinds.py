@@ -26,9 +26,8 @@ from commdet_spark.graph.construction.numbering import (
 @dataclass
 class _Sided:
     ids: Numbered
-    sides: Array | None = (
-        None  # of declared nodes, with -1 where it is unknown; None for edges, whose sources are first
-    )
+    # Of declared nodes, with -1 where it is unknown. None for edges, whose sources are first.
+    sides: Array | None = None
     table: Stored[Array] | None = None  # the node in each slot
 
     def numbers(self, opened: Opener) -> Array:
