@@ -39,6 +39,16 @@ def ari(a: ArrayLike, b: ArrayLike) -> float:
     return 2 * (in_both * pairs - in_a * in_b) / ((in_a + in_b) * pairs - 2 * in_a * in_b)
 
 
+def pairwise(found: ArrayLike, truth: ArrayLike) -> tuple[float, float, float]:
+    """Precision, recall and F1 over the pairs of nodes that share a community. Of no pairs, none is wrong."""
+    claimed, true, right = map(_pairs, _contingency(found, truth))
+    return (
+        right / claimed if claimed else 1.0,
+        right / true if true else 1.0,
+        2 * right / (claimed + true) if claimed + true else 1.0,
+    )
+
+
 def f1(truth: Cover, found: Cover) -> float:
     """The mean, over the true communities, of the F1 score of each with the found community that matches it best."""
     (true_nodes, true_labels), (nodes, labels) = truth, found

@@ -7,9 +7,12 @@ import math
 import operator
 import re
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from typing import Any
 
 from commdet_spark.errors import InputError
+
+_SECONDS = {"s|sec(ond)?s?": 1, "min(ute)?s?": 60, "h|hours?": 3600, "d|days?": 86_400, "w|weeks?": 604_800}
 
 
 def flag(name: str) -> str:
@@ -68,6 +71,16 @@ def size(name: str, value: Any) -> int:
     if not found or float(found[1]) == 0:
         raise refusal(name, value, "a size such as 512m or 4g")
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
+
+
+def duration(name: str, value: Any) -> float:
+    """Seconds, from a timedelta or from text such as 30d. Months and years differ in length, and m may be either."""
+    seconds = value.total_seconds() if isinstance(value, timedelta) else 0.0
+    if isinstance(value, str) and (found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *([a-z]+)", value.strip().lower())):
+        seconds = float(found[1]) * next((size for unit, size in _SECONDS.items() if re.fullmatch(unit, found[2])), 0)
+    if not 0 < seconds < 1e12:
+        raise refusal(name, value, "a number above 0 with the unit s, min, h, d or w, as in 30d")
+    return seconds
 
 
 def is_text_encoding(name: str) -> bool:

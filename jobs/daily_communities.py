@@ -16,7 +16,7 @@ import json
 import re
 import time
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ from fsspec.implementations.webhdfs import WebHDFS
 SECRET_IN_URI = re.compile(r"://[^/:@]*:(?!\d+/)(.+)@|[?&;][\w.-]*(?:sig|token|secret|pass|key)[\w.-]*=([^&;]+)", re.I)
 SECRET_PROPERTY = re.compile(r"secret|password|token|(access|account)\.?key", re.I)
 HIDDEN = re.compile(r"/[._][^/=]*(/|$)|/$")
+DAILY_PARTITION = re.compile(r"/([^/=]+)=(\d{4}-\d\d-\d\d)(?=/|$)")
 VERSIONS = ("ETag", "etag", "mtime", "last_modified", "modificationTime", "size")  # as the stores name them
 ABANDONED_SECONDS = 3600  # a killed writer leaves its staging folder behind for good
 
@@ -84,6 +85,18 @@ class Settings:
             fs.mv(f"{path}.draft", path)
 
 
+def values_of(arguments: list[str], *flags: str) -> list[str]:
+    words = [word for given in arguments for word in (given.split("=", 1) if given[:2] == "--" else [given])]
+    return [words[place + 1] for place, word in enumerate(words[:-1]) if word in flags]
+
+
+def is_given(settings: Settings, option: str) -> bool:
+    """As a flag, or in the config file."""
+    configs = (settings.read(uri) or "" for uri in values_of(settings.arguments, "--config"))
+    is_set = any(re.search(rf"(?m)^\W*{option}\W*=", config) for config in configs)
+    return is_set or bool(values_of(settings.arguments, f"--{option}"))
+
+
 def todays_settings() -> tuple[Settings, str]:
     run = get_current_context()["dag_run"]
     day = str((run.logical_date or run.run_after).date())  # a run started by hand may have no logical date
@@ -91,6 +104,7 @@ def todays_settings() -> tuple[Settings, str]:
         given = Variable.get("commdet", deserialize_json=True)
         arguments = [str(argument).replace("{day}", day) for argument in given.get("arguments", [])]
         places = {"edges": given["edges"].replace("{day}", day), "results": given["results"].rstrip("/")}
+        places["ready_marker"] = given.get("ready_marker", Settings.ready_marker).replace("{day}", day)
         settings = Settings(**given | places | {"arguments": arguments})
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise AirflowFailException(f"The Variable commdet is wrong: {error!r}. See docs/airflow.md.") from error
@@ -105,8 +119,11 @@ def modified(facts: dict[str, Any]) -> float:
     return when.timestamp() if isinstance(when, datetime) else float(when or facts.get("modificationTime", 0) / 1000)
 
 
-def reason_to_wait(settings: Settings) -> str | None:
+def reason_to_wait(settings: Settings, day: str = "") -> str | None:
     edges, marker = settings.edges.rstrip("/"), settings.ready_marker
+    if day and is_given(settings, "time"):  # of a log that is partitioned by day, wait for this day's partition
+        keys = (found[1] for name in settings.children(edges) if (found := DAILY_PARTITION.fullmatch(f"/{name}")))
+        edges += next((f"/{key}={day}" for key in keys), "")
     if marker and settings.files(marker if re.match(r"/|\w+:/", marker) else f"{edges}/{marker}"):
         return None
     written = [modified(facts) for name, facts in settings.files(edges).items() if not HIDDEN.search(name)]
@@ -137,15 +154,15 @@ def reason_to_wait(settings: Settings) -> str | None:
 
 def result_folder(settings: Settings, day: str) -> str:
     """A changed day gets a new folder, so what is published stays until its successor has passed the check."""
-    words = [word for given in settings.arguments for word in (given.split("=", 1) if given[:2] == "--" else [given])]
-    named = [words[place + 1] for place, word in enumerate(words[:-1]) if word in ("--config", "--nodes")]
+    named = values_of(settings.arguments, "--config", "--nodes", "--fixed", "--attributes")
+    last_day = day if is_given(settings, "time") and not is_given(settings, "until") else "9999"
     inputs = [
         settings.read(uri)  # by its content, as a file that is deployed again gets a new date
         if uri.endswith(".toml")
         else sorted(
             (name, facts["size"], next(str(facts[key]) for key in VERSIONS if key in facts))
             for name, facts in settings.files(uri).items()
-            if not HIDDEN.search(name)
+            if not HIDDEN.search(name) and all(found[2] <= last_day for found in DAILY_PARTITION.finditer(name))
         )
         for uri in (settings.edges, *named)
     ]
@@ -193,7 +210,7 @@ class DetectOperator(SparkSubmitOperator):
 
 @task.sensor(poke_interval=60, timeout=12 * 3600, mode="reschedule")
 def wait_for_edges() -> bool:
-    reason = reason_to_wait(todays_settings()[0])
+    reason = reason_to_wait(*todays_settings())
     print(reason or "The day is complete.")
     return reason is None
 
@@ -203,6 +220,8 @@ def plan() -> dict[str, Any]:
     settings, day = todays_settings()
     result, previous = result_folder(settings, day), newest_published(settings, before=day)
     arguments = [settings.edges, "--output", result, *settings.arguments]
+    if is_given(settings, "time") and not is_given(settings, "until"):
+        arguments += ["--until", f"{date.fromisoformat(day) + timedelta(days=1)}T00:00:00Z"]
     if previous:
         arguments += ["--previous", previous["result"]]
     else:  # the first day has nothing to start from

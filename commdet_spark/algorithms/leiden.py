@@ -19,6 +19,7 @@ from commdet_spark.arrays import Array
 from commdet_spark.errors import InputError
 from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.collapse import collapse
+from commdet_spark.graph.construction.pruning import ROUNDING
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.propagation import derive, propagate, refine, stars
 from commdet_spark.graph.quality.metrics import modularity_of
@@ -85,6 +86,19 @@ class Parameters(Settings):
         if self.resolution is None and self.objective == "modularity":
             self.resolution = (1.0,)
         self.k = self.k if isinstance(self.k, int) else None  # "auto" leaves the number to the objective
+        self._has_threshold = False
+
+    @property
+    def finds_entities(self) -> bool:
+        return self._has_threshold
+
+    def aim_at_entities(self, threshold: float, given: Mapping[str, Any]) -> None:
+        if given.keys() & {"resolution", "k"} or given.get("objective", "cpm") != "cpm":
+            raise InputError(
+                "--scores runs the Potts model at the resolution --threshold. Leave out --objective, --resolution "
+                "and --k."
+            )
+        self.objective, self.resolution, self._has_threshold = "cpm", (threshold,), True
 
     def check(self, *, weighted: bool, warm_start: bool) -> None:
         super().check(weighted=weighted, warm_start=warm_start)
@@ -122,6 +136,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
         rounds: How many rounds run, each from the best partition so far. The default depends on the graph's size.
         stickiness: After a warm start, the share of its weight that a node must gain to leave its community.
         max_iterations: The most passes on one level.
+        fixed: These nodes never move, and those of one label are refined into one group.
         seed: Decides the order of the nodes, and ties.
 
     Example:
@@ -141,7 +156,7 @@ def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:
     base, sizes = graph, np.ones(graph.nodes) if cpm else graph.null_sizes
     scale = graph.weight_unit if cpm else float(graph.volumes.sum()) or 1.0
     for number, resolution in enumerate(parameters.resolution or [_density(graph)]):
-        model = NullModel(sizes, resolution / scale)
+        model = NullModel(sizes, resolution / scale * (1 - ROUNDING * parameters.finds_entities))  # a tie is a match
         if parameters.k:
             found = _with_k(base, model, start, parameters, parameters.k)
             resolution *= found.model.resolution / model.resolution if model.resolution else 1
@@ -198,6 +213,7 @@ def optimise(
 
     `name` is that of the checkpoints, and goes into the seeds.
     """
+    start = start if start is None or graph.fixed is None else _around_fixed(start, graph.fixed)
     best = None if start is None else Clustering.of(graph, connected_pieces(graph, start), model)
     stickiness = (settings.stickiness or 0.0) if start is not None else 0.0
     passes: list[int] = []
@@ -240,6 +256,8 @@ def _round(
         inertia = stickiness * level.volumes if stickiness else None
         own = derive(seed, len(passes))
         start, quick = (stars(level), True) if labels is None else (labels, unrefined)
+        if labels is None and level.fixed is not None:
+            start = _around_fixed(np.arange(level.nodes) if start is None else start, level.fixed)
         moved = propagate(
             level,
             own,
@@ -272,6 +290,18 @@ def _round(
         model = NullModel(groups.total(model.sizes), model.resolution)
         if unrefined and below is not graph and level.nodes > UNREFINED_LAST_LEVEL * below.nodes:
             return Clustering(nodes, level, model, passes, converged)
+
+
+def _around_fixed(labels: Array, fixed: Array) -> Array:
+    """Labels under which the nodes of each fixed label are together, and apart from those of any other."""
+    nodes = np.flatnonzero(fixed >= 0)
+    _, firsts, of_node = np.unique(fixed[nodes], return_index=True, return_inverse=True)
+    homes = len(labels) + np.arange(len(firsts))
+    wanted, claims = np.unique(labels[nodes[firsts]], return_index=True)
+    homes[claims], labels = wanted, labels.astype(np.int64)
+    labels[nodes] = homes[of_node]
+    groups = Groups.of(labels)
+    return _named_by_a_member(groups.of_node, groups.count)
 
 
 def _named_by_a_member(labels: Array, count: int) -> Array:

@@ -25,6 +25,7 @@ class Partition:
     chosen: int = 0  # the level whose communities are the result's
     internal: list[Array] = field(default_factory=list)  # the weight inside each community of each level, if known
     is_hierarchy: bool = False  # whether the result lists its levels even if there is only one
+    is_exact: bool = False  # whether it follows from a definition, so that chance has no part in it
 
     @property
     def finest(self) -> Groups:

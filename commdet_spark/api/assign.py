@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,11 +15,13 @@ from commdet_spark.errors import InputError
 from commdet_spark.graph import iscd_model
 from commdet_spark.graph.affiliation import strongest_communities
 from commdet_spark.graph.blocks import Block
+from commdet_spark.graph.construction.pruning import ROUNDING
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.partitions import open_labels, require_kind
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.schema.ids import as_text
 from commdet_spark.results import folder
 from commdet_spark.results.chain.link import Link
 from commdet_spark.results.chain.previous import link_of
@@ -45,7 +48,7 @@ def assign(
     Each node of `edges` that `result` lacks gets the community to which it has most weight, or after iscd the one with
     the highest sum of R over its neighbours. The new `membership` has those nodes only. One with no known neighbour
     gets null, and `summary` counts them. The edges are read as the result's were: by the same columns, with the
-    same weights, and with direction or two sides.
+    same weights and preparation, and with direction or two sides. Only a window ends anew, where they do.
 
     Args:
         result: A result of `detect`, or its folder.
@@ -57,7 +60,7 @@ def assign(
         >>> assign(detect(triangles), [(7, 5)]).membership.to_pylist()
         [{'id': 7, 'community': 1}]
     """
-    run_options = RunOptions.of(keywords)
+    run_options = RunOptions.of(keywords, may_inherit=True)
     start_spark_for(run_options, result, output)
     earlier = load(result)
     if folder.is_assignment(earlier.summary):
@@ -69,13 +72,22 @@ def assign(
 
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite, "assignment"))
-        run = stack.enter_context(running(edges, run_options.like(known, edges), output))
+        run = stack.enter_context(running(edges, run_options.like(known, edges, same_end=False), output))
         require_kind(known, run.source.kind, result)
-        loaded = run.build()
+        hubs, read = earlier.arrow(layout.HUBS), run.options.read
+        loaded = run.build(known_hubs=hubs)
         with run.engine.progress.phase("assign"):
             labels = known.of(loaded.nodes)
             if stored is None:
-                chosen = strongest_communities(loaded.graph, labels, len(known.names))
+                is_hub = np.zeros(len(labels), bool)
+                if hubs and not read.link_by:
+                    is_hub = replace(loaded.nodes, ids=as_text(loaded.nodes.ids)).places_among(Nodes.of(hubs)) >= 0
+                # By the Potts model, a record joins an entity if its mean score with the members is a match.
+                is_potts = read.scores is not None and earlier.summary["algorithm"] == "leiden"
+                costs = np.bincount(known.codes, minlength=len(known.names)) * (
+                    read.least_score * (1 - ROUNDING) * is_potts
+                )
+                chosen = strongest_communities(loaded.graph, np.where(is_hub, np.int32(-1), labels), costs)
             else:
                 chosen = iscd_model.assign(loaded.graph, _model_over(loaded.nodes, stored, known.names))
         unseen = np.flatnonzero(labels < 0)

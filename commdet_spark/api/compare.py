@@ -13,7 +13,7 @@ from typing import Any, Unpack
 
 from commdet_spark import checks
 from commdet_spark.agreement import nmi
-from commdet_spark.algorithms.method import BaseParameters, given_method_options, parameters_for
+from commdet_spark.algorithms.method import BaseParameters, given_method_options
 from commdet_spark.algorithms.scales import choose
 from commdet_spark.api.keywords import MethodKeywords
 from commdet_spark.errors import InputError
@@ -29,7 +29,8 @@ from commdet_spark.pipeline.inputs import as_frame
 from commdet_spark.pipeline.loading import LoadedGraph
 from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_truth
 from commdet_spark.pipeline.safeguards import paths_in, require_not_read
-from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.pipeline.settings import RunOptions, chosen_method
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.results import folder
 from commdet_spark.results.result import Result
 from commdet_spark.storage import layout
@@ -76,7 +77,7 @@ def compare(
     """
     run_options = RunOptions.of(keywords)
     seed, min_size, overlap = keywords.get("seed", 0), keywords.get("min_size"), keywords.get("overlap", False)
-    methods = _methods(algorithms, given_method_options(keywords), seed, min_size)
+    methods = _methods(algorithms, given_method_options(keywords), run_options.read, seed, min_size)
     run_options = run_options.for_methods(methods.values())
     ratio = ratio_for(overlap, keywords.get("overlap_ratio"))
     check_truth_columns(truth, truth_id, truth_label)
@@ -107,6 +108,7 @@ def compare(
             if known is not None:
                 scores = against_truth(outcome.labels(loaded.nodes), known, truth)
                 row |= {name: scores[name] for name in ("nmi", "ari", "ami") if name in scores}
+                row |= {"pair_f1": scores["pair_f1"]} if "pair_f1" in scores and "scores" in keywords else {}
                 row |= {"f1": scores["f1"]} if overlap or known.overlaps else {}
             rows.append(row)
             outcome.summary["seconds"] = shared_seconds | outcome.summary["seconds"]
@@ -160,16 +162,16 @@ def _recommended(methods: Sequence[_Scores]) -> str:
 
 
 def _methods(
-    algorithms: Sequence[str] | None, given: dict[str, Any], seed: int, min_size: int | None
+    algorithms: Sequence[str] | None, given: dict[str, Any], read: ReadOptions, seed: int, min_size: int | None
 ) -> dict[str, BaseParameters]:
     """Each method gets the options that it has. Weights and direction belong to the graph, so all must take them."""
     of_graph = {"weight", "directed"} & given.keys()
     algorithms = algorithms or [name for name in PUBLISHED if of_graph <= set(METHODS[name])]
     options = {name: {*METHODS[name], *of_graph} for name in algorithms}
-    methods = {
-        name: parameters_for(name, {key: given[key] for key in given.keys() & own}, seed, min_size)
+    methods = dict(
+        chosen_method(name, {key: given[key] for key in given.keys() & own}, read, seed, min_size)
         for name, own in options.items()
-    }
+    )
     for name in sorted(given.keys() - set().union(*options.values())):
         raise InputError(f"None of these methods has {checks.flag(name)}. It belongs to {methods_with(name)}.")
     return methods

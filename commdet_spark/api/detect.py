@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from typing import Any, Unpack
 
-from commdet_spark.algorithms.method import given_method_options, parameters_for
+from commdet_spark.algorithms.method import given_method_options
 from commdet_spark.api.keywords import MethodKeywords
 from commdet_spark.engines.spark import session
 from commdet_spark.engines.spark.jobs import described
@@ -15,10 +15,10 @@ from commdet_spark.errors import InputError
 from commdet_spark.options.keywords import command
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
-from commdet_spark.pipeline.inputs import session_of, tables_of
-from commdet_spark.pipeline.partitions import open_previous, require_kind
-from commdet_spark.pipeline.safeguards import paths_in
-from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.pipeline.inputs import as_frame, session_of, tables_of
+from commdet_spark.pipeline.partitions import open_labels, open_previous, require_kind
+from commdet_spark.pipeline.safeguards import paths_in, require_not_read
+from commdet_spark.pipeline.settings import RunOptions, chosen_method
 from commdet_spark.results import folder
 from commdet_spark.results.chain.link import Link
 from commdet_spark.results.chain.previous import link_of
@@ -39,6 +39,7 @@ def detect(
     overwrite: bool = False,
     format: str = "parquet",
     report: bool = False,
+    fixed: Any = None,
     previous: Any = None,
     warm_start: bool = False,
     stickiness: float | None = None,
@@ -63,10 +64,10 @@ def detect(
         >>> detect(triangles, "leiden", seed=1).summary["modularity"]
         0.5
     """
-    given = given_method_options({**keywords, "warm_start": warm_start, "stickiness": stickiness})
+    given = given_method_options({**keywords, "warm_start": warm_start, "stickiness": stickiness, "fixed": fixed})
     options = RunOptions.of(keywords)
     seed, min_size, overlap = keywords.get("seed", 0), keywords.get("min_size"), keywords.get("overlap", False)
-    parameters = parameters_for(algorithm, given, seed, min_size)
+    algorithm, parameters = chosen_method(algorithm, given, options.read, seed, min_size)
     options = options.for_methods([parameters])
     ratio = ratio_for(overlap, keywords.get("overlap_ratio"))
     if output is None and (report or format != "parquet"):
@@ -76,7 +77,7 @@ def detect(
     if allow_shrink and previous is None:
         raise InputError("--allow-shrink lets a smaller graph replace --previous. Give that too, or leave it out.")
     table = None if output_table is None else OutputTable.named(output_table, overwrite)
-    start_spark_for(options, output, previous)
+    start_spark_for(options, output, previous, fixed)
     in_table = Link() if table is None else _check_table(table, edges, options)
     if table:
         options.engine = "spark" if options.engine == "auto" else options.engine
@@ -84,13 +85,19 @@ def detect(
     with contextlib.ExitStack() as stack:
         staging = None if output is None else stack.enter_context(publishing(output, overwrite))
         earlier = None if previous is None else open_previous(previous)
-        request = Request(algorithm, parameters, min_size, earlier, warm_start, ratio)
+        if output is not None:
+            require_not_read(output, paths_in(as_frame(fixed)))
+        held = None if fixed is None else open_labels(fixed)
+        request = Request(algorithm, parameters, min_size, earlier, warm_start, ratio, held)
         if earlier:
             parameters.continue_from(earlier.summary, warm_start=warm_start)
         run = stack.enter_context(running(edges, options, output, request.identity() if output else None, resume))
         if earlier:
             require_kind(earlier, run.source.kind, "--previous")
         loaded = run.build([algorithm])
+        if loaded.graph.weighted and not parameters.uses_weights:
+            weighted, loaded.graph = loaded.graph, loaded.graph.without_weights()
+            weighted.drop()
         require_not_emptied(run.source.name, loaded.counts, table, in_table)
         if earlier:
             replaced = {str(table): in_table} | ({} if output is None else {str(output): held_in(output)})

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.algorithms.method import given_method_options, method, parameters_for
+from commdet_spark.algorithms.method import given_method_options, method
 from commdet_spark.api.keywords import RunKeywords
 from commdet_spark.arrays import Array, keep, text_buffers, to_numpy
 from commdet_spark.engines.machine import usable_memory
@@ -19,7 +19,7 @@ from commdet_spark.options.keywords import command
 from commdet_spark.options.methods import GraphKind
 from commdet_spark.pipeline.context import running
 from commdet_spark.pipeline.loading import read_edges
-from commdet_spark.pipeline.settings import RunOptions
+from commdet_spark.pipeline.settings import RunOptions, chosen_method
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.sizing import COPIES_ON_A_LOCAL_MASTER, Shape
 
@@ -47,7 +47,8 @@ def estimate(
         False
     """
     run_options, cores = RunOptions.of(keywords), executor_cores
-    run_options = run_options.for_methods([parameters_for(algorithm, given_method_options(keywords))])
+    algorithm, parameters = chosen_method(algorithm, given_method_options(keywords), run_options.read)
+    run_options = run_options.for_methods([parameters])
     if edges is not None and node_count is None and edge_count is None:
         shape, kind = _survey(edges, run_options)
     elif edges is None and node_count is not None and edge_count is not None:
@@ -102,7 +103,9 @@ def _survey(edges: Any, options: RunOptions) -> tuple[Shape, GraphKind]:
     registers = np.maximum.reduce([registers, *(of_split for of_split, *_ in found)])
     count = sum(map(_distinct, registers)) if source.kind == "bipartite" else _distinct(registers.max(axis=0))
     rows, text = sum(rows for _, rows, _ in found), sum(text for *_, text in found)
-    return Shape(count, rows, source.weighted, text / max(2 * rows, 1), options.block_edges), source.kind
+    return Shape(
+        count, rows, source.weighted or bool(options.read.link_by), text / max(2 * rows, 1), options.block_edges
+    ), source.kind
 
 
 def _no_registers() -> Array:
@@ -112,6 +115,9 @@ def _no_registers() -> Array:
 
 def _survey_batch(batch: pa.RecordBatch) -> tuple[Array, int, int]:
     registers = _no_registers()
+    if "dst" not in batch.schema.names:  # each value of --link-by makes about one edge
+        values = sum(len(batch) - batch[name].null_count for name in batch.schema.names if name.startswith("link"))
+        return registers, values, _add_ids(batch["src"], registers[0])
     return registers, len(batch), _add_ids(batch["src"], registers[0]) + _add_ids(batch["dst"], registers[1])
 
 

@@ -13,7 +13,7 @@ from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups, connected_pieces
 from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.options.keywords import command
-from commdet_spark.options.table import ENGINE
+from commdet_spark.options.table import ENGINE, PREPARATION
 from commdet_spark.pipeline.context import running, start_spark_for
 from commdet_spark.pipeline.partitions import (
     against_truth,
@@ -30,6 +30,7 @@ from commdet_spark.reading.options import ReadOptions
 GRAPH_OPTIONS = (
     *(option.name for option in ENGINE if option.is_flag),
     *("nodes", "src", "dst", "weight", "directed", "bipartite", "src_type", "dst_type", "split"),
+    *(option.name for option in PREPARATION),
 )
 
 
@@ -45,7 +46,8 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score a partition against a truth, on its graph, or both.
 
-    With `truth` the scores have `nmi`, `ami` and `ari`, over the ids that both have, unless the truth has overlaps.
+    With `truth` the scores have `nmi`, `ami`, `ari`, `pair_precision`, `pair_recall` and `pair_f1`, over the ids that
+    both have, unless the truth has overlaps.
     They also have `f1`, for which each true community is matched with its best one in the result. With `graph` they
     have `modularity`, `coverage`, `conductance`, `code_length` and `description_length`. The options for reading apply
     to `graph`, or without it to `truth`. The graph is read as the result's was: by the same columns,
@@ -61,7 +63,7 @@ def evaluate(
         >>> scores["nmi"], scores["modularity"]
         (1.0, 0.5)
     """
-    run_options = RunOptions.of(keywords)
+    run_options = RunOptions.of(keywords, may_inherit=True)
     if truth is None and graph is None:
         raise InputError("There is nothing to score against. Give --truth, --graph or both.")
     if graph is None:

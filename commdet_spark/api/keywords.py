@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from datetime import date, timedelta
 from typing import Any, TypedDict
 
 from commdet_spark.storage.location import PathLike
@@ -33,12 +34,27 @@ class GraphKeywords(TypedDict, total=False):
     skip_bad_rows: bool
 
 
+class PreparationKeywords(TypedDict, total=False):
+    where: str | Iterable[str] | None
+    time: str | int | None
+    until: str | date | float | None
+    window: str | timedelta | None
+    half_life: str | timedelta | None
+    combine: str | None
+    min_weight: float | None
+    link_by: str | Iterable[str | int] | None
+    max_degree: int | None
+    scores: str | int | None
+    threshold: float | None
+
+
 class FileKeywords(TypedDict, total=False):
     input_format: str | None
     header: bool | None
     delimiter: str | None
     encoding: str | None
     decimal: str | None
+    time_format: str | None
     comments: bool | None
     quotes: bool
     multiline: bool
@@ -49,7 +65,7 @@ class FileKeywords(TypedDict, total=False):
     skip_lines: int
 
 
-class RunKeywords(EngineKeywords, GraphKeywords, FileKeywords):
+class RunKeywords(EngineKeywords, GraphKeywords, PreparationKeywords, FileKeywords):
     """The keywords of every function that reads a graph."""
 
 

@@ -15,7 +15,9 @@ from commdet_spark.errors import InputError
 from commdet_spark.options.commands import COMMANDS, Command
 from commdet_spark.options.option import Option
 
-INPUT_HELP = "An edge table: a file, folder, glob or URI, - for standard input, or table:NAME on Spark."
+INPUT_HELP = "An edge table: files, folders, globs or URIs, - for standard input, or table:NAME on Spark."
+
+_INPUTS = ("input", "edges")  # which may be several
 
 Run = Callable[[argparse.Namespace], None]
 
@@ -35,16 +37,19 @@ def add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
 
 def _form(option: Option) -> dict[str, Any]:
     if option.kind.metavar:
-        return {"metavar": option.kind.metavar}
+        return {"metavar": option.kind.metavar, "action": "append" if option.kind.repeats else "store"}
     return {"action": argparse.BooleanOptionalAction if option.kind.negatable else "store_true"}
 
 
 def given_options(args: argparse.Namespace, *required: str) -> dict[str, Any]:
     """The flags that were given, over the config file, as keyword arguments for the API."""
-    flags = {name: value for name, value in vars(args).items() if value is not None}
+    flags = {name: value for name, value in vars(args).items() if value not in (None, [])}
     settings = list(_config(args)) if flags.get("config") else []
     options = {name: value for _, name, value in settings} | flags
     args.config_keys = {name: key for key, name, _ in settings if name not in flags}
+    for name in options.keys() & _INPUTS:
+        is_alone = isinstance(options[name], list) and len(options[name]) == 1
+        options[name] = options[name][0] if is_alone else options[name]
     args.json = options.get("json")
     for name in required:
         if name not in options:
@@ -91,6 +96,7 @@ def _config(args: argparse.Namespace) -> Iterator[tuple[str, str, Any]]:
                 + "".join(f"Did you mean {other.replace('_', '-')!r}? " for other in close)
                 + "Keys are the flags' names, outside any [table]."
             )
-        if (name not in kinds or kinds[name].is_text) and not isinstance(value, str):
+        texts = value if name in _INPUTS and isinstance(value, list) and value else [value]
+        if (name not in kinds or kinds[name].is_text) and not all(isinstance(one, str) for one in texts):
             raise InputError(f"{path}: {key} must be text in quotes, not {value!r}.")
         yield key, name, value

@@ -46,7 +46,7 @@ class CommandParser(_Parser):
         places = [str(action.metavar) for action in self._actions if not action.option_strings]
         cause = f"{word!r} is one argument too many: besides its flags, the command takes only {listed(places)}."
         if any(action.metavar in ("INPUT", "NEW_EDGES") for action in self._actions):
-            return f"{cause} To read several files as one table, give their folder, or a pattern in quotes."
+            return f"{word!r} stands apart from the other inputs. Put them side by side, or put its flag before it."
         return f"{cause} Leave it out, or put its flag before it."
 
 

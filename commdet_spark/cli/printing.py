@@ -27,6 +27,11 @@ def graph_lines(summary: dict[str, Any]) -> list[str]:
         "duplicate_rows": "repeated row",
         "zero_weight_rows": "zero-weight row",
         "skipped_rows": "bad row",
+        "filtered_rows": "filtered row",
+        "outside_window_rows": "out-of-window row",
+        "unread_files": "unread file",
+        "light_edges": "light edge",
+        "hubs": "hub",
     }
     dropped = ", ".join(counted(graph[key], noun) for key, noun in kinds.items() if graph.get(key))
     sides = f" ({graph['src_nodes']:,} src and {graph['dst_nodes']:,} dst)" if "src_nodes" in graph else ""
@@ -36,6 +41,8 @@ def graph_lines(summary: dict[str, Any]) -> list[str]:
     ]
     if columns := summary.get("input", {}).get("columns"):
         lines.append("Columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items()))
+    if until := summary.get("input", {}).get("until"):
+        lines.append(f"Rows before {until}")
     return lines + note_lines(summary)
 
 

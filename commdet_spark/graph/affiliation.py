@@ -11,14 +11,14 @@ from commdet_spark.graph.groups import Groups
 from commdet_spark.kernels import affiliation as kernels
 
 
-def strongest_communities(graph: Graph, labels: Array, count: int) -> Array:
-    """For each node the label to which it has most weight, or -1. Neighbours with the label -1 do not count."""
-    return np.concatenate(graph.engine.map(_strongest_in_block, graph.blocks, labels, count))
+def strongest_communities(graph: Graph, labels: Array, costs: Array) -> Array:
+    """For each node the label to which it has most weight above its cost, or -1. The label -1 does not count."""
+    return np.concatenate(graph.engine.map(_strongest_in_block, graph.blocks, labels, costs / graph.weight_unit))
 
 
-def _strongest_in_block(stored: Stored[Block], labels: Array, count: int) -> Array:
+def _strongest_in_block(stored: Stored[Block], labels: Array, costs: Array) -> Array:
     block = stored.load()
-    return kernels.strongest_communities(block.csr, block.weights, labels, count)
+    return kernels.strongest_communities(block.csr, block.weights, labels, costs)
 
 
 def memberships(graph: Graph, groups: Groups, ratio: float) -> kernels.Memberships:

@@ -128,6 +128,7 @@ class Graph:
     weight_unit: float = 1.0  # the user's weight for a stored weight of 1
     out_volumes: Array | None = None  # with direction: the part of each node's volume that leads out of it
     kind: GraphKind = "undirected"  # a bipartite graph is held as a directed one, from its first side to its second
+    fixed: Array | None = None  # the label that each node must keep, from 0, or -1
     reused: dict[str, Any] = field(default_factory=dict)  # what one method leaves for the next on the same graph
 
     @property

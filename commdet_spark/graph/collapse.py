@@ -77,9 +77,23 @@ def collapse(
                 strengths=strengths,
                 loops=loops,
                 out_volumes=None if graph.out_volumes is None else groups.total(graph.out_volumes),
+                fixed=groups.fixed_labels(graph.fixed),
                 reused={},
             )
         )
+
+
+def without_links(graph: Graph, groups: Groups) -> Graph:
+    """As `collapse`, with no pass over the edges, for groups between which there are none."""
+    count = groups.count
+    block = Block(0, np.zeros(count + 1, np.uint32), np.empty(0, np.uint32), np.empty(0, weight_type(graph)))
+    return dataclasses.replace(
+        _in_process(graph, [block], np.array([0, count])),
+        degrees=np.zeros(count, np.int32),
+        strengths=np.zeros(count),
+        loops=groups.total(graph.strengths) / 2,
+        out_volumes=None if graph.out_volumes is None else groups.total(graph.out_volumes),
+    )
 
 
 def weight_type(graph: Graph) -> type:

@@ -48,6 +48,18 @@ class Groups:
         """The partition of the nodes after the groups themselves have been grouped."""
         return Groups(of_groups.of_node.take(self.of_node), of_groups.count)
 
+    def fixed_labels(self, fixed: Array | None) -> Array | None:
+        """For each group the one fixed label among its nodes, or -1."""
+        if fixed is None:
+            return None
+        labels, nodes = np.full(self.count, -1, np.int32), np.flatnonzero(fixed >= 0)
+        labels[self.of_node[nodes]] = fixed[nodes]
+        return labels
+
+    def holding(self, fixed: Array | None) -> Groups:
+        """With the groups of one fixed label joined, whether they touch or not."""
+        return self if (labels := self.fixed_labels(fixed)) is None else self.merged(Groups.of_partial(labels))
+
     def sizes(self) -> Array:
         return np.bincount(self.of_node, minlength=self.count)
 
@@ -67,7 +79,7 @@ def connected_pieces(graph: Graph, labels: Array) -> Groups:
     with engine.progress.phase("split"):
         parts = Groups.linked(graph.nodes, np.concatenate(engine.map(_two_partners, graph.blocks, labels), axis=1))
         first, *others = engine.fold(_spanning_forest, graph.blocks, parts.of_node, parts.common(labels))
-        return parts.merged(Groups.of_forest(first.dense(), (other.dense() for other in others)))
+        return parts.merged(Groups.of_forest(first.dense(), (other.dense() for other in others))).holding(graph.fixed)
 
 
 def _two_partners(stored: Stored[Block], labels: Array) -> Array:

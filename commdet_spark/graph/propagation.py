@@ -14,6 +14,7 @@ from commdet_spark.arrays import Array, sums_by
 from commdet_spark.engines.base import WAVES, Engine, Stored, in_order
 from commdet_spark.engines.node_state import Changes, NodeState, TaskArray
 from commdet_spark.graph.blocks import Block, Graph
+from commdet_spark.graph.groups import Groups
 from commdet_spark.kernels.construction.csr import best_neighbors
 from commdet_spark.kernels.merging.collapse import look_up
 from commdet_spark.kernels.propagation import moves, refinement
@@ -80,6 +81,8 @@ def propagate(
     as many waves. With one block in a wave, every move gains.
     """
     engine = graph.engine
+    if graph.fixed is not None:
+        inertia = np.where(graph.fixed >= 0, np.inf, 0.0 if inertia is None else inertia)
     # The labels are followed by a buffer, in which a block notes its moves where no other block looks. So threads need
     # no copies of the labels, which would compete for the cache.
     buffered = NodeState(np.empty(2 * graph.nodes, np.int32), engine, sent=graph.nodes)
@@ -232,13 +235,13 @@ def _hubs_in_block(stored: Stored[Block], degrees: Array) -> Array:
 
 
 def refine(graph: Graph, labels: Array, model: NullModel, seed: int) -> Array:
-    """Connected groups within the labels, grown from single nodes. Each bears the number of one of its nodes."""
+    """Connected groups within the labels, grown from single nodes."""
     with graph.engine.progress.phase("refinement"):
         groups, single = np.arange(graph.nodes, dtype=np.int32), np.ones(graph.nodes, np.uint8)
         totals = model.sizes.copy()
         for joins in graph.engine.map(_refine_block, graph.blocks, labels, model, seed):
             refinement.apply_joins(joins, groups, single, totals, model)
-        return groups
+        return groups if graph.fixed is None else Groups.of(groups).holding(graph.fixed).of_node
 
 
 def _refine_block(stored: Stored[Block], labels: Array, model: NullModel, seed: int) -> refinement.Joins:

@@ -32,6 +32,7 @@ def inside(graph: Graph, labels: Array) -> Graph:
                 strengths=strengths,
                 loops=None,
                 out_volumes=out_volumes,
+                fixed=None if graph.fixed is None else graph.fixed[labels >= 0],
                 reused={},
             )
         )

@@ -51,13 +51,18 @@ def _add_up(block: Csr, index: int, weights: Array | None, labels: Array, tally:
 
 
 @kernel
-def strongest_communities(block: Csr, weights: Array | None, labels: Array, communities: int) -> Array:
-    """For each row, the community to which it has most weight: the lowest on a tie, and -1 if it meets none."""
-    tally, chosen = _empty_tally(block.offsets, communities), np.full(len(block.offsets) - 1, -1, np.int32)
+def strongest_communities(block: Csr, weights: Array | None, labels: Array, costs: Array) -> Array:
+    """For each row, the community to which it has most weight above that community's cost.
+
+    That is the lowest on a tie, and -1 if there is none.
+    """
+    tally, chosen = _empty_tally(block.offsets, len(costs)), np.full(len(block.offsets) - 1, -1, np.int32)
     for index in range(len(chosen)):
-        count, top, _ = _add_up(block, index, weights, labels, tally)
+        count, top = _add_up(block, index, weights, labels, tally)[0], 0.0
         for label in tally.met[:count]:
-            if not exceeds(top, tally.weights[label]) and (chosen[index] < 0 or label < chosen[index]):
+            top = max(top, tally.weights[label] - costs[label])
+        for label in tally.met[:count]:
+            if not exceeds(top + costs[label], tally.weights[label]) and (chosen[index] < 0 or label < chosen[index]):
                 chosen[index] = label
             tally.weights[label], tally.edges[label] = 0.0, 0
     return chosen

@@ -24,6 +24,7 @@ class Command:
 _RUN: dict[str, Sequence[Option]] = {
     "engine": table.ENGINE,
     "reading the graph": table.GRAPH,
+    "preparing the graph": table.PREPARATION,
     "settling an ambiguous file": table.AMBIGUOUS_FILES,
 }
 _PAGE = replace(OUTPUT, kind=text("FILE.html"), help="The page to write.")
@@ -37,7 +38,7 @@ COMMANDS = {
     "detect": Command(
         "find a community for every node",
         [table.ALGORITHM, OUTPUT, table.OUTPUT_TABLE, OVERWRITE, FORMAT, table.REPORT, CONFIG, JSON],
-        {"method": table.METHOD, "from day to day": table.DAY_TO_DAY, **_RUN},
+        {"method": (*table.METHOD, *table.FIXED), "from day to day": table.DAY_TO_DAY, **_RUN},
     ),
     "compare": Command(
         "run several methods on one graph, and recommend one",

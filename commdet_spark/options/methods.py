@@ -8,18 +8,29 @@ GraphKind = Literal["undirected", "directed", "bipartite"]
 
 # With the options that each takes, besides those that all take.
 METHODS: dict[str, tuple[str, ...]] = {
-    "auto": ("level", "max_size", "rounds", "stickiness", "max_iterations", "weight", "directed", "warm_start"),
+    "auto": (
+        "level",
+        "max_size",
+        "rounds",
+        "stickiness",
+        "max_iterations",
+        "weight",
+        "directed",
+        "warm_start",
+        "fixed",
+    ),
     "mrlp": ("resolution", "similarity", "max_iterations", "weight", "warm_start"),
     "iscd": ("k", "p_threshold", "max_k", "max_iterations", "warm_start"),
     "nsa": ("delta", "similarity"),
     "da": ("divide_only", "similarity"),
     "leiden": (
         *("resolution", "objective", "k", "max_size", "rounds", "stickiness", "max_iterations"),
-        *("weight", "directed", "warm_start"),
+        *("weight", "directed", "warm_start", "fixed"),
     ),
+    "components": ("weight", "directed"),
 }
 DEFAULT = "auto"
-PUBLISHED = tuple(name for name in METHODS if name != "auto")
+PUBLISHED = tuple(name for name in METHODS if name not in ("auto", "components"))
 METHOD_OPTIONS = frozenset(name for names in METHODS.values() for name in names)
 
 

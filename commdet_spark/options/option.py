@@ -11,6 +11,7 @@ from typing import Any
 
 from commdet_spark import checks
 from commdet_spark.errors import InputError
+from commdet_spark.options.conditions import Condition
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -23,6 +24,7 @@ class Kind:
     check: Callable[[str, Any], Any]
     metavar: str = ""  # how --help shows the value; a switch has none
     negatable: bool = False  # whether there is also a flag --no-NAME, which gives False
+    repeats: bool = False  # whether the flag may be given several times
     is_text: bool = False  # whether a config file must give text, although Python may give more
 
 
@@ -76,6 +78,17 @@ def _name_or_position(name: str, value: Any, of: str) -> Any:
     return value
 
 
+def _conditions(name: str, value: Any) -> tuple[str, ...]:
+    texts = tuple(value) if isinstance(value, list | tuple) else (value,)
+    for one in texts:
+        Condition.parse(name, one)
+    return texts
+
+
+def conditions(metavar: str) -> Kind:
+    return Kind(_conditions, metavar, repeats=True)
+
+
 def _share(name: str, value: Any) -> float:
     with contextlib.suppress(InputError):
         if (share := checks.number(name, value)) <= 1:
@@ -121,6 +134,8 @@ YES_OR_NO = Kind(checks.switch, negatable=True)
 NUMBER = Kind(checks.number, "X")
 SHARE = Kind(_share, "X")
 SIZE = Kind(checks.size, "SIZE")
+DURATION = Kind(checks.duration, "SPAN")
+TIME = Kind(lambda _, value: str(value), "TIME")
 COLUMN = Kind(functools.partial(_name_or_position, of="column"), "COL")
 COLUMN_OR_NONE = Kind(lambda name, value: value if isinstance(value, bool) else COLUMN.check(name, value), "COL", True)
 SHEET = Kind(functools.partial(_name_or_position, of="sheet"), "NAME")

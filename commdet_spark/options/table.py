@@ -27,7 +27,8 @@ ALGORITHM = Option(
 ALGORITHMS = Option(
     "algorithms",
     kind.several(kind.choice(*METHODS, metavar="NAME")),
-    "The methods to run. The default is all but auto, or with --weight or --directed those of them that take it.",
+    "The methods to run. The default is the four published ones and leiden, or with --weight or --directed those of "
+    "them that take it.",
 )
 
 OUTPUT = Option("output", kind.text("DIR"), "The folder to write, as a path or a URI.", aliases=("-o",))
@@ -95,6 +96,10 @@ METHOD = _for_methods(
         kind.integer(),
         "How often the method runs over its own result. The default is 4 or 1, by the graph.",
     ),
+)
+
+FIXED = _for_methods(
+    Option("fixed", kind.text("FILE"), "A table of id and label. These nodes keep their labels, and no two merge.")
 )
 
 DAY_TO_DAY = _for_methods(
@@ -170,6 +175,37 @@ GRAPH = (
     Option("skip_bad_rows", SWITCH, "Drop and count the rows that cannot be read."),
 )
 
+PREPARATION = (
+    Option(
+        "where",
+        kind.conditions("'COL OP VALUE'"),
+        "Keep the rows that pass, as in 'amount >= 10'. OP is =, !=, <, <=, > or >=. It may be repeated.",
+    ),
+    Option("time", COLUMN, "The column with each row's time. One without a zone is UTC."),
+    Option("until", kind.TIME, "Keep the rows before this time. The default is the end of the data."),
+    Option("window", kind.DURATION, "Keep the rows of this span before --until, as in 30d, 12h or 90min."),
+    Option("half_life", kind.DURATION, "Halve a row's weight for each such span by which it is older than --until."),
+    Option(
+        "combine",
+        kind.choice("sum", "max", "count"),
+        "What the rows of one pair weigh together. The default is the sum of their weights, or without weights 1.",
+    ),
+    Option("min_weight", NUMBER, "Drop the edges that weigh less, after combining. Their nodes stay."),
+    Option(
+        "link_by",
+        kind.several(COLUMN, lambda names: list(dict.fromkeys(names))),
+        "Link the ids of --src that share a value in one of these columns.",
+    ),
+    Option(
+        "max_degree",
+        kind.integer(),
+        "Leave out the edges of nodes with more neighbours, or with --link-by the values with more holders, and list "
+        "those in hubs/.",
+    ),
+    Option("scores", COLUMN, "The rows are pairs of records with a score in this column. Find the entities."),
+    Option("threshold", NUMBER, "With --scores, the score from which a pair is a match. The default is 0.5."),
+)
+
 AMBIGUOUS_FILES = (
     Option(
         "input_format", kind.choice(*INPUT_FORMATS, metavar="NAME"), f"The kind of file: {', '.join(INPUT_FORMATS)}."
@@ -178,6 +214,11 @@ AMBIGUOUS_FILES = (
     Option("delimiter", kind.DELIMITER, "One of comma, tab, semicolon, pipe and space, or a single character."),
     Option("encoding", kind.ENCODING, "The encoding of text, such as utf-8, cp1250 or shift_jis."),
     Option("decimal", kind.DECIMAL_MARK, "The decimal mark of weights."),
+    Option(
+        "time_format",
+        kind.choice("s", "ms", "us", "ns", "days", "excel", "ymd", "dmy", "mdy", metavar="NAME"),
+        "The unit of times that are numbers (s, ms, us, ns, days or excel), or a date's order (ymd, dmy or mdy).",
+    ),
     Option("comments", YES_OR_NO, "Whether a line that starts with # or % is a comment."),
     Option("quotes", YES_OR_NO, "Whether double quotes enclose values."),
     Option("multiline", SWITCH, "Say that the quoted values of a big file hold line breaks."),

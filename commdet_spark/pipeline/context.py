@@ -23,10 +23,12 @@ from commdet_spark.engines.spark.tables.frames import is_graphframe
 from commdet_spark.engines.tuning import is_tuned
 from commdet_spark.errors import InputError
 from commdet_spark.pipeline.inputs import is_catalog_table, needs_spark, open_source, session_of, tables_of
+from commdet_spark.pipeline.linking import load_linked
 from commdet_spark.pipeline.loading import LoadedGraph, load_graph
 from commdet_spark.pipeline.safeguards import paths_in, require_not_read, require_outside
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.progress import Progress
+from commdet_spark.reading.selection.times import in_iso
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.results.chain.shrinkage import held_in, require_not_emptied
 from commdet_spark.storage.location import Location, PathLike, locate
@@ -36,6 +38,7 @@ from commdet_spark.storage.work_folder import WorkFolder
 from commdet_spark.version import __version__
 
 if TYPE_CHECKING:
+    import pyarrow as pa
     from pyspark.sql import SparkSession
 
     from commdet_spark.engines.spark.engine import SparkEngine
@@ -50,16 +53,18 @@ class Run:
     graphframe: Any = None  # the input, if it is one
     output: PathLike | None = None
 
-    def build(self, methods: Iterable[str] = ()) -> LoadedGraph:
+    def build(self, methods: Iterable[str] = (), known_hubs: pa.Table | None = None) -> LoadedGraph:
         """Read the graph. `methods` are those that will run on it, for the check that it fits."""
         engine, source = self.engine, self.source
-        if self.spark is None:  # before reading, so the nodes count for nothing
+        # Before reading, so the nodes count for nothing. How many rows a window or a condition leaves is unknown.
+        if self.spark is None and not source.rules.options.selecting_columns:
             shape, uses = (
                 sizing.Shape(0, source.estimated_rows, source.weighted),
                 [method(one).MEMORY for one in methods],
             )
             sizing.check_fits_locally(source.name, shape, source.kind, uses, engine.memory)
-        loaded = engine.checkpoint("graph", lambda: load_graph(engine, source, self.options.block_edges))
+        load = functools.partial(load_linked, known_hubs=known_hubs) if self.options.read.link_by else load_graph
+        loaded = engine.checkpoint("graph", lambda: load(engine, source, self.options.block_edges))
         if self.output is not None and not loaded.counts["edges"]:
             require_not_emptied(self.source.name, loaded.counts, self.output, held_in(self.output))
         return loaded
@@ -67,7 +72,7 @@ class Run:
     def describe(self, loaded: LoadedGraph) -> dict[str, Any]:
         """What every summary says about where the run took place and what it read."""
         read = {"name": self.source.name, "fingerprint": self.source.fingerprint, "columns": self.source.columns}
-        read |= {"options": self.options.recorded()}
+        read |= {"options": self.options.recorded()} | ({} if loaded.until is None else {"until": in_iso(loaded.until)})
         return {"engine": self.engine.name, "input": read, "graph": loaded.counts}
 
 

@@ -56,14 +56,15 @@ class Request:
     previous: Labels | None = None
     warm_start: bool = False
     overlap_ratio: float | None = None  # None without --overlap; no label depends on it
+    fixed: Labels | None = None
 
     def identity(self) -> list[Any]:
         """What a run that resumes this one must share with it."""
         digest = hashlib.sha256()
-        if self.previous is not None:
-            for batch in self.previous.nodes.table(code=self.previous.codes).to_batches(1 << 20):
+        for labels in (self.previous, self.fixed):
+            for batch in labels.nodes.table(code=labels.codes).to_batches(1 << 20) if labels else ():
                 digest.update(batch.serialize())
-            digest.update(repr(link_of(self.previous)).encode())
+            digest.update(repr(labels and link_of(labels)).encode())
         return [self.algorithm, dataclasses.asdict(self.parameters), self.min_size, self.warm_start, digest.hexdigest()]
 
 
@@ -103,6 +104,8 @@ def ratio_for(overlap: bool, ratio: float | None) -> float | None:
 
 
 def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome:
+    if request.fixed is not None:
+        loaded = _with_fixed(loaded, request.fixed)
     graph, phase = loaded.graph, run.engine.progress.phase
     previous = tracked = None
     if request.previous is not None:
@@ -123,14 +126,46 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
         scores = quality(graph, partition.communities, collapsed)
         # The pieces that a maximum size forces say nothing about the graph.
         judged = partition.undivided or (partition.communities, collapsed)
-        if graph.entries and not beats_chance(graph, *judged):
+        is_judged = graph.entries and not partition.is_exact and not request.parameters.finds_entities
+        if is_judged and not beats_chance(graph, *judged):
             partition.warnings.append(BY_CHANCE)
-        found = _tables(loaded, partition, ranking, collapsed, tracked, overlap)  # last, as they stay in memory
-    partition.warnings += _warnings(graph, partition, request, previous)
-    summary = _summary(run, loaded, request, partition, scores, tracked)
+        names, next_id = _names(ranking, tracked, graph, request.fixed)
+        link = Link(next_id, loaded.counts["nodes"], loaded.counts["edges"])
+        # Last, as the tables stay in memory.
+        found = _tables(loaded, request, partition, ranking, collapsed, names, link, overlap)
+        found |= {layout.CHANGES: parts_of(tracked.changes)} if tracked else {}
+    partition.warnings += _warnings(graph, partition, request, previous) + run.options.changes_since(request.previous)
+    summary = _summary(run, loaded, request, partition, scores, tracked, next_id)
     if overlap:
         summary["overlap"] = {"nodes": int(np.count_nonzero(overlap.counts > 1)), "memberships": len(overlap.shares)}
     return Outcome(found, summary, partition.communities, collapsed, overlap)
+
+
+def _with_fixed(loaded: LoadedGraph, fixed: Labels) -> LoadedGraph:
+    require_qualifiers(fixed, loaded.nodes, "--fixed")
+    codes = fixed.of(loaded.nodes)
+    absent = len(fixed.nodes) - (found := int(np.count_nonzero(codes >= 0)))
+    if absent and not found:
+        raise InputError(
+            f"No node of --fixed is in this graph (it has {fixed.nodes.ids[:3].to_pylist()}, the graph "
+            f"{loaded.nodes.ids[:3].to_pylist()}). Check which column holds the ids, and name it 'id'."
+        )
+    notes = [*loaded.notes, *fixed.notes, *[f"some nodes of --fixed ({absent:,}) are not in the graph"] * bool(absent)]
+    graph, counts = dataclasses.replace(loaded.graph, fixed=codes), loaded.counts | {"fixed_nodes": found}
+    return dataclasses.replace(loaded, graph=graph, counts=counts, notes=notes)
+
+
+def _names(ranking: Ranking, tracked: Tracked | None, graph: Graph, fixed: Labels | None) -> tuple[Array, int]:
+    """The id of each community, and the lowest that none has had. A fixed label that is a whole number is the id."""
+    if tracked:
+        return tracked.names, tracked.next_id
+    labels = ranking.groups.fixed_labels(graph.fixed)
+    if fixed is None or fixed.renumbered or labels is None:
+        return ranking.numbers, ranking.groups.count
+    names, first = np.append(fixed.names, 0)[labels], link_of(fixed).next_id
+    free = ranking.largest_first[labels[ranking.largest_first] < 0]
+    names[free] = first + np.arange(len(free))
+    return names, first + len(free)
 
 
 def _graph_of_communities(graph: Graph, partition: Partition) -> Graph:
@@ -157,15 +192,18 @@ def _partition(graph: Graph, request: Request, start: Array | None) -> Partition
 
 def _tables(
     loaded: LoadedGraph,
+    request: Request,
     partition: Partition,
     ranking: Ranking,
     collapsed: Graph,
-    tracked: Tracked | None,
+    names: Array,
+    link: Link,
     overlap: Memberships | None,
 ) -> dict[str, list[Part]]:
-    graph, nodes, names = loaded.graph, loaded.nodes, tracked.names if tracked else ranking.numbers
-    link = Link(_next_id(partition, tracked), loaded.counts["nodes"], loaded.counts["edges"])
-    figures = tables.figures_by_level(graph, nodes, partition, collapsed)
+    graph, nodes = loaded.graph, loaded.nodes
+    figures = tables.figures_by_level(
+        graph, nodes, partition, collapsed, request.fixed.values if request.fixed else None
+    )
     has_tree = partition.is_hierarchy or partition.max_size or len(partition.levels) > 1
     communities = tables.communities(figures[partition.chosen], ranking, names)
     tree = hierarchy(partition, figures, names, link.next_id) if has_tree else None
@@ -184,13 +222,9 @@ def _tables(
         found[layout.EXEMPLARS] = tables.exemplars(nodes, partition.exemplars, partition.communities, names)
     if overlap:
         found[layout.OVERLAP] = tables.overlap(nodes, overlap, names)
-    if tracked:
-        found[layout.CHANGES] = parts_of(tracked.changes)
+    if loaded.hubs is not None:
+        found[layout.HUBS] = parts_of(loaded.hubs)
     return found
-
-
-def _next_id(partition: Partition, tracked: Tracked | None) -> int:
-    return tracked.next_id if tracked else partition.communities.count
 
 
 def _warnings(graph: Graph, partition: Partition, request: Request, previous: Previous | None) -> list[str]:
@@ -215,7 +249,8 @@ def _warnings(graph: Graph, partition: Partition, request: Request, previous: Pr
 
 
 def _note_on_weights(run: Run, request: Request) -> list[str]:
-    if request.parameters.uses_weights or run.source.plan.choice.declared_weight is None:
+    is_used = request.parameters.uses_weights or run.options.read.min_weight is not None
+    if is_used or run.source.plan.choice.declared_weight is None:
         return []
     method = request.algorithm + " with this similarity" * ("weight" in METHODS[request.algorithm])
     return [f"{method} has no weighted form, so the weights were left unused; {methods_with('weight')} can use them"]
@@ -228,6 +263,7 @@ def _summary(
     partition: Partition,
     scores: dict[str, Any],
     tracked: Tracked | None,
+    next_id: int,
 ) -> dict[str, Any]:
     """The content of run.json."""
     parameters = dataclasses.asdict(request.parameters)
@@ -245,6 +281,7 @@ def _summary(
             "block_edges": run.options.block_edges,
             "min_size": request.min_size,
             "warm_start": request.warm_start,
+            "fixed": request.fixed is not None,
         },
         **run.describe(loaded),
         "blocks": len(loaded.graph.blocks),
@@ -258,7 +295,7 @@ def _summary(
             *_note_on_weights(run, request),
             *(request.previous.notes if request.previous else ()),
         ],
-        "next_community_id": _next_id(partition, tracked),
+        "next_community_id": next_id,
         request.algorithm: partition.details,
         **({"changes": tracked.summary} if tracked else {}),
     }

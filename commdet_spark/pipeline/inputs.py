@@ -10,8 +10,10 @@ from commdet_spark.engines.spark.tables import frames, sources
 from commdet_spark.engines.spark.tables.frames import is_frame, is_graphframe
 from commdet_spark.pipeline import staging
 from commdet_spark.pipeline.settings import RunOptions
-from commdet_spark.reading.edges import edge_source, find_edges
+from commdet_spark.reading.edges import open_edges
 from commdet_spark.reading.inputs import Input, plan_input
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import EdgeRoles
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.storage.location import Location
@@ -56,21 +58,22 @@ def session_of(edges: Any) -> SparkSession | None:
 def open_source(
     edges: Any, options: RunOptions, engine: SparkEngine | None, spool: Callable[[], Location]
 ) -> EdgeSource:
-    nodes, name, roles = as_frame(options.nodes), "the DataFrame", EdgeRoles(options.read)
+    nodes, name = as_frame(options.nodes), "the DataFrame"
     if is_graphframe(edges):
         wanted = {"side": options.read.bipartite, "type": options.read.src_type or options.read.dst_type}
         known_by = ["id", *(name for name, is_used in wanted.items() if is_used and name in edges.vertices.columns)]
         edges, nodes, name = edges.edges, edges.vertices.select(*known_by) if nodes is None else nodes, "the GraphFrame"
     nodes = frames.collect(nodes) if is_frame(nodes) else nodes
-    if is_catalog_table(edges):
+    if is_table := is_catalog_table(edges):
         edges, name = as_frame(edges), edges
-    given, nodes = (Input(name), nodes) if is_frame(edges) else find_edges(edges, nodes, spool)
-    if engine is None:
-        plan = plan_input(given, roles, options.read)
-    elif is_frame(edges):
-        plan = staging.plan_frame(edges, name, roles, engine)
-    elif given.files and given.files[0].obstacle:
-        plan = staging.plan_delta(given, given.files[0].obstacle.table, roles, engine)
-    else:
-        plan = staging.with_spark_reading(plan_input(given, roles, options.read), given, engine)
-    return edge_source(given, plan, options.read, nodes)
+
+    def make_plan(given: Input, roles: EdgeRoles, read: ReadOptions) -> Plan:
+        if engine is None:
+            return plan_input(given, roles, read)
+        if is_frame(edges):
+            return staging.plan_frame(edges, name, roles, engine, is_table)
+        if given.files and given.files[0].obstacle:
+            return staging.plan_delta(given, given.files[0].obstacle.table, roles, engine)
+        return staging.with_spark_reading(plan_input(given, roles, read), given, engine)
+
+    return open_edges(Input(name) if is_frame(edges) else edges, options.read, nodes, spool, make_plan)

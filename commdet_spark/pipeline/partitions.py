@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from commdet_spark.agreement import ami, ari, f1, nmi
+from commdet_spark.agreement import ami, ari, f1, nmi, pairwise
 from commdet_spark.engines.spark.tables.frames import collect, is_frame
 from commdet_spark.errors import InputError
 from commdet_spark.options.methods import GraphKind
@@ -158,8 +158,9 @@ def against_truth(found: Labels, truth: Labels, name: Any) -> dict[str, Any]:
     if found.is_partition and truth.is_partition:
         labels = found.codes[both], truth.codes[places[both]]
         scores = {"nmi": nmi(*labels), "ami": ami(*labels), "ari": ari(*labels)}
+        scores |= dict(zip(("pair_precision", "pair_recall", "pair_f1"), pairwise(*labels), strict=True))
     else:
-        notes.append("some nodes have several labels, so NMI, AMI and ARI are left out")
+        notes.append("some nodes have several labels, so NMI, AMI, ARI and the pairwise scores are left out")
     true_nodes, true_codes = truth.cover
     in_result = np.full(len(truth.nodes), len(found.nodes))  # a place of no node, for those that it lacks
     in_result[places[both]] = np.flatnonzero(both)

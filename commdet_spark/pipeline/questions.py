@@ -17,6 +17,7 @@ from commdet_spark.graph.construction.numbering import Numbering
 from commdet_spark.reading import review
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.schema.columns import note_on_scores
 from commdet_spark.reading.schema.ids import is_text
 from commdet_spark.reading.schema.sides import name_two_kinds
 from commdet_spark.reading.source import EdgeSource, restored
@@ -73,6 +74,30 @@ def ask_about_types(source: EdgeSource, typed: Nodes, untyped: int) -> None:
 def ask_about_words(source: EdgeSource, ids: pa.Array, degrees: Array) -> None:
     if is_text(ids.type) and source.rules.options.missing_words is None:
         review.require_no_missing_word(source.name, ids, degrees)
+
+
+def ask_about_scores(source: EdgeSource, highest: float) -> None:
+    options, column = source.rules.options, source.columns.get("weight")
+    if options.scores is not None and options.threshold is None and highest > 1 + 1e-6:
+        raise InputError(
+            f"{source.name}: the scores in {shown(column)} reach {highest:g}, so the default threshold of "
+            f"{options.least_score:g} does not fit them. Give --threshold, or a column of probabilities."
+        )
+    is_plain = options.scores is None and not options.makes_weights and source.kind == "undirected"
+    if column and is_plain and 0.5 < highest <= 1 and not any("--scores" in note for note in source.notes):
+        source.notes.append(f"no weight is above 1; {note_on_scores(column)}")
+
+
+def require_some_edge(source: EdgeSource, counts: dict[str, int]) -> None:
+    options = source.rules.options
+    if counts["edges"] or options.inherited:
+        return
+    if counts.get("hub_edges"):
+        raise InputError(
+            f"{source.name}: every edge has an end with over {options.max_degree:,} neighbours. Raise --max-degree."
+        )
+    if counts.get("light_edges") and options.scores is None:  # that no records match is an answer
+        raise InputError(f"{source.name}: all its edges weigh less than {options.min_weight:g}. Lower --min-weight.")
 
 
 def _shown(source: EdgeSource, ids: pa.Array, place: int) -> str:

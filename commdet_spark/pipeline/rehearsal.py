@@ -79,6 +79,8 @@ def runs(name: str, graphs: Graphs, *, first: bool) -> Iterator[dict[str, Any]]:
         yield from ({**graph, **options} for graph in weightings[: 1 if "similarity" in options else None])
     for edges in graphs.others if first else ():
         yield from ({**plain, "edges": edges, **kind} for kind in kinds[:2])
+    for graph in weightings if first else ():
+        yield {**graph, "dst": None, "link_by": "dst"}
 
 
 def run_rare_paths(name: str, graphs: Graphs) -> None:

@@ -54,9 +54,12 @@ def _staged(
     return [_StagedPiece(table, rows, name, constants or {}) for table, rows in parts]
 
 
-def plan_frame(frame: DataFrame, name: str, roles: EdgeRoles, engine: SparkEngine) -> Plan:
+def plan_frame(frame: DataFrame, name: str, roles: EdgeRoles, engine: SparkEngine, is_table: bool) -> Plan:
+    """Of a table, Spark need not read the partitions far from the window. The steps on rows still decide."""
     choice = roles.by_name(frame.columns, name).note_unused(frames.numeric_columns(frame).__contains__)
     frame = frames.by_position(frame, choice.positions)
+    if is_table and "time" in choice.positions and (until := roles.options.until) is not None:
+        frame = sources.near_window(frame, "time", roles.options.since, until)
     kinds = {field.name: field.type for field in frames.arrow_schema(frame)}
     require_types(kinds, choice.columns, name)
     pieces = _staged(frame, name, engine)
@@ -88,7 +91,7 @@ def plan_delta(given: Input, table: Location, roles: EdgeRoles, engine: SparkEng
             f"{given.name}: only Spark reads this table, and its executors do not see this path. Put it on the "
             "cluster's file system."
         )
-    return plan_frame(sources.open_files(engine.spark, given.name, "delta", [table]), given.name, roles, engine)
+    return plan_frame(sources.open_files(engine.spark, given.name, "delta", [table]), given.name, roles, engine, True)
 
 
 def with_spark_reading(plan: Plan, given: Input, engine: SparkEngine) -> Plan:
@@ -118,4 +121,6 @@ def with_spark_reading(plan: Plan, given: Input, engine: SparkEngine) -> Plan:
             pieces += _staged(frames.by_position(frame, positions), given.name, engine, first.constants)
     finally:
         require_unchanged(given.files)  # a change can also show as a failure
-    return replace(plan, pieces=pieces, files=())
+    read_whole = {str(piece.file) for group in groups.values() for piece in group}
+    unread = {file: rows for file, rows in plan.unread_rows.items() if file not in read_whole}
+    return replace(plan, pieces=pieces, files=(), unread_rows=unread)

@@ -25,6 +25,10 @@ class Findings:
     fatal: bool = False  # skipping would hide a misreading
     notes: set[str] = field(default_factory=set)
     seen: set[tuple[str, str]] = field(default_factory=set)  # what the ids of each role were like, for `Rules`
+    dropped: Counter[str] = field(default_factory=Counter)  # the good rows that a step left out, by the step
+    latest: int | None = None  # of the times
+    date_orders: set[str] = field(default_factory=set)  # these two are as in `Times`
+    date_in_doubt: str = ""
 
     def add(self, wrong: np.ndarray, describe: Callable[[int], str], places: np.ndarray | None = None) -> None:
         """Count the rows marked in `wrong`. `places` gives each row's line, if rows are not lines."""

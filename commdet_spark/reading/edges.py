@@ -21,8 +21,10 @@ from commdet_spark.reading.labels import read_node_table
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, batched
-from commdet_spark.reading.schema.columns import EdgeRoles, NodeRoles
+from commdet_spark.reading.schema.columns import EdgeRoles
 from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_bytes, is_text, passes_int64, unpacked
+from commdet_spark.reading.schema.node_roles import NodeRoles
+from commdet_spark.reading.selection.partitions import select_files
 from commdet_spark.reading.source import EdgeSource, Split
 from commdet_spark.reading.steps import Rules
 from commdet_spark.reading.tables.in_memory import is_table, python_values
@@ -31,10 +33,20 @@ from commdet_spark.storage.location import Location
 from commdet_spark.storage.publishing.manifest import kind_of
 
 
-def open_edges(edges: Any, options: ReadOptions | None = None, nodes: Any = None) -> EdgeSource:
-    """All three steps, for an input that needs no other reader."""
-    options, (given, nodes) = options or ReadOptions(), find_edges(edges, nodes)
-    return edge_source(given, plan_input(given, EdgeRoles(options), options), options, nodes)
+def open_edges(
+    edges: Any,
+    options: ReadOptions | None = None,
+    nodes: Any = None,
+    spool: Callable[[], Location] | None = None,
+    make_plan: Callable[[Input, EdgeRoles, ReadOptions], Plan] = plan_input,
+) -> EdgeSource:
+    """`edges` is as for `find_edges`, or an Input that `make_plan` can read."""
+    given, nodes = (edges, nodes) if isinstance(edges, Input) else find_edges(edges, nodes, spool)
+    files, options = select_files(given.files, options or ReadOptions(), given.name)
+    chosen = replace(given, files=files)
+    source = edge_source(chosen, make_plan(chosen, EdgeRoles(options), options), options, nodes)
+    source.unread_files = len(given.files) - len(files)
+    return source
 
 
 def find_edges(edges: Any, nodes: Any, spool: Callable[[], Location] | None = None) -> tuple[Input, Any]:
@@ -66,6 +78,18 @@ def edge_source(given: Input, plan: Plan, options: ReadOptions, nodes: Any) -> E
             "the listed nodes have no column 'side' of src and dst, so an id that no edge has was put on the side src"
         )
     counts = [piece.estimated_rows for piece in plan.pieces]
+    if (
+        options.min_weight is not None
+        and "weight" not in choice.columns
+        and not (options.makes_weights or options.link_by)
+    ):
+        if "min_weight" not in options.inherited:
+            raise InputError(f"{name}: it has no weights for --min-weight. Give --weight, or --combine count.")
+        options = replace(options, min_weight=None)
+    if lacking := [
+        str(one) for role, one in options.selecting_columns.items() if role not in choice.columns and options.inherited
+    ]:
+        choice.notes.append(f"the result's rows were chosen by {lacking[0]!r}, which is not among these columns")
     if "weight" not in choice.columns and options.earlier_weight is not None:
         choice.notes.append(
             f"the result was found with the weights {options.earlier_weight!r}, but these edges have none, so each "

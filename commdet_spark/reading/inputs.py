@@ -25,6 +25,7 @@ from commdet_spark.reading.recognition.communities import plan_communities
 from commdet_spark.reading.recognition.formats import Format, find_formats
 from commdet_spark.reading.rows import Plan
 from commdet_spark.reading.schema.columns import EdgeRoles, Roles
+from commdet_spark.reading.selection.partitions import with_partitions
 from commdet_spark.reading.tables.in_memory import is_pandas_frame, is_table, plan_table
 from commdet_spark.reading.tables.own_csv import read_own_csv
 from commdet_spark.reading.tables.workbook import sheet_as_text
@@ -141,15 +142,14 @@ def _plan_files(files: Sequence[InputFile], roles: Roles, options: ReadOptions, 
     if kind.name in ("parquet", "orc"):
         from commdet_spark.reading.tables.columnar import plan_columnar
 
-        return plan_columnar([_seekable(files[0], spool)] if len(files) == 1 else files, kind.name, roles)
-    if kind.name == "jsonl":
+        return plan_columnar([_seekable(files[0], spool)] if len(files) == 1 else files, kind.name, roles, options)
+    if kind.name in ("jsonl", "text"):
         from commdet_spark.reading.tables.json_lines import plan_json_lines
-
-        return plan_json_lines(files, roles, options, spool)
-    if kind.name == "text":
         from commdet_spark.reading.text.delimited import plan_text
 
-        return plan_communities(files, roles, options) or plan_text(files, roles, options, spool)
+        if kind.name == "jsonl":
+            return with_partitions(plan_json_lines, files, roles, options, spool)
+        return plan_communities(files, roles, options) or with_partitions(plan_text, files, roles, options, spool)
     if not isinstance(roles, EdgeRoles):
         raise InputError(f"{files[0]}: this is {kind.title}, not a table of nodes. Give CSV, JSON Lines or Parquet.")
     return _plan_whole_graph(files, kind, options)
@@ -167,7 +167,7 @@ def _plan_whole_graph(files: Sequence[InputFile], kind: Format, options: ReadOpt
     name, limit = str(files[0]), kind.most_mib << 20
     if len(files) > 1 and kind.name != "adjacency":  # whose lines stand alone, so it may come in parts
         raise InputError(f"{files[0]} and {files[1]} each hold a whole graph. Name one of them.")
-    if kind.name != "json" or options.split or options.src_type or options.dst_type:
+    if kind.name != "json" or options.split or options.src_type or options.dst_type or options.selects:
         refuse_columns(options, name)
     parts: list[bytes] = []
     for file in files:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,15 @@ from commdet_spark.reading.inputs import Input, is_path, plan_input
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.review import lists_among, note_twin_labels
-from commdet_spark.reading.schema.columns import NodeRoles
 from commdet_spark.reading.schema.ids import integers_or_text, is_text
+from commdet_spark.reading.schema.node_roles import NodeRoles
 from commdet_spark.reading.schema.sides import UNKNOWN_SIDE, side_codes
 from commdet_spark.reading.schema.spelling import holds_names, split_cells, without_zero_fractions
 from commdet_spark.reading.source import Split, again, restored
 from commdet_spark.reading.steps import Rules
+from commdet_spark.reading.tables.in_memory import python_values
 
+_COLLECTIONS = (Set, list, tuple, range, np.ndarray)
 LARGEST_KEPT_ID = 2**62  # leaves room for new ids above it
 
 
@@ -40,18 +44,20 @@ class Labels:
     notes: list[str]
     overlaps: tuple[Array, Array] | None = None  # if a node has several labels: every distinct pair of node and code
     metadata: object = None  # of the table's columns, where a membership of ours has a comment
+    values: pa.Array | None = None  # the labels as they were given, by their indices
 
     @classmethod
     def of_table(cls, table: pa.Table, summary: dict[str, Any] | None = None, overlapping: bool = False) -> Labels:
         """From the ids, their labels and any qualifiers, without nulls. Unless `overlapping`, no node repeats."""
         nodes, encoded = Nodes.of(table), one_chunk(table.column(1)).dictionary_encode()
         order = to_numpy(pc.sort_indices(encoded.dictionary))
-        names = _as_ids(encoded.dictionary.take(to_arrow(order)))
+        names = _as_ids(values := encoded.dictionary.take(to_arrow(order)))
         codes = np.argsort(order).astype(np.int32).take(to_numpy(encoded.indices))
         notes = note_twin_labels(encoded.dictionary) if is_text(encoded.dictionary.type) else []
         labels = cls(
             nodes, codes, np.arange(len(order)) if names is None else names, names is None, summary or {}, notes
         )
+        labels.values = values
         return labels._with_each_node_once() if overlapping else labels
 
     def _with_each_node_once(self) -> Labels:
@@ -145,6 +151,24 @@ def _as_labels(nodes: Nodes, text: pa.Array) -> tuple[Nodes, pa.Array]:
     return nodes, text if holds_names(text) else integers_or_text(without_zero_fractions(text))
 
 
+def _as_table(labels: Any, name: str) -> Any:
+    """From the forms that networkx and igraph give. Anything else stays as it is."""
+    values: Any
+    if isinstance(labels, Mapping):
+        ids, values = list(labels), list(labels.values())
+        if any(issubclass(kind, _COLLECTIONS) for kind in set(map(type, values))):
+            raise InputError(f"{name}: a dict gives each id one label. For sets of ids, give a list of them.")
+    elif isinstance(labels, list | tuple) and all(issubclass(kind, _COLLECTIONS) for kind in set(map(type, labels))):
+        if labels and set(map(type, labels)) <= {tuple} and set(map(len, labels)) == {2}:
+            raise InputError(
+                f"{name}: these may be pairs of id and label, or communities of two. Give a dict, or sets."
+            )
+        ids, values = list(chain.from_iterable(labels)), np.repeat(np.arange(len(labels)), list(map(len, labels)))
+    else:
+        return labels
+    return pa.Table.from_arrays([python_values(ids, name), python_values(values, name)], ["id", "label"])
+
+
 def read_labels(
     labels: Any,
     options: ReadOptions | None = None,
@@ -157,11 +181,12 @@ def read_labels(
 ) -> pa.Table:
     """Read the columns `id`, `label` and any `side` and `type`. A node without a label is left out.
 
-    `labels` is a file, a folder, a table, or an output folder with `membership/` or `truth/` in it.
+    `labels` is a file, a folder, a table, an output folder with `membership/` or `truth/` in it, a dict from id to
+    label, or a list of sets of ids.
     `flags` are those that set the two columns, for messages. Unless `overlapping`, each node comes once.
     """
     name = name or (str(labels) if is_path(labels) else "the table of labels")
-    labels = subfolder(labels, "membership") or subfolder(labels, "truth") or labels
+    labels = subfolder(labels, "membership") or subfolder(labels, "truth") or _as_table(labels, name)
     roles = NodeRoles(True, id_column, label_column, flags)
     nodes, values = read_node_table(labels, roles, options or ReadOptions(), name)
     assert values is not None

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from commdet_spark.options.conditions import Condition
+
+DEFAULT_THRESHOLD = 0.5
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -33,6 +37,53 @@ class ReadOptions:
     nodes_id: str | int | None = None
     directed: bool | None = None
     bipartite: bool | None = None  # None leaves it to what the input declares
+    where: tuple[str, ...] = ()
+    time: str | int | None = None
+    time_format: str | None = None
+    until: int | None = None  # microseconds since 1970
+    window: float | None = None  # this and the next are seconds
+    half_life: float | None = None
+    combine: str | None = None
+    min_weight: float | None = None
+    link_by: tuple[str | int, ...] = ()
+    max_degree: int | None = None
+    scores: str | int | None = None
+    threshold: float | None = None
+    inherited: tuple[str, ...] = ()  # the options that come from an earlier result, and count only where they fit
+    applied: tuple[str, ...] = ()  # the selecting roles by which whole files were chosen, so that rows need not be
+
+    @property
+    def conditions(self) -> dict[str, Condition]:
+        """By the role of each one's column."""
+        return {f"where{at}": Condition.parse("where", text) for at, text in enumerate(self.where)}
+
+    @property
+    def selecting_columns(self) -> dict[str, str | int]:
+        """By role, those that decide which rows are kept."""
+        columns = {"time": self.time, **{role: condition.name for role, condition in self.conditions.items()}}
+        return {role: name for role, name in columns.items() if name is not None and role not in self.applied}
+
+    @property
+    def link_columns(self) -> dict[str, str | int]:
+        return {f"link{at}": name for at, name in enumerate(self.link_by)}
+
+    @property
+    def since(self) -> int | None:
+        return None if self.until is None or self.window is None else self.until - round(self.window * 10**6)
+
+    @property
+    def lacks_end(self) -> bool:
+        """Whether the end of the data has yet to be found."""
+        return self.until is None and bool(self.window or self.half_life)
+
+    @property
+    def makes_weights(self) -> bool:
+        """Whether every row weighs 1 if the input has no weights."""
+        return bool(self.half_life or self.combine)
+
+    @property
+    def least_score(self) -> float:
+        return DEFAULT_THRESHOLD if self.threshold is None else self.threshold
 
     @property
     def names_ends(self) -> bool:
@@ -41,7 +92,11 @@ class ReadOptions:
     @property
     def names_columns(self) -> bool:
         """Whether a flag says that the input is a table."""
-        return self.names_ends or bool(self.src_type or self.dst_type or self.split)
+        return self.names_ends or bool(self.src_type or self.dst_type or self.split or self.selects)
+
+    @property
+    def selects(self) -> bool:
+        return bool(self.link_by or ((self.where or self.time) and not self.inherited))
 
     @property
     def earlier_weight(self) -> str | None:

@@ -73,6 +73,8 @@ class Plan:
     is_delimited: bool = False  # so ids are integers if all are written as such
     is_verbatim: bool = False  # whether the ids need no tidying, as in our own files
     declares_sides: bool = False  # it says that its two columns are two kinds of node
+    until: int | None = None  # the end of the data, if statistics tell it
+    unread_rows: dict[str, int] = field(default_factory=dict)  # by file, in row groups outside the window
 
 
 Item = TypeVar("Item")

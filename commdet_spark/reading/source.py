@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,6 +18,7 @@ from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.rows import Piece, Plan, Rows
 from commdet_spark.reading.schema.columns import ID_ROLES
 from commdet_spark.reading.schema.ids import IdType, is_text
+from commdet_spark.reading.selection.rows import FILTERED, OUTSIDE_WINDOW, nothing_is_left
 from commdet_spark.reading.steps import Rules, prepared
 
 
@@ -41,7 +43,7 @@ class Split:
 
         `src` and `dst` have no nulls and one type: int64, large_string or large_binary. Where another split has
         names, integers stand for their digits. Any `weight` is float64, finite and not negative. Any `src_type` and
-        `dst_type` are text.
+        `dst_type` are text. With --link-by, `link0` and so on stand in place of `dst`, as int64 or text with nulls.
         """
         edges, nodes = [], []
         for rows in (rows for piece in self.pieces for rows in piece.read()):
@@ -69,7 +71,7 @@ def _joined(parts: Sequence[Rows]) -> pa.RecordBatch:
 
 def again(splits: Sequence[Split], reports: Sequence[Report]) -> list[Split]:
     """The splits under other rules if their reports show that they must be read once more, and else none."""
-    rules = splits[0].rules.corrected(found for report in reports for found in report.findings) if splits else None
+    rules = splits[0].rules.corrected([found for report in reports for found in report.findings]) if splits else None
     return [replace(split, rules=rules) for split in splits] if rules else []
 
 
@@ -89,6 +91,7 @@ class EdgeSource:
     files: Sequence[InputFile]  # those that were listed, and the temporary copies that splits read
     fingerprint: str | None  # changes with the files or the way they are read; None if the input is not files
     spool: Spool  # its files last as long as it is held
+    unread_files: int = 0  # of partitions that the window or a condition leaves out
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -99,7 +102,7 @@ class EdgeSource:
     def columns(self) -> dict[str, str]:
         """The columns that make the graph, by role."""
         choice = self.plan.choice
-        roles = ("src", "dst", "weight", *(() if choice.doubts_types else ("src_type", "dst_type")))
+        roles = ("src", "dst", "weight", "time", *(() if choice.doubts_types else ("src_type", "dst_type")))
         return {role: name for role, name in choice.columns.items() if role in roles}
 
     @property
@@ -109,25 +112,37 @@ class EdgeSource:
 
     @property
     def weighted(self) -> bool:
-        return "weight" in self.columns
+        return "weight" in self.columns or self.rules.options.makes_weights
 
     @property
     def estimated_rows(self) -> int:
         return sum(piece.estimated_rows for piece in self.plan.pieces)
 
-    def check(self, reports: Sequence[Report]) -> int:
-        """Given every split's report in order, return how many bad rows were skipped.
+    def check(self, reports: Sequence[Report]) -> dict[str, int]:
+        """Given every split's report in order, return how many rows each step dropped.
 
-        Raises InputError for bad rows that may not be skipped, and for a file that changed while it was read.
+        Raises InputError for bad rows that may not be skipped, for a file that changed while it was read, and if the
+        window and the conditions leave nothing.
         """
         require_unchanged(self.files)  # first, as a change can also show as bad rows
         findings = [*self.plan.findings, *(found for report in reports for found in report.findings)]
         good = sum(report.rows + len(report.nodes or ()) for report in reports)
-        skipped = settle(findings, good, self.rules.options.skip_bad_rows)
+        options, dropped = self.rules.options, Counter({OUTSIDE_WINDOW: sum(self.plan.unread_rows.values())})
+        for found in findings:
+            dropped.update(found.dropped)
+        rows, good = good, good + dropped.total()
+        skipped = settle(findings, good, options.skip_bad_rows)
+        if good and not rows:
+            latest = max((found.latest for found in findings if found.latest is not None), default=None)
+            latest = None if self.plan.unread_rows else latest
+            raise nothing_is_left(self.name, options, dropped[OUTSIDE_WINDOW] > 0, dropped[FILTERED] > 0, latest)
         if not are_few(skipped, good):
             self.warnings.append(
                 f"{skipped:,} of {skipped + good:,} rows were dropped as bad. Check that the file was understood: run "
                 "without --skip-bad-rows to see the first of them."
             )
         self.notes.extend(sorted({note for found in findings for note in found.notes}))
-        return skipped
+        steps = {OUTSIDE_WINDOW: options.until is not None, FILTERED: bool(options.where)}
+        counts = {step: dropped[step] for step, is_taken in steps.items() if is_taken}
+        others = {"unread_files": self.unread_files, "skipped_rows": skipped}
+        return counts | {name: count for name, count in others.items() if count}

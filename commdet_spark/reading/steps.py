@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, blank_out, keep, repeated, to_arrow, to_mask, to_numpy, where
 from commdet_spark.reading.bad_rows import Findings, shown
+from commdet_spark.reading.links import shared_values
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, Rows
 from commdet_spark.reading.schema import spelling
@@ -25,6 +26,7 @@ from commdet_spark.reading.schema.weights import (
     is_in_doubt,
     usable,
 )
+from commdet_spark.reading.selection.rows import selected, settled
 
 BOTH_WAYS = "edges that are declared without a direction were read as an arc each way"
 
@@ -42,15 +44,21 @@ class Rules:
 
     @classmethod
     def of(cls, plan: Plan, options: ReadOptions) -> Rules:
+        options = options if plan.until is None else replace(options, until=plan.until)
         return cls(plan.choice, plan.id_type, options, plan.is_delimited, plan.is_verbatim)
 
-    def corrected(self, findings: Iterable[Findings]) -> Rules | None:
-        """A batch that shows no name takes NULL and 2.0 as among numbers. If that was wrong, rules to read again by."""
+    def corrected(self, findings: Sequence[Findings]) -> Rules | None:
+        """Rules to read again by, if a batch could not know the window, or what its dates or its ids mean.
+
+        One that shows no name takes NULL and 2.0 as among numbers.
+        """
+        if (options := settled(self.options, findings)) != self.options:
+            return replace(self, options=options)
         seen = {fact for found in findings for fact in found.seen}
         numeric = {role for role in ID_ROLES if ("numbers", role) in seen and ("names", role) not in seen}
         text = frozenset(role for _, role in seen if role not in numeric)
         is_wrong = any(fact == "fractions" or (fact == "words" and role in text) for fact, role in seen)
-        return replace(self, text_roles=text) if text and is_wrong else None
+        return replace(self, text_roles=text) if is_wrong and text - self.text_roles else None
 
 
 def prepared(rows: Rows, rules: Rules) -> tuple[Rows, Rows | None]:
@@ -103,6 +111,14 @@ def _nodes_apart(rows: Rows) -> tuple[Rows, Rows | None]:
     is_node = _is_there(ids) & ~_is_there(rows.columns["src"]) & ~_is_there(rows.columns["dst"])
     columns = {"src": ids} | {role: column for role, column in rows.columns.items() if role == "src_type"}
     return rows.only(~is_node), replace(rows, columns=columns).only(is_node)
+
+
+def _selected(rows: Rows, rules: Rules) -> Rows:
+    return selected(rows, rules.options)
+
+
+def _shared_values(rows: Rows, rules: Rules) -> Rows:
+    return shared_values(rows, rules.options)
 
 
 def _labelled(rows: Rows, rules: Rules) -> Rows:
@@ -200,6 +216,7 @@ def _weights(rows: Rows, rules: Rules) -> Rows:
     if (given := rows.columns.get("weight")) is None:
         return rows
     weights = column_weights(given, replace(rules.options, decimal=rules.options.decimal or rows.decimal))
+    weights = weights if rules.options.scores is None else np.maximum(weights, 0)  # no better than a missing pair
     wrong = ~usable(weights)
     # A number in doubt is no bad row: dropping it would hide a misjudged decimal mark.
     if wrong.any() and is_text(given.type) and (doubts := wrong & in_doubt(given)).any():
@@ -207,6 +224,14 @@ def _weights(rows: Rows, rules: Rules) -> Rows:
         rows.findings.stop(row if rows.places is None else rows.places[row], describe_bad_weight(given[row].as_py()))
     rows = rows.with_columns(weight=to_arrow(weights))
     return rows.without_bad(wrong, lambda row: describe_bad_weight(given[row].as_py()))
+
+
+def _counted_and_aged(rows: Rows, rules: Rules) -> Rows:
+    decay = rows.columns.pop("decay", None)
+    if not rules.options.makes_weights or "src" not in rows.columns:
+        return rows
+    weights = to_numpy(rows.columns["weight"]) if "weight" in rows.columns else np.ones(len(rows))
+    return rows.with_columns(weight=to_arrow(weights if decay is None else weights * to_numpy(decay)))
 
 
 def _both_ways(rows: Rows, rules: Rules) -> Rows:
@@ -223,4 +248,6 @@ def _both_ways(rows: Rows, rules: Rules) -> Rows:
     return Rows(both, rows.findings)
 
 
-STEPS: tuple[Callable[[Rows, Rules], Rows], ...] = (_labelled, _ids, _types, _weights, _both_ways)
+STEPS: tuple[Callable[[Rows, Rules], Rows], ...] = (
+    *(_selected, _labelled, _ids, _types, _weights, _counted_and_aged, _both_ways, _shared_values),
+)

@@ -87,6 +87,11 @@ class Result:
         return self._open(layout.CHANGES)
 
     @property
+    def hubs(self) -> Any:
+        """With `max_degree` or `link_by`, the `id`, `column` and `degree` of what was left out. None otherwise."""
+        return self._open(layout.HUBS)
+
+    @property
     def graphframe(self) -> Any:
         """The GraphFrame that was the input, with `community` beside the attributes of its vertices."""
         from commdet_spark.engines.spark.tables.graphframes import with_communities
@@ -119,7 +124,11 @@ class Result:
         if tree is None:
             raise InputError("This result has no hierarchy. Run `auto`, or give several resolutions.")
         tables, summary = at_level(level, tree, concatenated(self._parts(layout.MEMBERSHIP)), self.summary)
-        kept = {name: self._tables[name] for name in (layout.HIERARCHY, layout.PREVIEW_EDGES) if name in self._tables}
+        kept = {
+            name: self._tables[name]
+            for name in (layout.HIERARCHY, layout.HUBS, layout.PREVIEW_EDGES)
+            if name in self._tables
+        }
         return Result(tables | kept, summary, self._spark, graphframe=self._graphframe)
 
     def to_pandas(self) -> Any:

@@ -61,7 +61,9 @@ def overlap(nodes: Nodes, found: Memberships, names: Array) -> list[Part]:
     return parts_of(members.table(community=names.take(found.communities), share=found.shares))
 
 
-def _figures(graph: Graph, nodes: Nodes, groups: Groups, internal: Array, boundary: Array | None) -> pa.Table:
+def _figures(
+    graph: Graph, nodes: Nodes, groups: Groups, internal: Array, boundary: Array | None, labels: pa.Array | None
+) -> pa.Table:
     """A row for each group."""
     if boundary is None:
         volumes = groups.total(graph.strengths)
@@ -69,6 +71,7 @@ def _figures(graph: Graph, nodes: Nodes, groups: Groups, internal: Array, bounda
     sizes = groups.sizes()
     offsets = offsets_of(np.minimum(sizes, TOP_MEMBERS))
     top = nodes.take(top_members(groups.of_node, graph.strengths, offsets))
+    fixed = groups.fixed_labels(graph.fixed)
     return arrays.table(
         size=sizes.astype(np.int64),
         internal_weight=internal * graph.weight_unit,
@@ -76,15 +79,18 @@ def _figures(graph: Graph, nodes: Nodes, groups: Groups, internal: Array, bounda
         conductance=conductances(boundary, boundary + 2 * internal),
         top_members=_lists(offsets, top.ids),
         **{f"top_{name}s": _lists(offsets, values) for name, values in top.qualifiers().items()},
+        **({} if labels is None or fixed is None else {"label": labels.take(to_arrow(fixed, valid=fixed >= 0))}),
     )
 
 
-def figures_by_level(graph: Graph, nodes: Nodes, partition: Partition, collapsed: Graph) -> list[pa.Table]:
-    """`collapsed` is the graph of the chosen level."""
+def figures_by_level(
+    graph: Graph, nodes: Nodes, partition: Partition, collapsed: Graph, labels: pa.Array | None
+) -> list[pa.Table]:
+    """`collapsed` is the graph of the chosen level, and `labels` are the fixed ones."""
 
     def of_level(position: int) -> pa.Table:
         boundary = collapsed.strengths if position == partition.chosen else None
-        return _figures(graph, nodes, partition.levels[position], internal[position], boundary)
+        return _figures(graph, nodes, partition.levels[position], internal[position], boundary, labels)
 
     internal = partition.internal or [_internal(graph, partition, at, collapsed) for at in range(len(partition.levels))]
     return graph.engine.in_process().map(of_level, range(len(partition.levels)))

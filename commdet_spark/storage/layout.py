@@ -8,6 +8,7 @@ COMMUNITY_EDGES = "community_edges"
 HIERARCHY = "hierarchy"
 OVERLAP = "overlap"
 CHANGES = "changes"
+HUBS = "hubs"
 MODEL = "model/representativeness"
 EXEMPLARS = "model/exemplars"
 PREVIEW_EDGES = "preview/edges"  # src, dst, weight: the whole graph, if it is small
@@ -19,6 +20,7 @@ TABLES = (
     HIERARCHY,
     OVERLAP,
     CHANGES,
+    HUBS,
     MODEL,
     EXEMPLARS,
     PREVIEW_EDGES,

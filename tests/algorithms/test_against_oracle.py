@@ -231,7 +231,7 @@ ID_KINDS = {
 @pytest.mark.parametrize("kind", ID_KINDS)
 def test_nodes_are_numbered_in_the_order_of_their_ids(kind, monkeypatch):
     from commdet_spark.engines.local import LocalEngine
-    from commdet_spark.graph.construction.build import EdgePart, build_graph
+    from commdet_spark.graph.construction.build import EdgePart, Edges, Recipe, build_graph
 
     monkeypatch.setattr(numbering, "ENDS_PER_RANGE", 100)
     rng = random.Random(kind)
@@ -241,7 +241,7 @@ def test_nodes_are_numbered_in_the_order_of_their_ids(kind, monkeypatch):
     engine, expected = LocalEngine(2), oracle.adjacency(edges)
     parts = [EdgePart.store(pa.record_batch(ends, ["src", "dst"]), engine.store) for ends in columns]
     numbered = numbering.number_nodes(engine, [part.ends for part in parts], "edges")
-    graph, _ = build_graph(engine, parts, numbered, "undirected", False, 50)
+    graph = build_graph(engine, Edges.numbered(parts, numbered), Recipe(), 50).graph
     ids = numbered.ids.to_pylist()
     assert ids == list(expected)
     entries = by_entry(graph, [block.load().neighbors for block in graph.blocks])

@@ -40,7 +40,7 @@ def test_a_keyword_has_one_type_and_default_in_all_functions():
 def test_a_method_reads_the_options_of_its_line_and_documents_them(name):
     module = method(name)
     fields = {field.name for field in dataclasses.fields(module.Parameters)} - {"seed"}
-    assert fields == set(METHODS[name]) - {"weight", "directed", "warm_start"}
+    assert fields == set(METHODS[name]) - {"weight", "directed", "warm_start", "fixed"}
     assert all(f"{word}:" in module.run.__doc__ for word in (*fields, "Steps", "Example", "Reference", "doi"))
 
 
@@ -73,17 +73,17 @@ WITH_IT = """
 import commdet_spark.algorithms
 from commdet_spark.options.methods import METHODS
 commdet_spark.algorithms.__path__.append(".")
-METHODS["components"] = ()
+METHODS["pieces"] = ()
 from commdet_spark.cli import main
-assert main("detect e.csv -o out --algorithm components --report".split()) == 0
-assert main("estimate e.csv --algorithm components".split()) == 0
-assert main("compare e.csv -o all --algorithms da,components".split()) == 0
+assert main("detect e.csv -o out --algorithm pieces --report".split()) == 0
+assert main("estimate e.csv --algorithm pieces".split()) == 0
+assert main("compare e.csv -o all --algorithms da,pieces".split()) == 0
 """
 
 
 def test_a_new_method_is_one_file_and_one_line(tmp_path):
-    Path(tmp_path, "components.py").write_text(NEW_METHOD)
+    Path(tmp_path, "pieces.py").write_text(NEW_METHOD)
     Path(tmp_path, "e.csv").write_text("src,dst\n1,2\n2,3\n4,5\n")
     subprocess.run([sys.executable, "-c", WITH_IT], cwd=tmp_path, check=True)
-    for folder in ("out", "all/components"):
+    for folder in ("out", "all/pieces"):
         assert commdet_spark.load(tmp_path / folder).to_sets() == [{1, 2, 3}, {4, 5}]

@@ -24,7 +24,9 @@ def absorb_small(graph: Graph, partition: Partition, least: int) -> None:
     collapsed = partition.collapsed or collapse(graph, groups)
     with graph.engine.progress.phase("merges"):
         state = gather(collapsed, groups, graph.engine.memory)
-        merges.small_merges(state, least, partition.max_size or graph.nodes)
+        if collapsed.fixed is not None:  # a fixed label takes others in, and never joins one
+            adjacency.count_as_at_least(state, collapsed.fixed >= 0, least)
+        merges.small_merges(state, least, partition.max_size or 2**31 - 1)
         hosts = adjacency.hosts_of(state)
         union_find.flatten(hosts)
     # A community takes its host's place at every coarser level, so the levels still nest. Its former parent may fall

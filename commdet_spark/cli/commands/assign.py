@@ -11,7 +11,7 @@ from commdet_spark.results.display import counted
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="The result folder of a run of detect.")
-    parser.add_argument("edges", metavar="NEW_EDGES", help="Edges between new nodes and known ones.")
+    parser.add_argument("edges", metavar="NEW_EDGES", nargs="+", help="Edges between new nodes and known ones.")
 
 
 @arguments.citing_config

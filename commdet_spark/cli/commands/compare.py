@@ -13,7 +13,7 @@ FORMATS = {"algorithm": "", "communities": ",", "largest_share": ".1%", "seconds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
+    parser.add_argument("input", metavar="INPUT", nargs="*", help=arguments.INPUT_HELP)
 
 
 @arguments.citing_config

@@ -9,7 +9,7 @@ from commdet_spark.cli.printing import graph_lines, show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
+    parser.add_argument("input", metavar="INPUT", nargs="*", help=arguments.INPUT_HELP)
 
 
 @arguments.citing_config

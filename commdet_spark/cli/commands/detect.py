@@ -14,7 +14,7 @@ from commdet_spark.results.display import counted, of_its_kind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
+    parser.add_argument("input", metavar="INPUT", nargs="*", help=arguments.INPUT_HELP)
 
 
 @arguments.citing_config

@@ -12,7 +12,7 @@ from commdet_spark.results.display import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", nargs="?", help=arguments.INPUT_HELP)
+    parser.add_argument("input", metavar="INPUT", nargs="*", help=arguments.INPUT_HELP)
 
 
 def run(args: argparse.Namespace) -> None:

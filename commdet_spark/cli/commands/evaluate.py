@@ -28,6 +28,7 @@ def _lines(scores: dict[str, Any]) -> Iterator[str]:
     if "nmi" in scores:
         labels = counted(scores["truth_communities"], "label")
         yield f"NMI {scores['nmi']:.4f}, AMI {scores['ami']:.4f}, ARI {scores['ari']:.4f} against {labels}"
+        yield "Pairs: precision {pair_precision:.4f}, recall {pair_recall:.4f}, F1 {pair_f1:.4f}".format(**scores)
     if "f1" in scores:
         yield f"F1 {scores['f1']:.4f}: the mean over the true communities, each with its best match in the result"
         yield (

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +15,9 @@ import pyarrow as pa
 from commdet_spark.arrays import Array, to_numpy
 from commdet_spark.engines.base import Engine, Store, Stored, take
 from commdet_spark.graph.blocks import Block, Graph, RowSums, block_size, cut, join_blocks
+from commdet_spark.graph.construction import pruning
 from commdet_spark.graph.construction.kinds import Types
-from commdet_spark.graph.construction.numbering import Ends, Numbered, Numbering
+from commdet_spark.graph.construction.numbering import Ends, Numbered, Numbering, Numbers
 from commdet_spark.graph.shuffle import Buckets
 from commdet_spark.graph.sorting import sorted_keys
 from commdet_spark.kernels.construction import csr
@@ -51,50 +53,97 @@ class EdgePart:
         return part
 
 
-def build_graph(
-    engine: Engine,
-    parts: Sequence[EdgePart],
-    numbering: Numbering,
-    kind: GraphKind,
-    weighted: bool,
-    block_edges: int | None,
-) -> tuple[Graph, dict[str, int]]:
-    """Also counts the nodes, the edges and the rows that make no edge. The parts are used up."""
+@dataclass
+class NumberedPart:
+    ends: Numbered
+    rows: int
+    weights: Stored[Array] | None = None
+    heaviest: float = 0.0
+
+
+@dataclass
+class Edges:
+    """Rows whose ends are numbered."""
+
+    parts: list[NumberedPart]
+    mentions: Array  # how often each node is an end; the cut of the first shuffle goes by it
+    stored: list[Stored[Any]]  # besides the weights, what to drop once the rows have been taken
+
+    @classmethod
+    def numbered(cls, parts: Sequence[EdgePart], numbering: Numbering) -> Edges:
+        pairs = zip(parts, numbering.ends, strict=False)
+        numbered = [NumberedPart(ends, part.ends.count // 2, part.weights, part.heaviest) for part, ends in pairs]
+        return cls(numbered, numbering.mentions, numbering.stored)
+
+    @classmethod
+    def of(cls, parts: list[NumberedPart], mentions: Array) -> Edges:
+        return cls(parts, mentions, [part.ends.stored for part in parts if isinstance(part.ends, Numbers)])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What becomes of the rows, in this order."""
+
+    kind: GraphKind = "undirected"
+    weighted: bool = False
+    takes_largest: bool = False  # of the weights of a pair's rows, in place of their sum
+    min_weight: float | None = None
+    max_degree: int | None = None
+
+
+@dataclass
+class Built:
+    graph: Graph
+    counts: dict[str, int]  # of the nodes, the edges, and the rows and edges that were dropped
+    hubs: Array  # the nodes whose edges were dropped
+    hub_degrees: Array
+
+
+def build_graph(engine: Engine, edges: Edges, recipe: Recipe, block_edges: int | None) -> Built:
+    """The edges are used up."""
+    parts, directed = edges.parts, recipe.kind != "undirected"
     # A power of two, so that scaling by it is exact.
     unit = 2.0 ** (math.frexp(max((part.heaviest for part in parts), default=0.0) or 1.0)[1] - 1)
-    partitions = cut(numbering.mentions, block_size(int(numbering.mentions.sum()), block_edges))
-    work = [(ends, part.weights) for ends, part in zip(numbering.ends, parts, strict=False)]
-    directed = kind != "undirected"
+    partitions = cut(edges.mentions, block_size(int(edges.mentions.sum()), block_edges))
     bits = _neighbor_bits(partitions, directed)
     built = engine.exchange(
         partial(_send_entries, partitions=partitions, unit=unit, directed=directed),
-        work,
-        partial(_sort_partition, bits=bits, weighted=weighted, directed=directed, store=engine.store),
+        [(part.ends, part.weights) for part in parts],
+        partial(_sort_partition, bits=bits, recipe=recipe, unit=unit, store=engine.store),
         list(pairwise(partitions.tolist())),
-        used_up=[*numbering.stored, *(part.weights for part in parts if part.weights)],
+        used_up=[*edges.stored, *(part.weights for part in parts if part.weights)],
     )
-    degrees, strengths, out_strengths = RowSums.joined([sums for _, sums, _ in built])
+    blocks, sums = [block for block, *_ in built], RowSums.joined([sums for _, sums, *_ in built])
+    (self_loops, weightless), light = built[0][2], sum(light for *_, light in built) // 2
+    kept = int(sums[0].sum(dtype=np.int64)) // 2
+    dropped = {
+        "self_loops": self_loops,
+        "duplicate_rows": sum(part.rows for part in parts) - self_loops - weightless - light - kept,
+        **({"zero_weight_rows": weightless} if weightless else {}),
+        **({} if recipe.min_weight is None else {"light_edges": light}),
+    }
+    hubs = hub_degrees = np.empty(0, np.int64)
+    if recipe.max_degree is not None:
+        neighbors = np.concatenate(engine.map(pruning.count_neighbors, blocks)) if directed else sums[0]
+        if len(hubs := np.flatnonzero(neighbors > recipe.max_degree)):
+            hub_degrees, (blocks, sums) = (
+                neighbors[hubs],
+                pruning.without_edges_of(engine, blocks, hubs, len(neighbors)),
+            )
+        dropped |= {"hubs": len(hubs), "hub_edges": kept - int(sums[0].sum(dtype=np.int64)) // 2}
+
+    degrees, strengths, out_strengths = sums
     entries = int(degrees.sum(dtype=np.int64))
     size = block_size(entries, block_edges)
     cuts = cut(degrees, size)
-    blocks = _recut(engine, [block for block, _, _ in built], partitions, cuts)
-
-    self_loops, weightless = built[0][2]
-    rows_read = sum(part.ends.count for part in parts) // 2
-    counts = {
-        "nodes": len(degrees),
-        "edges": entries // 2,
-        "self_loops": self_loops,
-        "duplicate_rows": rows_read - self_loops - weightless - entries // 2,
-    }
     graph = Graph(
-        *(engine, size, cuts, blocks, degrees, strengths),
-        weighted=weighted,
+        *(engine, size, cuts, _recut(engine, blocks, partitions, cuts), degrees, strengths),
+        weighted=recipe.weighted,
         weight_unit=unit,
         out_volumes=out_strengths,
-        kind=kind,
+        kind=recipe.kind,
     )
-    return graph, counts | ({"zero_weight_rows": weightless} if weightless else {})
+    return Built(graph, {"nodes": len(degrees), "edges": entries // 2, **dropped}, hubs, hub_degrees)
 
 
 def _neighbor_bits(partitions: Array, directed: bool) -> int:
@@ -135,9 +184,10 @@ def _by_partition(nodes: Array, neighbors: Array, weights: Array | None, partiti
 
 
 def _sort_partition(
-    nodes: tuple[int, int], pieces: list[_Piece], bits: int, weighted: bool, directed: bool, store: Store
-) -> tuple[Stored[Block], RowSums, tuple[int, int]]:
-    first, stop = nodes
+    nodes: tuple[int, int], pieces: list[_Piece], bits: int, recipe: Recipe, unit: float, store: Store
+) -> tuple[Stored[Block], RowSums, tuple[int, int], int]:
+    """Also returns the rows that the senders left out, and how many entries were too light."""
+    (first, stop), weighted = nodes, recipe.weighted
     received = [entries for piece in pieces for entries in piece[:2]]
     left_out = sum(loops for *_, (loops, _) in pieces), sum(zeros for *_, (_, zeros) in pieces)
     if weighted:
@@ -149,13 +199,17 @@ def _sort_partition(
     offsets, neighbors = np.zeros(stop - first + 1, np.uint32), np.empty(len(keys), np.uint32)
     csr.distinct_entries(keys, bits, first, offsets, neighbors)
     block = Block(first, offsets, neighbors[: offsets[-1]])
-    if directed:
+    if recipe.kind != "undirected":
         block.leads_out = (block.neighbors & 1).astype(bool)
         block.neighbors >>= 1
-    if weighted:
+    if weighted and recipe.takes_largest and len(keys):
+        block.weights = np.maximum.reduceat(repeated, np.flatnonzero(np.diff(keys, prepend=-1)))
+    elif weighted:
         block.weights = np.empty(offsets[-1])
         csr.add_repeats(keys, repeated, block.weights)
-    return store.put(block), RowSums.of(block), left_out
+    if recipe.min_weight is not None:
+        block = pruning.without_light_entries(block, recipe.min_weight / unit)
+    return store.put(block), RowSums.of(block), left_out, int(offsets[-1]) - len(block.neighbors)
 
 
 def _recut(engine: Engine, partitions: list[Stored[Block]], partition_cuts: Array, cuts: Array) -> list[Stored[Block]]:

@@ -144,7 +144,7 @@ _Piece = tuple[Any, Buckets | None]
 
 
 @dataclass
-class _Answered:
+class Numbers:
     stored: Stored[Array]
 
     def numbers(self, opened: Opener) -> Array:
@@ -165,7 +165,7 @@ def _number_by_ranges(engine: Engine, parts: Sequence[Ends], total: int, name: s
     check_count(firsts[-1], name)
     answers, gather = list(zip(ranks, firsts.tolist(), strict=False)), partial(_in_order_of_rows, store=engine.store)
     numbers = engine.exchange(_send_back, answers, gather, range(len(parts)), used_up=ranks)
-    return Numbering(pa.concat_arrays(ids), np.concatenate(mentions), list(map(_Answered, numbers)), numbers)
+    return Numbering(pa.concat_arrays(ids), np.concatenate(mentions), list(map(Numbers, numbers)), numbers)
 
 
 def _send_to_ranges(

@@ -64,6 +64,11 @@ def unmerged(offsets: Array, entries: Array, sizes: Array, internal: Array, outg
     return Adjacency(names, groups, entries, links, chained, listed, formers)
 
 
+def count_as_at_least(graph: Adjacency, groups: Array, size: int) -> None:
+    """Before any merge."""
+    graph.names["host"][groups] = np.minimum(graph.names["host"][groups], -size)
+
+
 def hosts_of(graph: Adjacency) -> Array:
     """The group that absorbed each, or its own number."""
     hosts = graph.names["host"]

@@ -116,7 +116,7 @@ def _best_label(
     if model is not None:
         size = model.sizes[node]
         expected = expected_weight(model, size, totals[current] - size)
-        inertia *= kept >= LEAST_SUPPORT * expected
+        inertia = inertia if kept >= LEAST_SUPPORT * expected or inertia == np.inf else 0.0
         staying = kept + inertia - expected
     if staying >= total - kept:  # no other label can win, which spares most nodes the count
         return current, 0.0
@@ -157,7 +157,7 @@ def move_block(
 
     weights: (entries,), or None where every edge weighs 1.
     labels: (2 * nodes,) int32. Every node's label, and then a buffer for updates, of which the block writes its part.
-    inertia: (nodes,), each node's extra weight for the label that it has.
+    inertia: (nodes,), each node's extra weight for the label that it has, which is infinite if it may not move.
     totals: the caller's own copy, which is changed.
     """
     (first, offsets, neighbors), (active, woken, (seed, waking, shared)) = block, this_pass

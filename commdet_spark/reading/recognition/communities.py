@@ -17,8 +17,9 @@ from commdet_spark.reading.formats.graph import as_plain_text
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.recognition.opening import HEADER_ROWS, Opening
 from commdet_spark.reading.rows import Plan
-from commdet_spark.reading.schema.columns import Choice, NodeRoles, Roles
+from commdet_spark.reading.schema.columns import Choice, Roles
 from commdet_spark.reading.schema.ids import integers_or_text
+from commdet_spark.reading.schema.node_roles import NodeRoles
 from commdet_spark.reading.tables.in_memory import plan_columns
 from commdet_spark.reading.text.grid import Grid
 

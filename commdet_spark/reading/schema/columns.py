@@ -1,8 +1,9 @@
-"""Which columns hold the ends and the weight of an edge, the id of a node, or its label."""
+"""Which columns of a table hold the ends of an edge, its weight, and whatever else an option names."""
 
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
@@ -23,21 +24,16 @@ from commdet_spark.reading.schema.sides import names_nodes
 ID_ROLES = ("src", "dst", "id")
 TYPE_ROLES = {"src_type": "src", "dst_type": "dst", "type": "id"}  # each with the role whose ids it tells apart
 _NODE_ROWS = {("_start", "_end"): "_id", ("start.id", "end.id"): "id"}  # Neo4j's exports hold the nodes too
+_SCORES = ("matchprobability", r"prob(ability)?|\w*(score|similarity|confidence)")  # the likeliest first
 _WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "count", "strength", "score", "combinedscore")
-_IDS = ("id", "nodeid", "node", "vertexid", "vertex", "nodes", "ids", "nodename", "name", "member", "userid", "user")
-_SURE_IDS = 8
-_LABELS = (
-    *("community", "communityid", "cluster", "clusterid", "modularityclass", "truth", "groundtruth", "partition"),
-    *("module", "membership", "class", "group", "groupid", "club", "category", "component", "label", "labels"),
-)
 
 
 @dataclass
 class Choice:
     """Columns by role, as positions from 0.
 
-    Edges have src and dst, and may have weight, src_type, dst_type, direction and node. A table of nodes has id, and
-    may have label, side and type.
+    Edges have src and dst, and may have weight, src_type, dst_type, direction and node, and the selecting and
+    linking columns of `ReadOptions`. A table of nodes has id, and may have label, side and type.
     """
 
     positions: dict[str, int]
@@ -48,6 +44,7 @@ class Choice:
     declared_weight: int | None = None  # where the input says that its weights are, whether they are used or not
     constants: dict[str, str] = field(default_factory=dict)  # by role, a type that all rows have
     doubts_types: bool = False  # whether the columns of types are only named like such
+    wants_weights: bool = True  # whether a numeric column that is left unused is worth a note
 
     @property
     def columns(self) -> dict[str, str]:
@@ -55,19 +52,27 @@ class Choice:
 
     def note_unused(self, is_numeric: Callable[[int], bool], noun: str = "column") -> Choice:
         """Name the other columns of an edge table that could be weights."""
-        others = set(_content_columns(self.names)) - {*self.positions.values(), self.declared_weight}
-        unused = [at for at in sorted(others) if is_numeric(at)] if "src" in self.positions else []
+        others = set(content_columns(self.names)) - {*self.positions.values(), self.declared_weight}
+        unused = (
+            [at for at in sorted(others) if is_numeric(at)] if "dst" in self.positions and self.wants_weights else []
+        )
         if not unused:
             return self
         names, several = [self.names[at] for at in unused], len(unused) > 1
         is_unnamed = names == [f"column {at + 1}" for at in unused]
-        listed = ", ".join(str(at + 1) for at in unused) if is_unnamed else _listed(names)
+        listed = ", ".join(str(at + 1) for at in unused) if is_unnamed else listed_names(names)
         flag = f"pass --weight {listed}" if is_unnamed and not several else "name it with --weight"
         self.notes.append(
             f"the numeric {noun}{'s' * several} {listed} {'were' if several else 'was'} left unused; "
             f"to weigh the edges by {'one' if several else 'it'}, {flag}"
         )
+        if scores := [name for word in _SCORES for name in names if re.fullmatch(word, plain_name(name))]:
+            self.notes.append(note_on_scores(scores[0]))
         return self
+
+
+def note_on_scores(column: str) -> str:
+    return f"if the rows are scored pairs of records, pass --scores {shlex.quote(column)} to find the entities"
 
 
 class UnclearEnds(InputError):
@@ -94,7 +99,7 @@ class Roles(Protocol):
     def by_position(self, width: int, file: str) -> Choice: ...
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed_names(names: Sequence[str]) -> str:
     shown = ", ".join(repr(name[:40]) for name in names[:30])
     return f"{shown} and {len(names) - 30} more" if len(names) > 30 else shown or "none"
 
@@ -103,7 +108,7 @@ def _position(wanted: str | int) -> int | None:
     return int(wanted) - 1 if re.fullmatch(r"[0-9]{1,9}", str(wanted)) else None
 
 
-def _matches(names: Sequence[str], wanted: str) -> list[int]:
+def matches(names: Sequence[str], wanted: str) -> list[int]:
     for spell in (str, str.casefold, plain_name):
         if spell(wanted) and (found := [at for at, name in enumerate(names) if spell(name) == spell(wanted)]):
             return found
@@ -111,25 +116,25 @@ def _matches(names: Sequence[str], wanted: str) -> list[int]:
 
 
 def find_column(names: Sequence[str], wanted: str | int, flag: str, file: str) -> int:
-    found = _matches(names, wanted) if isinstance(wanted, str) else []
+    found = matches(names, wanted) if isinstance(wanted, str) else []
     if len(found) > 1:
         raise InputError(f"{file}: {len(found)} columns are named {wanted!r}. Give {flag} a position, counted from 1.")
     position = found[0] if found else _position(wanted)
     if position is None or not 0 <= position < len(names):
-        raise InputError(f"{file}: there is no column {wanted!r} for {flag}. Its columns are {_listed(names)}.")
+        raise InputError(f"{file}: there is no column {wanted!r} for {flag}. Its columns are {listed_names(names)}.")
     return position
 
 
-def _numbered(width: int) -> list[str]:
+def numbered(width: int) -> list[str]:
     return [f"column {number}" for number in range(1, width + 1)]
 
 
-def _first_named(names: Sequence[str], usual: Sequence[str], taken: Sequence[int] = ()) -> int | None:
+def first_named(names: Sequence[str], usual: Sequence[str], taken: Sequence[int] = ()) -> int | None:
     plain = [plain_name(name) for name in names]
     return next((at for word in usual for at, name in enumerate(plain) if name == word and at not in taken), None)
 
 
-def _content_columns(names: Sequence[str]) -> list[int]:
+def content_columns(names: Sequence[str]) -> list[int]:
     """Leave out the row numbers that pandas and R write, and columns without a name."""
     index = re.compile(r"|#|index|Unnamed: \d+|__index_level_\d+__")
     return [at for at, name in enumerate(names) if not index.fullmatch(name)]
@@ -139,6 +144,7 @@ def _content_columns(names: Sequence[str]) -> list[int]:
 class EdgeRoles:
     options: ReadOptions
     third_is_weight: bool = False  # as the input declares, although its columns have no names
+    in_folders: frozenset[str] = frozenset()  # the roles whose columns the names of folders hold
     least_columns = 2
     header_remedy = "Pass --header or --no-header."
 
@@ -148,18 +154,34 @@ class EdgeRoles:
     def is_sure_of(self, names: Sequence[str]) -> bool:
         given = (self.options.src, self.options.dst, self.options.weight)
         named = [name for name in given if isinstance(name, str) and _position(name) is None]
-        if named and all(_matches(names, name) for name in named):
+        if named and all(matches(names, name) for name in named):
+            return True
+        further = [name for name in self._further_columns.values() if _position(name) is None]
+        if any(matches(names, str(name)) for name in further + named * bool(self.options.link_by)):
             return True
         return bool(self._earlier_ends(names)) or surely_name_ends(names)
 
+    @property
+    def _further_columns(self) -> dict[str, str | int]:
+        return self.options.selecting_columns | self.options.link_columns
+
+    def _further(self, names: Sequence[str], file: str) -> dict[str, int]:
+        found = {}
+        for role, wanted in self._further_columns.items():
+            option = role.rstrip("0123456789").replace("link", "link_by")
+            may_lack = role in self.in_folders or (option in self.options.inherited and option != "link_by")
+            if not may_lack or matches(names, str(wanted)):
+                found[role] = find_column(names, wanted, checks.flag(option), file)
+        return found
+
     def _earlier_ends(self, names: Sequence[str]) -> dict[str, int]:
-        found = {role: _matches(names, name) for role, name in self.options.earlier_columns if role in ID_ROLES}
+        found = {role: matches(names, name) for role, name in self.options.earlier_columns if role in ID_ROLES}
         are_there = not self.options.names_ends and all(len(places) == 1 for places in found.values())
         return {role: places[0] for role, places in found.items()} if are_there else {}
 
     def _declared_weight(self, names: Sequence[str], taken: dict[str, int], file: str) -> int | None:
         for wanted in () if "weight" in taken else self.options.weight_names:
-            found = [at for at in _matches(names, wanted) if at not in taken.values()]
+            found = [at for at in matches(names, wanted) if at not in taken.values()]
             if len(found) > 1 and self.options.declared_weights:
                 raise InputError(
                     f"{file}: {len(found)} columns are named {wanted!r}. Give --weight a position, counted from 1, "
@@ -173,10 +195,13 @@ class EdgeRoles:
         given = {
             role: wanted for role in ("src", "dst", "weight") if (wanted := getattr(self.options, role)) is not None
         }
-        positions = {role: find_column(names, wanted, f"--{role}", file) for role, wanted in given.items()}
+        flags = {"weight": "--weight" if self.options.scores is None else "--scores"}
+        positions = {role: find_column(names, one, flags.get(role, f"--{role}"), file) for role, one in given.items()}
         positions |= self._earlier_ends(names)
         are_said = "src" in positions or "dst" in positions
-        if "src" not in positions or "dst" not in positions:
+        if self.options.link_by and "src" not in positions:
+            raise InputError(f"{file}: name the column of the nodes with --src. It has {listed_names(names)}.")
+        if len(positions.keys() & ID_ROLES) < 2 and not self.options.link_by:
             positions = self._find_ends(names, positions, file) | positions
         choice = self._choice(positions, self._declared_weight(names, positions, file), list(names), file)
         if not are_said and not are_plainly_ends([choice.columns["src"], choice.columns["dst"]], len(names)):
@@ -186,9 +211,11 @@ class EdgeRoles:
     def _find_ends(self, names: Sequence[str], given: dict[str, int], file: str) -> dict[str, int]:
         pairs = end_pairs(names)
         if not pairs:
-            weight = given.get("weight", _first_named(names, _WEIGHTS))
+            weight = given.get("weight", first_named(names, _WEIGHTS))
             taken = [weight, *self._given_types(names, file).values()]
-            rest = [at for at in _content_columns(names) if at not in taken]
+            rest = [at for at in content_columns(names) if at not in taken]
+            if len(rest) > 2:
+                rest = [at for at in rest if at not in self._further(names, file).values()]
             if self.options.bipartite and len(rest) > 2:  # as in user, item, rating
                 rest = [at for at in rest if names_nodes(names[at])]
             pairs = [(rest[0], rest[1])] if len(rest) == 2 else []
@@ -201,7 +228,7 @@ class EdgeRoles:
         if len(pairs) != 1:
             raise UnclearEnds(
                 f"{file}: cannot tell which columns hold the two ends of an edge. "
-                f"Its columns are {_listed(names)}. Name two with --src and --dst."
+                f"Its columns are {listed_names(names)}. Name two with --src and --dst."
             )
         return {"src": pairs[0][0], "dst": pairs[0][1]}
 
@@ -213,7 +240,7 @@ class EdgeRoles:
             ("weight", 2, _WEIGHTS),
         ):
             wanted = getattr(self.options, role)
-            if wanted is None and role == "weight":
+            if wanted is None and (role == "weight" or self.options.link_by):
                 continue
             position = usual if wanted is None or plain_name(str(wanted)) in words else _position(wanted)
             if position is None or not 0 <= position < width:
@@ -223,12 +250,13 @@ class EdgeRoles:
                     "the file was misjudged."
                 )
             positions[role] = position
-        names = _numbered(width)
+        names = numbered(width)
         positions |= (earlier := self._earlier_ends(names))
         declared = self._declared_weight(names, positions, file)
         is_third = (self.third_is_weight and width > 2) or (self.options.earlier_weight is not None and width == 3)
         if declared is None and is_third and "weight" not in positions and 2 not in positions.values():
             declared = 2
+        declared = None if declared in self._further(names, file).values() else declared
         choice = self._choice(positions, declared, names, file)
         choice.basis = "said" if self.options.names_ends or earlier else "position"
         return choice
@@ -237,13 +265,20 @@ class EdgeRoles:
         if declared is not None and self.options.declared_weights:
             positions = positions | {"weight": declared}
         if len(set(positions.values())) < len(positions):
-            raise InputError(f"{file}: --src, --dst and --weight must be different columns of {_listed(names)}.")
+            raise InputError(f"{file}: --src, --dst and --weight must be different columns of {listed_names(names)}.")
         in_order: dict[str, int] = {role: positions[role] for role in ("src", "dst", "weight") if role in positions}
         choice = Choice(in_order, names, declared_weight=declared)
+        choice.wants_weights, further = self.options.scores is None, self._further(names, file)
+        if self.options.link_by:
+            if positions["src"] in [further[role] for role in self.options.link_columns]:
+                raise InputError(f"{file}: --link-by has the column of --src, which links nothing. Leave it out there.")
+            in_order |= further
+            return choice
         self._add_types(choice, file)
+        in_order |= further
         if (node := _NODE_ROWS.get((choice.columns["src"], choice.columns["dst"]))) in names:
             in_order["node"] = names.index(node)
-        if self.options.directed and (at := _first_named(names, ["type"], list(in_order.values()))) is not None:
+        if self.options.directed and (at := first_named(names, ["type"], list(in_order.values()))) is not None:
             in_order["direction"] = at
         return choice
 
@@ -262,82 +297,6 @@ class EdgeRoles:
         choice.positions.update(found)
         if found or (len(set(map(id_space, ends.values()))) > 1 and not self.options.bipartite):
             choice.constants = {role: id_space(end) or end for role, end in ends.items() if role not in found}
-
-
-@dataclass(frozen=True)
-class NodeRoles:
-    """A list of nodes, or with `labelled` a table of nodes and their labels. Either may have `side` and `type`."""
-
-    labelled: bool = False
-    id_column: str | int | None = None
-    label_column: str | int | None = None
-    flags: tuple[str, ...] | None = None  # those that set the columns, if the command has any
-
-    @property
-    def header_remedy(self) -> str:
-        remedy = "Give the file a header in which the column of nodes is named 'id'"
-        return f"{remedy}, or name its columns with {' and '.join(self.flags)}." if self.flags else f"{remedy}."
-
-    def _find(self, names: Sequence[str], wanted: str | int, role: str, file: str) -> int:
-        return find_column(names, wanted, self.flags[role == "label"] if self.flags else f"the {role}", file)
-
-    def _unclear(self, names: Sequence[str], role: str, file: str) -> InputError:
-        content, usual = ("labels", "community") if role == "label" else ("nodes", "id")
-        remedy = f"Name that column {usual!r}."
-        if self.flags:
-            remedy = f"Choose the columns with {' and '.join(self.flags)}, or name that one {usual!r}."
-        return InputError(f"{file}: cannot tell which of {_listed(names)} holds the {content}. {remedy}")
-
-    @property
-    def least_columns(self) -> int:
-        return 2 if self.labelled else 1
-
-    def is_sure_of(self, names: Sequence[str]) -> bool:
-        if isinstance(self.id_column, str) or isinstance(self.label_column, str):
-            return self.recognises(names)
-        has_id = _first_named(names, _IDS[:_SURE_IDS]) is not None and not any(name.isdigit() for name in names)
-        return has_id or (_first_named(names, _IDS) is not None and _first_named(names, _LABELS) is not None)
-
-    def recognises(self, names: Sequence[str]) -> bool:
-        given = [name for name in (self.id_column, self.label_column) if isinstance(name, str) and not name.isdigit()]
-        if given:
-            return all(_matches(names, name) for name in given)
-        return _first_named(names, _IDS) is not None or (len(names) > 1 and _first_named(names, _LABELS) is not None)
-
-    def by_name(self, names: Sequence[str], file: str) -> Choice:
-        content = _content_columns(names)
-        label = None
-        if self.labelled:
-            wanted = self.label_column
-            label = _first_named(names, _LABELS) if wanted is None else self._find(names, wanted, "label", file)
-        if self.id_column is not None:
-            node: int | None = self._find(names, self.id_column, "id", file)
-        else:
-            node = _first_named(names, _IDS, [] if label is None else [label])
-        if node is None:
-            # pandas writes a Series' index, which is the id, under no name.
-            rest = [at for at in content if at != label] or [at for at in range(len(names)) if at != label]
-            node = rest[0] if len(rest) == (2 if self.labelled and label is None else 1) else None
-        if node is None:
-            raise self._unclear(names, "id", file)
-        positions, rest = {"id": node}, [at for at in content if at != node]
-        if self.labelled and label is None and len(rest) != 1:
-            raise self._unclear(names, "label", file)
-        if self.labelled:
-            positions["label"] = rest[0] if label is None else label
-        for role, usual in (("side", ["side"]), ("type", ["type", "sourcedataset"])):
-            if (at := _first_named(names, usual, list(positions.values()))) is not None:
-                positions[role] = at
-        return Choice(positions, list(names), constants={"type": space} if (space := id_space(names[node])) else {})
-
-    def by_position(self, width: int, file: str) -> Choice:
-        if width < self.least_columns:
-            raise InputError(f"{file}: it has one column, but two are needed: a node's id, then its label.")
-        names = _numbered(width)
-        positions = {"id": self._find(names, self.id_column or 1, "id", file)}
-        if self.labelled:
-            positions["label"] = self._find(names, self.label_column or 2, "label", file)
-        return Choice(positions, names)
 
 
 def require_same_columns(file: str, choice: Choice, first_file: str, first: Choice) -> None:

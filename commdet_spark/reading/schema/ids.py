@@ -240,6 +240,14 @@ def in_hex(values: pa.Array) -> pa.Array:
     return pc.binary_join_element_wise(strings(["0x"])[0], digits, strings([""])[0])
 
 
+def as_text(values: pa.Array) -> pa.Array:
+    """Any flat values as large_string, and bytes in hexadecimal."""
+    values = unpacked(values)
+    if is_bytes(values.type):
+        return blank_out(in_hex(values.fill_null(b"") if values.null_count else values), to_mask(values.is_valid()))
+    return values.cast(pa.large_string())
+
+
 def beside(kind: pa.DataType, ids: pa.Array) -> pa.Array:
     """Ids that are to meet others of this type. Beside binary ids, a UUID or text as from `in_hex` is binary."""
     if not (is_bytes(kind) and is_text(ids.type) and len(ids)):

@@ -47,9 +47,9 @@ def holds_names(text: pa.Array) -> bool:
     return has_name(text[:_GLANCE]) or has_name(keep(text, ~to_mask(pc.ascii_is_decimal(text))))
 
 
-def are_missing_words(text: pa.Array) -> Array:
+def are_missing_words(text: pa.Array, others: tuple[str, ...] = ()) -> Array:
     is_word = np.diff(text_buffers(text)[0]) <= max(map(len, MISSING_WORDS))
-    is_word[np.flatnonzero(is_word)] = is_among(keep(text, is_word), MISSING_WORDS)
+    is_word[np.flatnonzero(is_word)] = is_among(keep(text, is_word), MISSING_WORDS + others)
     return is_word
 
 

@@ -15,6 +15,7 @@ from commdet_spark.arrays import strings, to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import Findings
 from commdet_spark.reading.files.input_file import NULL_PARTITION, InputFile, Logged, for_each, reading
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, Rows, batched
 from commdet_spark.reading.schema.columns import ID_ROLES, Choice, Roles, UnclearEnds, require_same_columns
 from commdet_spark.reading.schema.ends import PEEK_ROWS, ask_for_ends, checked
@@ -28,6 +29,7 @@ from commdet_spark.reading.schema.ids import (
     value_type,
 )
 from commdet_spark.reading.schema.weights import holds_numbers
+from commdet_spark.reading.selection.row_groups import Span, groups_in_window, span_of, with_end
 from commdet_spark.reading.tables.in_memory import require_types
 
 
@@ -49,9 +51,12 @@ class _Parquet:
         file = pq.ParquetFile(self._stream, metadata=self._file.metadata, buffer_size=1 << 20, pre_buffer=False)
         return next(file.iter_batches(PEEK_ROWS, columns=columns, use_threads=False), None)
 
-    def passes_int64(self, group: int, column: str) -> bool:
+    def statistics(self, group: int, column: str) -> pq.Statistics | None:
         leaves = map(self._file.metadata.row_group(group).column, range(self._file.metadata.num_columns))
-        known = next((leaf.statistics for leaf in leaves if leaf.path_in_schema == column), None)
+        return next((leaf.statistics for leaf in leaves if leaf.path_in_schema == column), None)
+
+    def passes_int64(self, group: int, column: str) -> bool:
+        known = self.statistics(group, column)
         return known.max >= INT64_END if known and known.has_min_max else passes_int64(self.read([group], [column])[0])
 
 
@@ -69,6 +74,9 @@ class _Orc:
 
     def head(self, columns: list[str]) -> pa.Table:
         return self.read([0] if self.group_rows else [], columns).slice(0, PEEK_ROWS)
+
+    def statistics(self, group: int, column: str) -> None:
+        """Arrow does not tell those of a stripe."""
 
     def passes_int64(self, group: int, column: str) -> bool:
         return passes_int64(self.read([group], [column])[0])
@@ -105,9 +113,10 @@ class _Footer:
     kinds: dict[str, pa.DataType]  # by role, for all but those that only folders tell
     group_rows: list[int]
     past_int64: bool
+    spans: list[Span]  # of each group's times
 
 
-def _read_footer(file: InputFile, format: str, roles: Roles) -> _Footer:
+def _read_footer(file: InputFile, format: str, roles: Roles, options: ReadOptions) -> _Footer:
     with _opened(file, format) as opened:
         schema = file.logged.schema if file.logged else opened.schema
         names = schema.names + [key for key, _ in file.partition if key not in schema.names]
@@ -126,7 +135,12 @@ def _read_footer(file: InputFile, format: str, roles: Roles) -> _Footer:
         wide = [field.name for role, field in stored.items() if role in ID_ROLES and may_pass_int64(field.type)]
         past_int64 = any(opened.passes_int64(at, column) for column in wide for at in range(len(opened.group_rows)))
         past_int64 |= any(passes_int64(value) for role, value in constants.items() if role in ID_ROLES)
-        return _Footer(choice, stored, constants, kinds, opened.group_rows, past_int64)
+        spans = [Span()] * len(opened.group_rows)
+        if time := stored.get("time"):
+            spans = [
+                span_of(opened.statistics(at, time.name), time.type, options.time_format) for at in range(len(spans))
+            ]
+        return _Footer(choice, stored, constants, kinds, opened.group_rows, past_int64, spans)
 
 
 def _peek(file: InputFile, format: str, names: Sequence[str], wanted: Sequence[int]) -> dict[int, pa.Array]:
@@ -163,8 +177,8 @@ def _partition_values(files: Sequence[InputFile], key: str) -> pa.Array:
     return integers if integers.null_count == values.null_count else values
 
 
-def plan_columnar(files: Sequence[InputFile], format: str, roles: Roles) -> Plan:
-    footers = for_each(lambda file: _read_footer(file, format, roles), files)
+def plan_columnar(files: Sequence[InputFile], format: str, roles: Roles, options: ReadOptions) -> Plan:
+    footers = for_each(lambda file: _read_footer(file, format, roles, options), files)
     choice = footers[0].choice
     file, footer = max(zip(files, footers, strict=True), key=lambda part: sum(part[1].group_rows))
     checked(footer.choice, str(file), functools.partial(_peek, file, format, footer.choice.names))
@@ -173,12 +187,19 @@ def plan_columnar(files: Sequence[InputFile], format: str, roles: Roles) -> Plan
         for role, column in choice.columns.items()
         if any(role not in footer.kinds for footer in footers)
     }
-    pieces = []
+    options = with_end(
+        [span for one in footers for span, rows in zip(one.spans, one.group_rows, strict=True) if rows], options
+    )
+    pieces, unread = [], {}
     for at, (file, footer) in enumerate(zip(files, footers, strict=True)):
         require_same_columns(str(file), footer.choice, str(files[0]), choice)
         place = to_arrow(np.array([at]))
         own = {role: values.take(place) for role, values in in_folders.items() if role not in footer.kinds}
-        for groups in batched(range(len(footer.group_rows)), footer.group_rows) or [[]]:
+        wanted = groups_in_window(footer.spans, options)
+        counts = [footer.group_rows[group] for group in wanted]
+        if sum(counts) < sum(footer.group_rows):
+            unread[str(file)] = sum(footer.group_rows) - sum(counts)
+        for groups in batched(wanted, counts) or [[]]:
             count = sum(footer.group_rows[group] for group in groups)
             pieces.append(ColumnarPiece(file, format, groups, count, footer.stored, footer.constants | own))
     # The types of an empty part are often a guess of its writer.
@@ -188,4 +209,5 @@ def plan_columnar(files: Sequence[InputFile], format: str, roles: Roles) -> Plan
     if len({is_text(value_type(kind)) for kind in kinds}) > 1:
         choice.notes.append("some ids are numbers and some are text, so all were read as text")
     id_type = IdType.common(kinds, any(footer.past_int64 for footer in footers))
-    return Plan([piece for piece in pieces if piece.estimated_rows] or pieces[:1], choice, id_type, files=files)
+    pieces = [piece for piece in pieces if piece.estimated_rows] or pieces[:1]
+    return Plan(pieces, choice, id_type, files=files, until=options.until, unread_rows=unread)

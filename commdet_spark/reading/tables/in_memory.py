@@ -37,6 +37,10 @@ def require_types(kinds: dict[str, pa.DataType], names: dict[str, str], file: st
             require_id_type(of_one_id(kind) if has_one_list else kind, names[role], file)
         elif role == "weight":
             require_weight_type(kind, names[role], file)
+        elif role.startswith(("link", "where", "time")) and types.is_nested(
+            of_one_id(kind) if "link" in role else kind
+        ):
+            raise InputError(f"{file}: the column {names[role]!r} holds {kind}, and no single values. Choose another.")
         elif role == "label" and types.is_nested(of_one_id(kind)):
             raise InputError(f"{file}: the column {names[role]!r} holds {kind}, which is no label. Choose another.")
 

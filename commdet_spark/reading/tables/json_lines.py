@@ -18,13 +18,13 @@ from commdet_spark.reading.bad_rows import Findings, shown
 from commdet_spark.reading.files.encoding import GUESS_NOTE, GUESSED, INVALID
 from commdet_spark.reading.files.input_file import InputFile, for_each
 from commdet_spark.reading.files.spool import Spool
-from commdet_spark.reading.nesting import JSON_TEXT, MOST_DEPTH, TOO_DEEP, is_too_deep
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, Rows
 from commdet_spark.reading.schema.columns import Roles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, choose_by_name
 from commdet_spark.reading.schema.ids import IdType
 from commdet_spark.reading.schema.json_values import ids_or_lists, text_column, weight_column
+from commdet_spark.reading.schema.nesting import JSON_TEXT, MOST_DEPTH, TOO_DEEP, is_too_deep
 from commdet_spark.reading.schema.weights import are_numbers
 from commdet_spark.reading.text.grid import TOO_LONG, Dialect, overlong_line
 from commdet_spark.reading.text.sample import PART_SAMPLE_BYTES, ended, take_sample
@@ -56,7 +56,7 @@ def plan_json_lines(files: Sequence[InputFile], roles: Roles, options: ReadOptio
     choice = choose_by_name(roles, keys, str(leader), lambda ats: {at: text_column(values(keys[at])) for at in ats})
     choice.note_unused(lambda at: are_numbers(values(keys[at])))
     ends = [key for role, key in choice.columns.items() if role in ("src", "dst")]
-    if ends and any(all(isinstance(record.get(key), list) for key in ends) for record in flat):
+    if len(ends) > 1 and any(all(isinstance(record.get(key), list) for key in ends) for record in flat):
         raise InputError(
             f"{leader}: both {ends[0]!r} and {ends[1]!r} hold lists, but ids are whole numbers or text, and only one "
             "end may list several. Write each id as one value."
@@ -78,6 +78,17 @@ def _schema(records: list[dict[str, Any]], keys: dict[str, str]) -> pa.Schema | 
         floats = [key for key, role in outer.items() if role == "weight" and kinds[key] in (pa.int64(), pa.null())]
         return pa.schema(kinds | dict.fromkeys(floats, pa.float64()))
     return None
+
+
+def _is_single(role: str) -> bool:
+    """Whether its values are numbers or words rather than ids, and so never lists."""
+    return role.startswith(("weight", "where", "time"))
+
+
+def _column_for(role: str, values: list[Any]) -> pa.Array:
+    return (
+        weight_column(values) if role == "weight" else text_column(values) if _is_single(role) else ids_or_lists(values)
+    )
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
@@ -146,12 +157,12 @@ class JsonPiece:
         except (pa.ArrowException, UnicodeError, KeyError):
             return None
         for role, column in columns.items():
-            if role not in ("weight", "label") and column.type == pa.float64():
+            if role != "label" and not _is_single(role) and column.type == pa.float64():
                 columns[role] = IdType(pa.int64()).convert(column)
                 if columns[role].null_count > column.null_count:  # a long integer may have been rounded
                     return None
         plain = (pa.int64(), pa.float64(), pa.string(), pa.null(), pa.list_(pa.int64()), pa.list_(pa.string()))
-        is_plain = all(column.type in plain[: 4 if role == "weight" else None] for role, column in columns.items())
+        is_plain = all(column.type in plain[: 4 if _is_single(role) else None] for role, column in columns.items())
         return columns if len(table) == count and is_plain else None
 
     def _line_by_line(self, lines: list[bytes], found: Findings) -> Rows:
@@ -162,10 +173,7 @@ class JsonPiece:
         found.add(broken, lambda line: f"{shown(lines[line].strip())} is not a JSON object")
         found.malformed = found.bad
         records = [_flat(record) for record in parsed if record is not None]
-        columns = {
-            role: (weight_column if role == "weight" else ids_or_lists)([record.get(key) for record in records])
-            for role, key in self.keys.items()
-        }
+        columns = {role: _column_for(role, [record.get(key) for record in records]) for role, key in self.keys.items()}
         return Rows(columns, found, np.flatnonzero(is_record))
 
 

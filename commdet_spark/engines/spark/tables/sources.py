@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any
 
 from commdet_spark.engines.spark.jobs import described
 from commdet_spark.errors import CommdetError, InputError
@@ -38,6 +39,23 @@ def open_files(spark: SparkSession, name: str, format: str, paths: Sequence[Loca
                 "Rename them."
             )
         return frame
+
+
+def near_window(frame: DataFrame, column: str, since: int | None, until: int) -> DataFrame:
+    """Without rows whose timestamp or date lies days outside these microseconds. Any other kind of time stays."""
+    from pyspark.sql import functions, types
+
+    kind, time, margin = frame.schema[column].dataType, frame[column], timedelta(days=2)
+    first, last = (datetime.fromtimestamp(max(one or 0, 0) / 1e6, UTC) for one in (since, until))
+    ends: list[Any]
+    if isinstance(kind, types.StringType):
+        is_date, ends = time.rlike(r"^\d{4}-\d\d-\d\d$"), [str((first - margin).date()), str((last + margin).date())]
+    elif isinstance(kind, types.DateType | types.TimestampType | types.TimestampNTZType):
+        is_date, ends = functions.lit(True), [functions.lit(one).cast(kind) for one in (first - margin, last + margin)]
+    else:
+        return frame
+    is_near = (time <= ends[1]) & (time >= ends[0] if since and since > 0 else functions.lit(True))
+    return frame.filter(time.isNull() | ~is_date | is_near)
 
 
 @contextlib.contextmanager

@@ -7,9 +7,9 @@ import re
 from commdet_spark.errors import InputError
 from commdet_spark.reading.formats.graph import WholeGraph, as_utf8, library
 from commdet_spark.reading.formats.objects import from_networkx, name_by_attribute
-from commdet_spark.reading.nesting import GML_TEXT, TOO_DEEP, is_too_deep
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text, is_text
+from commdet_spark.reading.schema.nesting import GML_TEXT, TOO_DEEP, is_too_deep
 
 # Strings and comments are matched only to be passed over.
 _TO_MEND = re.compile(r'"[^"]*"|#.*|\bmultigraph[ \t]+\d+|\bgraph\s*\[|(?<![\w.])\d++(?=[eE][-+]?\d)')

@@ -21,12 +21,12 @@ from commdet_spark.reading.formats.graph import (
     weigh_by_attribute,
 )
 from commdet_spark.reading.formats.matrix_frame import Evidence, entries, judge
-from commdet_spark.reading.nesting import JSON_TEXT, TOO_DEEP, is_too_deep
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.columns import EdgeRoles
 from commdet_spark.reading.schema.ends import PEEK_ROWS, choose_by_name
 from commdet_spark.reading.schema.json_values import id_column, text_column, weight_column
 from commdet_spark.reading.schema.matching import match_ids
+from commdet_spark.reading.schema.nesting import JSON_TEXT, TOO_DEEP, is_too_deep
 from commdet_spark.reading.schema.weights import are_numbers, with_absent
 
 EDGE_KEYS, NODE_KEYS = ("links", "edges"), ("nodes", "vertices")

@@ -22,10 +22,10 @@ from commdet_spark.reading.formats.graph import (
     sides_by_attribute,
     weigh_by_attribute,
 )
-from commdet_spark.reading.nesting import MOST_DEPTH, TOO_DEEP
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema.ids import integers_or_text
 from commdet_spark.reading.schema.matching import match_ids
+from commdet_spark.reading.schema.nesting import MOST_DEPTH, TOO_DEEP
 from commdet_spark.reading.schema.weights import looks_numeric
 
 MOST_TAG_MIB = 8
