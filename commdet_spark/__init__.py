@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from commdet_spark.errors import CommdetError, InputError
+from commdet_spark.errors import CommdetError, InputError, RequirementError
 from commdet_spark.version import __version__
 
 # Each is imported on first use, so that `commdet --help` and executors load only what they need.
@@ -18,6 +18,7 @@ _MODULES = {
     "detect": "api.detect",
     "estimate": "api.estimate",
     "evaluate": "api.evaluate",
+    "explain": "api.explain",
     "export": "api.export",
     "generate": "api.generate",
     "load": "results.result",
@@ -29,6 +30,7 @@ __all__ = [
     "Comparison",
     "GeneratedGraph",
     "InputError",
+    "RequirementError",
     "Result",
     "__version__",
     "assign",
@@ -38,6 +40,7 @@ __all__ = [
     "detect",
     "estimate",
     "evaluate",
+    "explain",
     "export",
     "generate",
     "load",
@@ -52,6 +55,7 @@ if TYPE_CHECKING:
     from commdet_spark.api.detect import detect
     from commdet_spark.api.estimate import estimate
     from commdet_spark.api.evaluate import evaluate
+    from commdet_spark.api.explain import explain
     from commdet_spark.api.export import export
     from commdet_spark.api.generate import generate
     from commdet_spark.api.report import report

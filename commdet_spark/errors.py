@@ -27,6 +27,14 @@ class InputError(CommdetError, ValueError):
         return printable(super().__str__())
 
 
+class RequirementError(CommdetError):
+    """A figure missed a requirement, so nothing was published. The command exits with status 3."""
+
+    def __init__(self, message: str = "", summary: object = None) -> None:
+        super().__init__(message)
+        self.summary = summary  # the figures so far
+
+
 class UnavailableError(OSError):
     """A store failed in a way that may pass. It is no CommdetError, so that it fails a task and Spark tries again."""
 

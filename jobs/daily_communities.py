@@ -32,6 +32,11 @@ SECRET_IN_URI = re.compile(r"://[^/:@]*:(?!\d+/)(.+)@|[?&;][\w.-]*(?:sig|token|s
 SECRET_PROPERTY = re.compile(r"secret|password|token|(access|account)\.?key", re.I)
 HIDDEN = re.compile(r"/[._][^/=]*(/|$)|/$")
 DAILY_PARTITION = re.compile(r"/([^/=]+)=(\d{4}-\d\d-\d\d)(?=/|$)")
+NEEDS_A_DAY_BEFORE = re.compile(
+    r"--warm-start$|--output-table=changes=|"
+    r"--require=\s*(edges_ratio|moved_share|changes\.|nodes_|continued|split|born|merged|died)"
+)
+MISSED_A_GATE = re.compile(r"(code is:|User app(lication)? exited with( status)?) 3\b")  # the second is YARN's report
 VERSIONS = ("ETag", "etag", "mtime", "last_modified", "modificationTime", "size")  # as the stores name them
 ABANDONED_SECONDS = 3600  # a killed writer leaves its staging folder behind for good
 
@@ -49,6 +54,7 @@ class Settings:
     min_communities: int = 2
     min_modularity: float = 0.0
     require_converged: bool = False
+    min_edges_ratio: float = 0.5  # a day must have more than this share of the edges of the day before
 
     def open(self, uri: str) -> tuple[Any, str]:
         """The fsspec file system of a URI, and the path in it."""
@@ -205,7 +211,12 @@ class DetectOperator(SparkSubmitOperator):
             self.conf.pop("spark.kubernetes.namespace", None)
         if attempt.try_number <= attempt.max_tries:  # the last try starts afresh, in case the kept files are what fails
             self.application_args = [*self.application_args, "--resume"]
-        super().execute(context)
+        try:
+            super().execute(context)
+        except Exception as error:
+            if MISSED_A_GATE.search(str(error)):
+                raise AirflowFailException(f"{result} is not published, as it missed a --require. {error}") from error
+            raise
 
 
 @task.sensor(poke_interval=60, timeout=12 * 3600, mode="reschedule")
@@ -222,15 +233,21 @@ def plan() -> dict[str, Any]:
     arguments = [settings.edges, "--output", result, *settings.arguments]
     if is_given(settings, "time") and not is_given(settings, "until"):
         arguments += ["--until", f"{date.fromisoformat(day) + timedelta(days=1)}T00:00:00Z"]
+    gates = [f"graph.nodes >= {settings.min_nodes}", f"communities >= {settings.min_communities}"]
+    gates += [f"modularity >= {settings.min_modularity}", *["converged = true"] * settings.require_converged]
+    gates += [f"edges_ratio > {settings.min_edges_ratio}"] * bool(settings.min_edges_ratio)
+    arguments += [f"--require={gate}" for gate in gates]
     if previous:
         arguments += ["--previous", previous["result"]]
-    else:  # the first day has nothing to start from
-        arguments = [argument for argument in arguments if argument != "--warm-start"]
+    else:  # the first day has nothing to start from, or to compare with
+        joined = re.sub(r"(--require|--output-table)\0", r"\1=", "\0".join(arguments)).split("\0")
+        arguments = [argument for argument in joined if not NEEDS_A_DAY_BEFORE.match(argument)]
     return {"result": result, "job": settings.job, "arguments": arguments}
 
 
 @task(trigger_rule="none_failed")
 def check(result: str) -> dict[str, Any]:
+    """The job has checked the thresholds too, unless the day was finished before they were set."""
     settings, day = todays_settings()
     if result != result_folder(settings, day):
         raise AirflowFailException("The input or the arguments changed during this run. Clear the whole run.")
@@ -245,6 +262,12 @@ def check(result: str) -> dict[str, Any]:
     ):
         if value is None or value < floor:
             raise AirflowFailException(f"{result} is not published: {name} is {value}, below {floor}.")
+    if (
+        settings.min_edges_ratio
+        and (ratio := summary.get("edges_ratio")) is not None
+        and ratio <= settings.min_edges_ratio
+    ):
+        raise AirflowFailException(f"{result} is not published: edges_ratio is {ratio}, not above min_edges_ratio.")
     figures = {name: summary[name] for name in ("algorithm", "graph", "communities", "modularity")}
     return {"day": day, "result": result, **figures}
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from commdet_spark.algorithms import leiden
@@ -49,6 +49,12 @@ class _Ladder:
     anchor: Scale
     collapsed: Graph  # of the anchor
     preferred: Scale
+
+
+def as_leiden(parameters: Parameters, details: Mapping[str, Any]) -> leiden.Parameters:
+    """For a run that needs only the level which an earlier one has chosen."""
+    settings = {field.name: getattr(parameters, field.name) for field in fields(leiden.Settings)}
+    return leiden.Parameters(**settings, resolution=(details["chosen"]["resolution"],))
 
 
 def run(graph: Graph, parameters: Parameters, start: Array | None) -> Partition:

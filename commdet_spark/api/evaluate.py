@@ -93,7 +93,7 @@ def _on_graph(labels: Labels, edges: Any, options: RunOptions) -> dict[str, Any]
     """A node that the partition lacks counts as a community of its own."""
     with running(edges, options) as run:
         loaded = run.build()
-        require_qualifiers(labels, loaded.nodes, "The partition")
+        require_qualifiers(labels.nodes, loaded.nodes, "The partition")
         codes = labels.of(loaded.nodes)
         missing = np.flatnonzero(codes < 0)
         if len(missing) == len(codes) > 0:

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 
 from commdet_spark import stopping
-from commdet_spark.errors import CommdetError, InputError, printable
+from commdet_spark.errors import CommdetError, InputError, RequirementError, printable
 from commdet_spark.version import __version__
 
 
@@ -35,7 +35,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 0 done, 2 bad input or usage, 1 anything else. Without `argv` the process is ours."""
+    """Returns the exit status: 0 done, 2 bad input or usage, 3 a missed requirement, 1 anything else.
+
+    Without `argv` the process is ours.
+    """
     if argv is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # once the command is done, Ctrl-C has nothing to clear up
     try:
@@ -54,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("COMMDET_TRACEBACK"):
             raise
         print(f"commdet: error: {printable(_explain(error))}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return 2 if isinstance(error, InputError) else 3 if isinstance(error, RequirementError) else 1
 
 
 def _explain(error: BaseException) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -104,6 +105,10 @@ class Engine(ABC):
     def checkpoint(self, name: str, compute: Callable[[], T]) -> T:
         """Return `compute()`, or what it gave in the interrupted run that this one resumes."""
         return compute()
+
+    def without_checkpoints(self) -> contextlib.AbstractContextManager[None]:
+        """Within it, `checkpoint` only computes."""
+        return contextlib.nullcontext()
 
     def keep(self, stored: Sequence[Stored[Any]]) -> Callable[[], None] | None:
         """Let values outlive `close`. Returns what frees them, unless the garbage collector does."""

@@ -21,6 +21,17 @@ def _strongest_in_block(stored: Stored[Block], labels: Array, costs: Array) -> A
     return kernels.strongest_communities(block.csr, block.weights, labels, costs)
 
 
+def own_and_next(graph: Graph, labels: Array, count: int) -> tuple[Array, Array]:
+    """Each node's share of its weight within its label, and the other label to which it has most, or -1."""
+    shares, runners_up = zip(*graph.engine.map(_own_and_next_in_block, graph.blocks, labels, count), strict=True)
+    return np.concatenate(shares), np.concatenate(runners_up)
+
+
+def _own_and_next_in_block(stored: Stored[Block], labels: Array, count: int) -> tuple[Array, Array]:
+    block = stored.load()
+    return kernels.own_and_next(block.csr, block.weights, labels, count)
+
+
 def memberships(graph: Graph, groups: Groups, ratio: float) -> kernels.Memberships:
     with graph.engine.progress.phase("overlap"):
         found = graph.engine.map(_memberships_in_block, graph.blocks, groups, ratio)

@@ -69,6 +69,24 @@ def strongest_communities(block: Csr, weights: Array | None, labels: Array, cost
 
 
 @kernel
+def own_and_next(block: Csr, weights: Array | None, labels: Array, communities: int) -> tuple[Array, Array]:
+    """Each row's share of weight inside its community, and the other to which it has most: the lowest, or -1."""
+    tally, rows = _empty_tally(block.offsets, communities), len(block.offsets) - 1
+    shares, runners_up = np.zeros(rows), np.full(rows, -1, np.int32)
+    for index in range(rows):
+        count, _, total = _add_up(block, index, weights, labels, tally)
+        own, top = labels[block.first + index], 0.0
+        shares[index], tally.weights[own] = tally.weights[own] / total if count else 0.0, 0.0
+        for label in tally.met[:count]:
+            top = max(top, tally.weights[label])
+        for label in tally.met[:count]:
+            if label != own and not exceeds(top, tally.weights[label]) and not 0 <= runners_up[index] < label:
+                runners_up[index] = label
+            tally.weights[label], tally.edges[label] = 0.0, 0
+    return shares, runners_up
+
+
+@kernel
 def memberships(block: Csr, weights: Array | None, labels: Array, communities: int, ratio: float) -> Memberships:
     """Each row's own community, and then those to which it has at least `ratio` of its weight to the strongest."""
     tally, counts = _empty_tally(block.offsets, communities), np.zeros(len(block.offsets) - 1, np.int32)

@@ -37,8 +37,13 @@ _CACHE = replace(OUTPUT, help="A local folder to write in place of the package. 
 COMMANDS = {
     "detect": Command(
         "find a community for every node",
-        [table.ALGORITHM, OUTPUT, table.OUTPUT_TABLE, OVERWRITE, FORMAT, table.REPORT, CONFIG, JSON],
-        {"method": (*table.METHOD, *table.FIXED), "from day to day": table.DAY_TO_DAY, **_RUN},
+        [table.ALGORITHM, OUTPUT, table.OUTPUT_TABLE, OVERWRITE, FORMAT, table.REPORT, table.REQUIRE, CONFIG, JSON],
+        {
+            "method": (*table.METHOD, *table.FIXED),
+            "describing the result": table.DESCRIBING,
+            "from day to day": table.DAY_TO_DAY,
+            **_RUN,
+        },
     ),
     "compare": Command(
         "run several methods on one graph, and recommend one",
@@ -48,8 +53,11 @@ COMMANDS = {
     "evaluate": Command(
         "score a partition against a truth or on its graph", [*table.TRUTH, table.SCORED_GRAPH, JSON], _RUN
     ),
+    "explain": Command("say where a node stands, or what connects two", [table.RESULTS_GRAPH, JSON], _RUN),
     "report": Command("show a result as one HTML page", [_PAGE, OVERWRITE], {}),
-    "export": Command("write a result as a graph for Gephi", [_GEXF, *table.EXPORT, OVERWRITE, JSON], {}),
+    "export": Command(
+        "write a result as a graph for Gephi", [_GEXF, *table.EXPORT, table.RESULTS_GRAPH, OVERWRITE, JSON], _RUN
+    ),
     "assign": Command(
         "place new nodes in the communities of a result", [OUTPUT, OVERWRITE, FORMAT, CONFIG, JSON], _RUN
     ),

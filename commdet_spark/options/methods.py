@@ -9,23 +9,16 @@ GraphKind = Literal["undirected", "directed", "bipartite"]
 # With the options that each takes, besides those that all take.
 METHODS: dict[str, tuple[str, ...]] = {
     "auto": (
-        "level",
-        "max_size",
-        "rounds",
-        "stickiness",
-        "max_iterations",
-        "weight",
-        "directed",
-        "warm_start",
-        "fixed",
+        *("level", "max_size", "rounds", "stickiness", "max_iterations"),
+        *("weight", "directed", "warm_start", "fixed", "stability"),
     ),
-    "mrlp": ("resolution", "similarity", "max_iterations", "weight", "warm_start"),
+    "mrlp": ("resolution", "similarity", "max_iterations", "weight", "warm_start", "stability"),
     "iscd": ("k", "p_threshold", "max_k", "max_iterations", "warm_start"),
     "nsa": ("delta", "similarity"),
     "da": ("divide_only", "similarity"),
     "leiden": (
         *("resolution", "objective", "k", "max_size", "rounds", "stickiness", "max_iterations"),
-        *("weight", "directed", "warm_start", "fixed"),
+        *("weight", "directed", "warm_start", "fixed", "stability"),
     ),
     "components": ("weight", "directed"),
 }

@@ -5,8 +5,11 @@ from __future__ import annotations
 import codecs
 import contextlib
 import functools
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
+from numbers import Real
 from typing import Any
 
 from commdet_spark import checks
@@ -14,6 +17,7 @@ from commdet_spark.errors import InputError
 from commdet_spark.options.conditions import Condition
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_IN_CATALOGS = ("membership", "communities", "changes")
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -89,6 +93,31 @@ def conditions(metavar: str) -> Kind:
     return Kind(_conditions, metavar, repeats=True)
 
 
+def _time(name: str, value: Any) -> str:
+    """Its spelling is judged where times are read."""
+    if not isinstance(value, str | date | Real) and not hasattr(value, "dtype"):
+        raise checks.refusal(name, value, "a time such as 2026-01-31")
+    return str(value)
+
+
+def _tables(name: str, value: Any) -> dict[str, Any]:
+    """The name of a catalog table for each of a result's tables."""
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        given = value if isinstance(value, list | tuple) else [value]
+        found = [re.fullmatch(r"(\w+)=(.*)", one) if isinstance(one, str) else None for one in given]
+        pairs = [
+            (match[1], match[2]) if match else ("membership", one) for match, one in zip(found, given, strict=True)
+        ]
+    names = {str(table).casefold() for _, table in pairs}
+    if not pairs or len(dict(pairs)) < len(pairs) or len(names) < len(pairs) or dict(pairs).keys() - set(_IN_CATALOGS):
+        raise checks.refusal(
+            name, value, "NAME, communities=NAME or changes=NAME, each once and with a name of its own"
+        )
+    return dict(pairs)
+
+
 def _share(name: str, value: Any) -> float:
     with contextlib.suppress(InputError):
         if (share := checks.number(name, value)) <= 1:
@@ -132,10 +161,11 @@ def _encoding(name: str, value: Any) -> str:
 SWITCH = Kind(checks.switch)
 YES_OR_NO = Kind(checks.switch, negatable=True)
 NUMBER = Kind(checks.number, "X")
+TABLES = Kind(_tables, "[TABLE=]NAME", repeats=True)
 SHARE = Kind(_share, "X")
 SIZE = Kind(checks.size, "SIZE")
 DURATION = Kind(checks.duration, "SPAN")
-TIME = Kind(lambda _, value: str(value), "TIME")
+TIME = Kind(_time, "TIME")
 COLUMN = Kind(functools.partial(_name_or_position, of="column"), "COL")
 COLUMN_OR_NONE = Kind(lambda name, value: value if isinstance(value, bool) else COLUMN.check(name, value), "COL", True)
 SHEET = Kind(functools.partial(_name_or_position, of="sheet"), "NAME")

@@ -32,9 +32,18 @@ ALGORITHMS = Option(
 )
 
 OUTPUT = Option("output", kind.text("DIR"), "The folder to write, as a path or a URI.", aliases=("-o",))
-OUTPUT_TABLE = Option("output_table", kind.text("NAME"), "Write the membership to this table of Spark's catalog.")
+OUTPUT_TABLE = Option(
+    "output_table",
+    kind.TABLES,
+    "Write the membership to this table of Spark's catalog. Repeat it as communities=NAME or changes=NAME for those.",
+)
+REQUIRE = Option(
+    "require",
+    kind.conditions("'KEY OP VALUE'"),
+    "Publish nothing, and exit with 3, unless this holds of run.json, as in 'modularity >= 0.3'. It may be repeated.",
+)
 OVERWRITE = Option("overwrite", SWITCH, "Replace an earlier output, once the new one is complete.")
-FORMAT = Option("format", kind.choice("parquet", "csv"), "With csv, the output also has membership.csv.")
+FORMAT = Option("format", kind.choice("parquet", "csv"), "With csv, the output also has each table as a CSV file.")
 REPORT = Option("report", SWITCH, "Also write report.html in the output.")
 CONFIG = Option(
     "config",
@@ -100,6 +109,14 @@ METHOD = _for_methods(
 
 FIXED = _for_methods(
     Option("fixed", kind.text("FILE"), "A table of id and label. These nodes keep their labels, and no two merge.")
+)
+
+DESCRIBING = _for_methods(
+    Option("stability", kind.integer(most=1000), "Run N further seeds, and give each node a confidence from 0 to 1."),
+    Option("node_metrics", SWITCH, "Give each node its degree, the share of it inside, and the runner_up community."),
+    Option(
+        "attributes", kind.text("FILE"), "A table of id and other columns, by which profiles/ describes communities."
+    ),
 )
 
 DAY_TO_DAY = _for_methods(
@@ -238,6 +255,8 @@ TRUTH = (
 )
 SCORED_GRAPH = Option("graph", kind.text("INPUT"), "The edges on which modularity and the like are computed.")
 
+RESULTS_GRAPH = replace(SCORED_GRAPH, help="The result's edges. A result of up to 100,000 edges has them itself.")
+
 ESTIMATE = (
     Option("node_count", kind.integer(most=MOST_NODES), "The number of nodes, in place of an input."),
     Option("edge_count", kind.integer(least=0), "The number of edges, in place of an input."),
@@ -245,6 +264,7 @@ ESTIMATE = (
 )
 
 EXPORT = (
+    Option("community", kind.integer(least=0), "Write only this community, of any level, with its nodes and edges."),
     Option(
         "level",
         kind.choice("auto", "nodes", "communities"),
@@ -254,6 +274,8 @@ EXPORT = (
         "max_communities", kind.integer(), "The most communities to keep, the largest first. The default is 10,000."
     ),
     Option(
-        "max_links", kind.integer(), "The most links to keep among them, the heaviest first. The default is 100,000."
+        "max_links",
+        kind.integer(),
+        "The most links, or edges of --community, to keep, the heaviest first. The default is 100,000.",
     ),
 )

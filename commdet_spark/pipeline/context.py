@@ -9,8 +9,10 @@ import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from commdet_spark import sizing, stopping
 from commdet_spark.algorithms.method import method
@@ -21,16 +23,21 @@ from commdet_spark.engines.spark import cluster, session
 from commdet_spark.engines.spark.driver import plans
 from commdet_spark.engines.spark.tables.frames import is_graphframe
 from commdet_spark.engines.tuning import is_tuned
-from commdet_spark.errors import InputError
+from commdet_spark.errors import InputError, RequirementError
 from commdet_spark.pipeline.inputs import is_catalog_table, needs_spark, open_source, session_of, tables_of
 from commdet_spark.pipeline.linking import load_linked
 from commdet_spark.pipeline.loading import LoadedGraph, load_graph
 from commdet_spark.pipeline.safeguards import paths_in, require_not_read, require_outside
 from commdet_spark.pipeline.settings import RunOptions
 from commdet_spark.progress import Progress
+from commdet_spark.reading.labels import Labels
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.selection.times import in_iso
 from commdet_spark.reading.source import EdgeSource
 from commdet_spark.results.chain.shrinkage import held_in, require_not_emptied
+from commdet_spark.results.result import Result
+from commdet_spark.storage import layout
 from commdet_spark.storage.location import Location, PathLike, locate
 from commdet_spark.storage.spark import setting, under_spark_submit
 from commdet_spark.storage.spark import settings as spark_settings
@@ -89,7 +96,9 @@ def running(
     with contextlib.ExitStack() as stack:
 
         def close_at_the_end(closable: Engine | WorkFolder) -> None:
-            stack.push(stopping.shielded()(lambda failure, *_: closable.close(failed=failure is not None)))
+            # A missed requirement would be missed again, so there is nothing to resume.
+            ended = (None, RequirementError)
+            stack.push(stopping.shielded()(lambda failure, *_: closable.close(failed=failure not in ended)))
 
         @functools.cache
         def spool() -> Location:
@@ -129,6 +138,27 @@ def running(
             close_at_the_end(engine := LocalEngine(options.threads, progress))
         engine.memory = options.max_memory or usable_memory()
         yield Run(engine, source, options, spark if on_spark else None, edges if is_graphframe(edges) else None, output)
+
+
+def rereading(
+    result: Result, members: Nodes, edges: Any, options: RunOptions, is_linking: bool = False
+) -> contextlib.AbstractContextManager[Run]:
+    """On the edges of a result, read as they were then. Without any, on the copy that a small result has.
+
+    That copy lacks the values of --link-by, which are needed if `is_linking`.
+    """
+    summary, nothing = result.summary, np.empty(0, np.int64)
+    if edges is not None:
+        return running(edges, options.like(Labels(members, nothing, nothing, False, summary, []), edges))
+    copy = result.arrow(layout.PREVIEW_EDGES)
+    if copy is None or (is_linking and summary["input"].get("options", {}).get("link_by")):
+        raise InputError(
+            f"This needs the rows that the result was found in. Give --graph, as in {summary['input']['name']}."
+        )
+    kind, types = summary.get("modularity_kind"), {name: name for name in copy.column_names if name.endswith("_type")}
+    read = ReadOptions(directed=kind == "directed", bipartite=kind == "bipartite", split=False, missing_words=False)
+    read = replace(read, src_type=types.get("src_type"), dst_type=types.get("dst_type"))
+    return running(copy, replace(options, read=read, nodes=members.table()))
 
 
 def start_spark_for(options: RunOptions, *places: Any) -> None:

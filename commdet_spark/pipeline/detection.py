@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from commdet_spark.algorithms import auto
 from commdet_spark.algorithms.constraints.min_size import absorb_small
 from commdet_spark.algorithms.method import BaseParameters, method
 from commdet_spark.algorithms.partition import Partition
-from commdet_spark.arrays import Array
+from commdet_spark.arrays import Array, to_arrow
 from commdet_spark.errors import InputError
 from commdet_spark.graph.affiliation import memberships
 from commdet_spark.graph.blocks import Graph
@@ -20,18 +21,22 @@ from commdet_spark.graph.collapse import IN_PROCESS_ENTRIES, collapse
 from commdet_spark.graph.groups import Groups
 from commdet_spark.graph.quality.chance import beats_chance
 from commdet_spark.graph.quality.metrics import quality
+from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.kernels.affiliation import Memberships
 from commdet_spark.options.methods import METHODS, methods_with
 from commdet_spark.pipeline.context import Run
 from commdet_spark.pipeline.loading import LoadedGraph
 from commdet_spark.pipeline.partitions import require_qualifiers
+from commdet_spark.pipeline.stability import UNSTEADY, confidences
+from commdet_spark.reading.attributes import Attributes
 from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import tables
 from commdet_spark.results.chain.link import Link
-from commdet_spark.results.chain.previous import Previous, link_of
+from commdet_spark.results.chain.previous import Previous, edges_ratio, link_of
 from commdet_spark.results.chain.tracking import Tracked, track
 from commdet_spark.results.hierarchy import hierarchy
+from commdet_spark.results.profiles import profiles
 from commdet_spark.results.ranking import Ranking
 from commdet_spark.results.result import Result
 from commdet_spark.results.table_parts import ParquetPart, Part, Rows, part_name, parts_of, table_of
@@ -57,6 +62,9 @@ class Request:
     warm_start: bool = False
     overlap_ratio: float | None = None  # None without --overlap; no label depends on it
     fixed: Labels | None = None
+    seeds: int | None = None  # of --stability; no label depends on this or the next two
+    node_metrics: bool = False
+    attributes: Attributes | None = None
 
     def identity(self) -> list[Any]:
         """What a run that resumes this one must share with it."""
@@ -110,10 +118,13 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
     previous = tracked = None
     if request.previous is not None:
         with phase("track"):
-            require_qualifiers(request.previous, loaded.nodes, "--previous")
+            require_qualifiers(request.previous.nodes, loaded.nodes, "--previous")
             previous = Previous.over(request.previous, loaded.nodes)
     start = _starting_labels(previous) if previous and request.warm_start else None
+    if request.seeds and (measure := getattr(request.parameters, "similarity", None)) and not graph.weighted:
+        keep_overlaps(graph, [measure])
     partition = run.engine.checkpoint(request.algorithm, lambda: _partition(graph, request, start))
+    confidence = _confidence(graph, request, start, partition, request.seeds) if request.seeds else None
 
     ranking = Ranking(partition.communities)
     if previous is not None:
@@ -132,17 +143,21 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
         names, next_id = _names(ranking, tracked, graph, request.fixed)
         link = Link(next_id, loaded.counts["nodes"], loaded.counts["edges"])
         # Last, as the tables stay in memory.
-        found = _tables(loaded, request, partition, ranking, collapsed, names, link, overlap)
+        found = _tables(loaded, request, partition, ranking, collapsed, names, link, overlap, confidence)
         found |= {layout.CHANGES: parts_of(tracked.changes)} if tracked else {}
     partition.warnings += _warnings(graph, partition, request, previous) + run.options.changes_since(request.previous)
     summary = _summary(run, loaded, request, partition, scores, tracked, next_id)
     if overlap:
         summary["overlap"] = {"nodes": int(np.count_nonzero(overlap.counts > 1)), "memberships": len(overlap.shares)}
+    if confidence is not None:
+        count = max(len(confidence), 1)
+        figures = {"mean_confidence": confidence.sum() / count, "unsteady_share": (confidence < UNSTEADY).sum() / count}
+        summary["stability"] = {"seeds": request.seeds, **{name: float(one) for name, one in figures.items()}}
     return Outcome(found, summary, partition.communities, collapsed, overlap)
 
 
 def _with_fixed(loaded: LoadedGraph, fixed: Labels) -> LoadedGraph:
-    require_qualifiers(fixed, loaded.nodes, "--fixed")
+    require_qualifiers(fixed.nodes, loaded.nodes, "--fixed")
     codes = fixed.of(loaded.nodes)
     absent = len(fixed.nodes) - (found := int(np.count_nonzero(codes >= 0)))
     if absent and not found:
@@ -183,6 +198,18 @@ def _starting_labels(previous: Previous) -> Array:
     return previous.of_node
 
 
+def _confidence(graph: Graph, request: Request, start: Array | None, partition: Partition, seeds: int) -> Array:
+    if isinstance(request.parameters, auto.Parameters):
+        request = dataclasses.replace(
+            request, algorithm="leiden", parameters=auto.as_leiden(request.parameters, partition.details)
+        )
+
+    def run(parameters: BaseParameters) -> Partition:
+        return _partition(graph, dataclasses.replace(request, parameters=parameters), start)
+
+    return confidences(graph.engine, partition.communities, request.parameters, seeds, run)
+
+
 def _partition(graph: Graph, request: Request, start: Array | None) -> Partition:
     partition = method(request.algorithm).run(graph, request.parameters, start)
     if request.min_size:
@@ -199,16 +226,22 @@ def _tables(
     names: Array,
     link: Link,
     overlap: Memberships | None,
+    confidence: Array | None,
 ) -> dict[str, list[Part]]:
     graph, nodes = loaded.graph, loaded.nodes
     figures = tables.figures_by_level(
         graph, nodes, partition, collapsed, request.fixed.values if request.fixed else None
     )
     has_tree = partition.is_hierarchy or partition.max_size or len(partition.levels) > 1
-    communities = tables.communities(figures[partition.chosen], ranking, names)
+    groups, of_chosen = partition.communities, figures[partition.chosen]
+    metrics = tables.node_metrics(graph, groups, names) if request.node_metrics else {}
+    if confidence is not None:
+        metrics["confidence"] = confidence
+        of_chosen = of_chosen.append_column("stability", to_arrow(groups.total(confidence) / ranking.sizes))
+    communities = tables.communities(of_chosen, ranking, names)
     tree = hierarchy(partition, figures, names, link.next_id) if has_tree else None
     found = {
-        layout.MEMBERSHIP: tables.membership(nodes, partition, names, link, tree),
+        layout.MEMBERSHIP: tables.membership(nodes, partition, names, link, tree, metrics),
         layout.COMMUNITIES: communities,
         layout.COMMUNITY_EDGES: tables.edges(collapsed, names),
         layout.PREVIEW_LINKS: tables.preview_links(ranking, collapsed, names),
@@ -222,6 +255,11 @@ def _tables(
         found[layout.EXEMPLARS] = tables.exemplars(nodes, partition.exemplars, partition.communities, names)
     if overlap:
         found[layout.OVERLAP] = tables.overlap(nodes, overlap, names)
+    if request.attributes is not None:
+        require_qualifiers(request.attributes.nodes, nodes, "--attributes")
+        found[layout.PROFILES] = parts_of(
+            profiles(graph.engine.in_process(), request.attributes, nodes, ranking, names)
+        )
     if loaded.hubs is not None:
         found[layout.HUBS] = parts_of(loaded.hubs)
     return found
@@ -282,6 +320,8 @@ def _summary(
             "min_size": request.min_size,
             "warm_start": request.warm_start,
             "fixed": request.fixed is not None,
+            "stability": request.seeds,
+            "node_metrics": request.node_metrics,
         },
         **run.describe(loaded),
         "blocks": len(loaded.graph.blocks),
@@ -294,8 +334,15 @@ def _summary(
             *loaded.notes,
             *_note_on_weights(run, request),
             *(request.previous.notes if request.previous else ()),
+            *(request.attributes.notes if request.attributes else ()),
         ],
         "next_community_id": next_id,
         request.algorithm: partition.details,
-        **({"changes": tracked.summary} if tracked else {}),
+        **(_since(request.previous, tracked, loaded.counts["edges"]) if request.previous and tracked else {}),
     }
+
+
+def _since(previous: Labels, tracked: Tracked, edges: int) -> dict[str, Any]:
+    changes = tracked.summary
+    moved_share = changes["nodes_moved"] / max(changes["nodes_moved"] + changes["nodes_kept"], 1)
+    return {"changes": changes, "moved_share": moved_share, "edges_ratio": edges_ratio(previous, edges)}

@@ -16,6 +16,8 @@ from commdet_spark.engines.spark.tables.frames import collect, is_frame
 from commdet_spark.errors import InputError
 from commdet_spark.options.methods import GraphKind
 from commdet_spark.pipeline.inputs import as_frame
+from commdet_spark.reading.attributes import Attributes, read_attributes
+from commdet_spark.reading.inputs import is_path
 from commdet_spark.reading.labels import Labels, read_labels
 from commdet_spark.reading.nodes import QUALIFIERS, Nodes
 from commdet_spark.reading.options import ReadOptions
@@ -40,14 +42,14 @@ def open_labels(labels: Any, overlapping: bool = False, **columns: Any) -> Label
     With `overlapping` a node may have several labels, and a result's further communities are read too.
     """
     labels = as_frame(labels)
-    is_path = isinstance(labels, str | os.PathLike | Location) and labels != "-"
+    is_named = isinstance(labels, str | os.PathLike | Location) and labels != "-"
     chosen = columns.get("id_column") is not None or columns.get("label_column") is not None
-    if is_path and not chosen and locate(labels).name in _OF_NODES and _is_result(locate(labels).parent):
+    if is_named and not chosen and locate(labels).name in _OF_NODES and _is_result(locate(labels).parent):
         labels = locate(labels).parent  # which also knows the ids that have been used up
-    if not isinstance(labels, Result) and not (is_path and _is_result(locate(labels))):
+    if not isinstance(labels, Result) and not (is_named and _is_result(locate(labels))):
         rows = collect(labels) if is_frame(labels) else labels
         found = Labels.of_table(read_labels(rows, overlapping=overlapping, **columns), overlapping=overlapping)
-        if not is_path or chosen:
+        if not is_named or chosen:
             return replace(found, metadata=_metadata(labels))
         place = locate(labels)
         if place.name == layout.MEMBERSHIP_CSV and _is_result(place.parent):  # its rows count, as they may be edited
@@ -73,6 +75,11 @@ def open_previous(previous: Any) -> Labels:
             f"{previous}: an assignment holds only the new nodes. Give --previous the result that it came from."
         )
     return labels
+
+
+def open_attributes(table: Any) -> Attributes:
+    name, table = str(table) if is_path(table) else "the table of attributes", as_frame(table)
+    return read_attributes(collect(table) if is_frame(table) else table, name)
 
 
 def _metadata(table: Any) -> object:
@@ -109,15 +116,15 @@ def require_kind(labels: Labels, kind: GraphKind, name: object) -> None:
         )
 
 
-def require_qualifiers(labels: Labels, nodes: Nodes, name: object) -> None:
+def require_qualifiers(listed: Nodes, nodes: Nodes, name: object) -> None:
     """An id alone cannot tell two nodes apart."""
-    if lacking := nodes.lacking_in(labels.nodes):
+    if lacking := nodes.lacking_in(listed):
         cause, flag = _SHARED_IDS[lacking]
         raise InputError(
             f"{name} does not say which {lacking} each node has, and this graph has {cause}. Give a result of {flag}, "
             f"or a table with a column {lacking!r}{' of src and dst' * (lacking == 'side')}."
         )
-    if lacking := labels.nodes.lacking_in(nodes):
+    if lacking := listed.lacking_in(nodes):
         cause, flag = _SHARED_IDS[lacking]
         raise InputError(
             f"{name} has {cause}, but here an id is one node. Give one of the same kind of graph, or keep the nodes "
@@ -143,7 +150,7 @@ def against_truth(found: Labels, truth: Labels, name: Any) -> dict[str, Any]:
     if found.nodes.lacking_in(truth.nodes) == "side":
         truth = replace(truth, nodes=truth.nodes.on_side("src"))
         notes.append("the truth was matched with the side src; for the other, give it a column 'side' of src and dst")
-    require_qualifiers(truth, found.nodes, name)
+    require_qualifiers(truth.nodes, found.nodes, name)
     places = truth.places_of(found.nodes)
     both = places >= 0
     matched = int(both.sum())

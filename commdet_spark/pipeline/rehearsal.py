@@ -66,7 +66,7 @@ def runs(name: str, graphs: Graphs, *, first: bool) -> Iterator[dict[str, Any]]:
     weightings = [plain, *[{**plain, "edges": graphs.weighted, "weight": "weight"}] * ("weight" in takes)]
     kinds: list[dict[str, Any]] = [{}, {"bipartite": True}, *[{"directed": True}] * ("directed" in takes)]
     for graph in ({**weighting, **kind} for weighting in weightings for kind in kinds):
-        yield {**graph, "overlap": True}
+        yield {**graph, "overlap": True, "node_metrics": True}
         yield {**graph, "min_size": 2 * GROUP_SIZE}
         if "max_size" in takes:
             yield {**graph, "max_size": GROUP_SIZE // 2, "rounds": 1}

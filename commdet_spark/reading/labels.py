@@ -111,8 +111,8 @@ def _as_ids(labels: pa.Array) -> Array | None:
 
 def read_node_table(
     what: Any, roles: NodeRoles, options: ReadOptions, name: str, is_verbatim: bool = False
-) -> tuple[Nodes, pa.Array | None]:
-    """Read a table of nodes into this process, with ids in their own type. Also returns the labels, if asked for."""
+) -> tuple[Nodes, dict[str, pa.Array]]:
+    """Read a table of nodes into this process, with ids in their own type. Also returns any `label`, or attributes."""
     given = Input.of(what, name, Spool())
     plan = plan_input(given, roles, options)
     plan.is_verbatim |= is_verbatim
@@ -125,7 +125,8 @@ def read_node_table(
     columns = dict(zip(rows.schema.names, rows.columns, strict=True))
     ids = restored(columns["id"], plan.id_type)
     sides = _sides(side_codes(columns["side"]), ids, given.name) if "side" in columns else None
-    return Nodes(ids, sides, columns.get("type")), columns.get("label")
+    others = {name: columns[role] for role, name in plan.choice.columns.items() if role.startswith("attribute")}
+    return Nodes(ids, sides, columns.get("type")), others | ({"label": columns["label"]} if roles.labelled else {})
 
 
 def _sides(codes: Array, ids: pa.Array, name: str) -> Array | None:
@@ -188,8 +189,8 @@ def read_labels(
     name = name or (str(labels) if is_path(labels) else "the table of labels")
     labels = subfolder(labels, "membership") or subfolder(labels, "truth") or _as_table(labels, name)
     roles = NodeRoles(True, id_column, label_column, flags)
-    nodes, values = read_node_table(labels, roles, options or ReadOptions(), name)
-    assert values is not None
+    nodes, columns = read_node_table(labels, roles, options or ReadOptions(), name)
+    values = columns["label"]
     if is_text(values.type):
         nodes, values = _as_labels(nodes, values)
     if overlapping:

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, blank_out, keep, repeated, to_arrow, to_mask, to_numpy, where
 from commdet_spark.reading.bad_rows import Findings, shown
-from commdet_spark.reading.links import shared_values
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, Rows
 from commdet_spark.reading.schema import spelling
@@ -26,6 +25,7 @@ from commdet_spark.reading.schema.weights import (
     is_in_doubt,
     usable,
 )
+from commdet_spark.reading.selection.links import shared_values
 from commdet_spark.reading.selection.rows import selected, settled
 
 BOTH_WAYS = "edges that are declared without a direction were read as an arc each way"

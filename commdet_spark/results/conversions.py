@@ -21,13 +21,14 @@ def as_pandas(membership: pa.Table) -> Any:
     frame = membership.to_pandas()
     if comment := (membership.field("community").metadata or {}).get(b"comment"):
         frame.attrs["comment"] = comment.decode()
-    if membership["community"].null_count:  # which would otherwise turn the communities into floats
-        frame["community"] = membership["community"].to_pandas(types_mapper={pa.int64(): pandas.Int64Dtype()}.get)
+    for name in {"community", "runner_up"} & {*membership.column_names}:
+        if membership[name].null_count:  # which would otherwise turn the communities into floats
+            frame[name] = membership[name].to_pandas(types_mapper={pa.int64(): pandas.Int64Dtype()}.get)
     return frame
 
 
 def as_sets(membership: pa.Table, communities: pa.Table | None) -> list[set[Any]]:
-    membership = membership.drop_null()
+    membership = membership.filter(membership["community"].is_valid())
     nodes, labels = Nodes.of(membership), to_numpy(membership["community"])
     names, sizes = np.unique(labels, return_counts=True)
     in_order = nodes.take(np.argsort(labels, kind="stable"))

@@ -7,8 +7,8 @@ from typing import Any
 
 from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
-from commdet_spark.results.table_parts import Part, Tables, concatenated, stored_parts, write_tables
-from commdet_spark.storage.layout import COMPARISON, FORMAT_VERSION, MEMBERSHIP, MEMBERSHIP_CSV, SUMMARY, TABLES
+from commdet_spark.results.table_parts import Part, Tables, stored_parts, write_tables
+from commdet_spark.storage.layout import COMPARISON, FORMAT_VERSION, SUMMARY, TABLES
 from commdet_spark.storage.location import Location
 
 
@@ -18,7 +18,9 @@ def write_folder(engine: Engine, tables: Tables, summary: dict[str, Any], folder
         if format == "csv":
             from commdet_spark.results.spreadsheet import write_csv
 
-            write_csv(concatenated(tables[MEMBERSHIP]), folder / MEMBERSHIP_CSV)
+            for name in (name for name in tables if not name.startswith("preview/")):
+                parts = (part.table() for part in stored_parts(folder / name))  # so that one is held at a time
+                write_csv(parts, folder / f"{name.replace('/', '_')}.csv")
     summary["seconds"]["write"] = round(engine.progress.seconds["write"], 3)
     if written := engine.progress.traffic.get("write"):
         summary.setdefault("traffic", {})["write"] = dict(written)

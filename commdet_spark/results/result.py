@@ -55,13 +55,14 @@ class Result:
     @property
     def membership(self) -> Any:
         """A row for each node, with `id` and `community`, under `auto` or with several resolutions `levels`, in a
-        bipartite graph `side`, and with types `type`."""
+        bipartite graph `side`, and with types `type`. `node_metrics` adds `degree`, `share` and `runner_up`, and
+        `stability` adds `confidence`."""
         return self._open(layout.MEMBERSHIP)
 
     @property
     def communities(self) -> Any:
-        """A row for each `community`, with `size`, `internal_weight`, `boundary_weight`, `conductance` and
-        `top_members`."""
+        """A row for each `community`, with `size`, `internal_weight`, `boundary_weight`, `conductance`,
+        `top_members` and `density`, and any `label`, `stability`, and sizes by side or type."""
         return self._open(layout.COMMUNITIES)
 
     @property
@@ -85,6 +86,12 @@ class Result:
     def changes(self) -> Any:
         """What became of each community since `previous`; None without one."""
         return self._open(layout.CHANGES)
+
+    @property
+    def profiles(self) -> Any:
+        """With `attributes`, the values that mark each `community`, with `attribute`, `value`, `nodes`, `share` and
+        `lift`, and the `mean` of each measure. None otherwise."""
+        return self._open(layout.PROFILES)
 
     @property
     def hubs(self) -> Any:

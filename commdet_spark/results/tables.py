@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from commdet_spark.algorithms.partition import Partition
 from commdet_spark.arrays import Array, offsets_of, to_arrow
 from commdet_spark.engines.base import Stored, load
 from commdet_spark.engines.local import InMemory
+from commdet_spark.graph.affiliation import own_and_next
 from commdet_spark.graph.blocks import Block, Graph
 from commdet_spark.graph.collapse import collapse
 from commdet_spark.graph.groups import Groups
@@ -31,8 +33,17 @@ PREVIEW_EDGES = 100_000
 PREVIEW_COMMUNITIES = 200
 
 
-def membership(nodes: Nodes, partition: Partition, names: Array, link: Link, tree: Hierarchy | None) -> list[Part]:
-    table = link.attached_to(nodes.table(community=names.take(partition.communities.of_node)))
+def node_metrics(graph: Graph, groups: Groups, names: Array) -> dict[str, Array | pa.Array]:
+    by_name = np.argsort(names)  # so that a tie goes to the lowest id
+    shares, runners_up = own_and_next(graph, np.argsort(by_name).astype(np.int32).take(groups.of_node), groups.count)
+    runner_up = arrays.take_or_null(names[by_name], runners_up)
+    return {"degree": graph.strengths * graph.weight_unit, "share": shares, "runner_up": runner_up}
+
+
+def membership(
+    nodes: Nodes, partition: Partition, names: Array, link: Link, tree: Hierarchy | None, metrics: dict[str, Any]
+) -> list[Part]:
+    table = link.attached_to(nodes.table(community=names.take(partition.communities.of_node), **metrics))
     if tree is None or (tree.of_leaf.shape[1] == 1 and not partition.is_hierarchy):
         return parts_of(table)
     leaves, starts = partition.finest.of_node, range(0, max(len(table), 1), ROWS_IN_A_PART)
@@ -71,7 +82,9 @@ def _figures(
     sizes = groups.sizes()
     offsets = offsets_of(np.minimum(sizes, TOP_MEMBERS))
     top = nodes.take(top_members(groups.of_node, graph.strengths, offsets))
-    fixed = groups.fixed_labels(graph.fixed)
+    fixed, by_kind = groups.fixed_labels(graph.fixed), _sizes_by_kind(nodes, groups)
+    pairs = sizes * (sizes - 1) / (1 if graph.kind == "directed" else 2)
+    pairs = by_kind["src_size"] * by_kind["dst_size"] if graph.kind == "bipartite" else pairs
     return arrays.table(
         size=sizes.astype(np.int64),
         internal_weight=internal * graph.weight_unit,
@@ -79,8 +92,27 @@ def _figures(
         conductance=conductances(boundary, boundary + 2 * internal),
         top_members=_lists(offsets, top.ids),
         **{f"top_{name}s": _lists(offsets, values) for name, values in top.qualifiers().items()},
+        density=np.divide(internal * graph.weight_unit, pairs, out=np.zeros(len(sizes)), where=pairs > 0),
+        **by_kind,
         **({} if labels is None or fixed is None else {"label": labels.take(to_arrow(fixed, valid=fixed >= 0))}),
     )
+
+
+def _sizes_by_kind(nodes: Nodes, groups: Groups) -> dict[str, Any]:
+    """There may be any number of types, so theirs are two lists."""
+    columns: dict[str, Any] = {}
+    if nodes.sides is not None:
+        for side, is_on_it in (("src", ~nodes.sides), ("dst", nodes.sides)):
+            columns[f"{side}_size"] = np.bincount(groups.of_node[is_on_it], minlength=groups.count)
+    if nodes.types is not None:
+        types = nodes.types.dictionary_encode()
+        keys, sizes = np.unique(
+            groups.of_node.astype(np.int64) << 32 | arrays.to_numpy(types.indices), return_counts=True
+        )
+        offsets = offsets_of(np.bincount(keys >> 32, minlength=groups.count))
+        names = types.dictionary.take(to_arrow(keys & 0xFFFFFFFF)).cast(pa.string())
+        columns |= {"types": _lists(offsets, names), "type_sizes": _lists(offsets, to_arrow(sizes))}
+    return columns
 
 
 def figures_by_level(

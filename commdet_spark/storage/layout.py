@@ -9,6 +9,7 @@ HIERARCHY = "hierarchy"
 OVERLAP = "overlap"
 CHANGES = "changes"
 HUBS = "hubs"
+PROFILES = "profiles"
 MODEL = "model/representativeness"
 EXEMPLARS = "model/exemplars"
 PREVIEW_EDGES = "preview/edges"  # src, dst, weight: the whole graph, if it is small
@@ -21,6 +22,7 @@ TABLES = (
     OVERLAP,
     CHANGES,
     HUBS,
+    PROFILES,
     MODEL,
     EXEMPLARS,
     PREVIEW_EDGES,

@@ -15,7 +15,7 @@ from commdet_spark.algorithms.method import method
 from commdet_spark.options.commands import COMMANDS
 from commdet_spark.options.methods import METHODS
 
-POSITIONAL = {"edges", "result", "kind"}
+POSITIONAL = {"edges", "result", "kind", "node", "other"}
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -40,7 +40,7 @@ def test_a_keyword_has_one_type_and_default_in_all_functions():
 def test_a_method_reads_the_options_of_its_line_and_documents_them(name):
     module = method(name)
     fields = {field.name for field in dataclasses.fields(module.Parameters)} - {"seed"}
-    assert fields == set(METHODS[name]) - {"weight", "directed", "warm_start", "fixed"}
+    assert fields == set(METHODS[name]) - {"weight", "directed", "warm_start", "fixed", "stability"}
     assert all(f"{word}:" in module.run.__doc__ for word in (*fields, "Steps", "Example", "Reference", "doi"))
 
 

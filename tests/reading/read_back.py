@@ -40,7 +40,7 @@ def read_back(edges, nodes=None, **options):
     source = open_edges(edges, RunOptions.of(checked | {"nodes": nodes}).read, nodes)
     source.splits = pickle.loads(pickle.dumps(source.splits))
     notes = list(source.notes)
-    batches, declared, skipped = read_edges(LocalEngine(1), source, lambda batch: batch)
+    batches, declared, dropped = read_edges(LocalEngine(1), source, lambda batch: batch)
     source.notes[:], source.warnings[:] = notes, []
     id_type = load_graph(LocalEngine(1), source, None).nodes.ids.type
     kinds = {ids.type for ids in [*(batch["src"] for batch in batches if len(batch)), *(one.ids for one in declared)]}
@@ -55,7 +55,7 @@ def read_back(edges, nodes=None, **options):
         weights = [batch["weight"].to_pylist()] if source.weighted else []
         rows += zip(own(batch["src"]), own(batch["dst"]), *weights, strict=True)
     nodes = [node for one in declared for node in own(one.ids)] if declared or source.declared else None
-    return ReadBack(rows, nodes, id_type, skipped, source)
+    return ReadBack(rows, nodes, id_type, dropped.get("skipped_rows", 0), source)
 
 
 def saved(folder, content, name="edges.txt"):

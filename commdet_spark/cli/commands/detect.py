@@ -9,7 +9,7 @@ from typing import Any
 from commdet_spark.cli import arguments
 from commdet_spark.cli.printing import graph_lines, show
 from commdet_spark.errors import InputError
-from commdet_spark.options.table import ENGINE
+from commdet_spark.options.table import ENGINE, OUTPUT_TABLE
 from commdet_spark.results.display import counted, of_its_kind
 
 
@@ -20,21 +20,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @arguments.citing_config
 def run(args: argparse.Namespace) -> None:
     options = arguments.given_options(args, "input")
-    written = [
-        prefix + options[name] for name, prefix in (("output", ""), ("output_table", "table:")) if name in options
-    ]
-    if not written:
+    names = OUTPUT_TABLE.check(options["output_table"]).values() if "output_table" in options else ()
+    written = [*filter(None, [options.get("output")]), *(f"table:{name}" for name in names)]
+    if "output" not in options and not names:
         raise InputError("--output is required, or --output-table. See `commdet detect --help`.")
-    if options.get("overlap") and "output" not in options:
-        raise InputError("--output-table holds the membership alone. Give --output too, for the table of --overlap.")
+    for name in ("overlap", "attributes"):
+        if options.get(name) and "output" not in options:
+            raise InputError(f"--output-table has no place for the table of --{name}. Give --output too.")
     from commdet_spark.api.detect import detect
 
-    if "output_table" in options:
+    for name in names:
         from commdet_spark.engines.spark.tables.catalog import OutputTable
         from commdet_spark.pipeline.settings import RunOptions
 
         engine = RunOptions.of({one.name: one.check(options[one.name]) for one in ENGINE if one.name in options})
-        OutputTable.named(options["output_table"]).require_lasting(engine.master, engine.threads)
+        OutputTable.named(name).require_lasting(engine.master, engine.threads)
     with detect(options.pop("input"), **options) as result:
         show(result.summary, _lines(result.summary, " and ".join(written)), args.json)
 
@@ -60,6 +60,11 @@ def _lines(summary: dict[str, Any], output: str) -> Iterator[str]:
         yield f"{mark} {name}resolution {level['resolution']:g}: {found}, modularity {level['modularity']:.4f}"
     if overlap := summary.get("overlap"):
         yield f"Overlap: {counted(overlap['nodes'], 'node is', 'nodes are')} in more than one community"
+    if stability := summary.get("stability"):
+        yield (
+            f"Over {counted(stability['seeds'], 'further seed')}, the mean confidence is "
+            f"{stability['mean_confidence']:.2f}, and {stability['unsteady_share']:.1%} of the nodes are under 0.5"
+        )
     if changes := summary.get("changes"):
         events = ", ".join(f"{changes[event]:,} {event}" for event in ("continued", "born", "split", "merged", "died"))
         yield f"Since the previous result: {events}; {counted(changes['nodes_moved'], 'node')} changed community"

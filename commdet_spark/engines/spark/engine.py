@@ -250,6 +250,14 @@ class SparkEngine(Engine):
     def checkpoint(self, name: str, compute: Callable[[], T]) -> T:
         return compute() if self._checkpoints is None else self._checkpoints.restore_or_save(name, compute)
 
+    @contextlib.contextmanager
+    def without_checkpoints(self) -> Iterator[None]:
+        checkpoints, self._checkpoints = self._checkpoints, None
+        try:
+            yield
+        finally:
+            self._checkpoints = checkpoints
+
     def keep(self, stored: Sequence[Any]) -> Callable[[], None]:
         token = object()
         self._outliving[token] = stored

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from commdet_spark.errors import InputError
@@ -16,6 +16,7 @@ from commdet_spark.reading.schema.columns import (
     numbered,
 )
 from commdet_spark.reading.schema.names import id_space
+from commdet_spark.reading.schema.sides import names_nodes
 
 _IDS = ("id", "nodeid", "node", "vertexid", "vertex", "nodes", "ids", "nodename", "name", "member", "userid", "user")
 _SURE_IDS = 8
@@ -33,6 +34,7 @@ class NodeRoles:
     id_column: str | int | None = None
     label_column: str | int | None = None
     flags: tuple[str, ...] | None = None  # those that set the columns, if the command has any
+    described: bool = False  # whether all other columns are attributes
 
     @property
     def header_remedy(self) -> str:
@@ -51,7 +53,7 @@ class NodeRoles:
 
     @property
     def least_columns(self) -> int:
-        return 2 if self.labelled else 1
+        return 2 if self.labelled or self.described else 1
 
     def is_sure_of(self, names: Sequence[str]) -> bool:
         if isinstance(self.id_column, str) or isinstance(self.label_column, str):
@@ -75,6 +77,8 @@ class NodeRoles:
             node: int | None = self._find(names, self.id_column, "id", file)
         else:
             node = first_named(names, _IDS, [] if label is None else [label])
+        if node is None and self.described and content and names_nodes(names[content[0]]):  # as account_id does
+            node = content[0]
         if node is None:
             # pandas writes a Series' index, which is the id, under no name.
             rest = [at for at in content if at != label] or [at for at in range(len(names)) if at != label]
@@ -89,13 +93,19 @@ class NodeRoles:
         for role, usual in (("side", ["side"]), ("type", ["type", "sourcedataset"])):
             if (at := first_named(names, usual, list(positions.values()))) is not None:
                 positions[role] = at
+        positions |= self._attributes([at for at in rest if at != positions.get("side")])
         return Choice(positions, list(names), constants={"type": space} if (space := id_space(names[node])) else {})
 
     def by_position(self, width: int, file: str) -> Choice:
         if width < self.least_columns:
-            raise InputError(f"{file}: it has one column, but two are needed: a node's id, then its label.")
+            raise InputError(
+                f"{file}: it has one column, but two are needed: a node's id, then its label."
+            )
         names = numbered(width)
         positions = {"id": self._find(names, self.id_column or 1, "id", file)}
         if self.labelled:
             positions["label"] = self._find(names, self.label_column or 2, "label", file)
-        return Choice(positions, names)
+        return Choice(positions | self._attributes(range(1, width)), names)
+
+    def _attributes(self, places: Iterable[int]) -> dict[str, int]:
+        return {f"attribute{at}": at for at in places if self.described}

@@ -126,6 +126,8 @@ def values_for(role: str, values: Any, name: str) -> pa.Array | pa.ChunkedArray:
     except InputError as error:
         if role in ("type", "direction"):  # which were only named like such
             return pa.nulls(len(values))
+        if role.startswith("attribute"):  # of several types
+            return python_values(values.map(str, na_action="ignore"), name)
         if role != "weight":
             raise
         raise InputError(f"{name}: not all its weights are numbers. Correct them, or pass --no-weight.") from error

@@ -82,7 +82,7 @@ def _schema(records: list[dict[str, Any]], keys: dict[str, str]) -> pa.Schema | 
 
 def _is_single(role: str) -> bool:
     """Whether its values are numbers or words rather than ids, and so never lists."""
-    return role.startswith(("weight", "where", "time"))
+    return role.startswith(("weight", "where", "time", "attribute"))
 
 
 def _column_for(role: str, values: list[Any]) -> pa.Array:

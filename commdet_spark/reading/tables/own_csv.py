@@ -12,13 +12,14 @@ from commdet_spark.reading.files.input_file import InputFile, reading
 from commdet_spark.reading.schema.ids import integers_or_text, unpacked
 
 # The mark, the quoted header and the line end of `results/spreadsheet.py`, and the quote of an id that is text.
-_OPENING = re.compile(rb'\xef\xbb\xbf"id","community"(?:,"levels")?(?:,"side")?(?:,"type")?\n(")?')
+_FURTHER = b"levels|degree|share|runner_up|confidence|side|type"
+_OPENING = re.compile(rb'\xef\xbb\xbf"id","community"(?:,"(?:%b)")*\n(")?' % _FURTHER)
 
 
 def read_own_csv(file: InputFile) -> pa.Table | None:
     """None for any other file."""
     with reading(file), file.location.open_read() as stream:
-        if not (opening := _OPENING.match(stream.read(64))):
+        if not (opening := _OPENING.match(stream.read(128))):
             return None
         stream.seek(0)
         types = csv.ConvertOptions(column_types=dict.fromkeys(("id", "levels", "type"), pa.large_string()))

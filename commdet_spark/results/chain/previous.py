@@ -30,3 +30,9 @@ def link_of(labels: Labels) -> Link:
     link = Link.of_summary(labels.summary) if labels.summary else Link.in_metadata(labels.metadata)
     next_id = max(int(labels.names.max(initial=-1)) + 1, link.next_id)
     return Link(next_id, len(labels.nodes) if link.nodes is None else link.nodes, link.edges)
+
+
+def edges_ratio(previous: Labels, edges: int) -> float | None:
+    """None if --previous is a table from elsewhere, which does not tell how many edges there were."""
+    before = link_of(previous).edges
+    return None if before is None else edges / before if before else float(max(edges, 1))

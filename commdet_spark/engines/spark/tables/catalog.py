@@ -26,7 +26,25 @@ if TYPE_CHECKING:
 
 _PART = r"[A-Za-z0-9_]+|`(?:[^`\x00-\x1f]|``)+`"
 _SESSION_CATALOG = "spark_catalog"
-_OPTIONAL_COLUMNS = (("levels", "array<bigint>"), ("side", "string"), ("type", "string"))
+_OPTIONAL_COLUMNS = (
+    *(("levels", "array<bigint>"), ("degree", "double"), ("share", "double"), ("runner_up", "bigint")),
+    *(("confidence", "double"), ("side", "string"), ("type", "string")),
+)
+_FIRST_COLUMNS = {
+    "communities": ["community", "size", "internal_weight", "boundary_weight", "conductance", "top_members"],
+    "changes": ["event", "community", "previous_community", "nodes", "size", "previous_size"],
+}
+_LATER_COLUMNS = {
+    "top_sides",
+    "top_types",
+    "density",
+    "src_size",
+    "dst_size",
+    "types",
+    "type_sizes",
+    "label",
+    "stability",
+}
 _REPLACED_AT_ONCE = ("delta", "iceberg")  # in one commit, which also keeps the table's history
 
 
@@ -35,12 +53,13 @@ class OutputTable:
     name: str  # as the user wrote it
     parts: tuple[str, ...]
     overwrite: bool
+    content: str = "membership"  # which table of a result it gets
 
     def __str__(self) -> str:
         return f"--output-table {self.name}"
 
     @classmethod
-    def named(cls, name: Any, overwrite: bool = False) -> OutputTable:
+    def named(cls, name: Any, overwrite: bool = False, content: str = "membership") -> OutputTable:
         checks.switch("overwrite", overwrite)
         if not isinstance(name, str) or not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))*", name):
             wanted = (
@@ -48,7 +67,7 @@ class OutputTable:
             )
             raise checks.refusal("output_table", name, wanted)
         parts = (part[1:-1].replace("``", "`") if part[0] == "`" else part for part in re.findall(_PART, name))
-        return cls(name, tuple(parts), overwrite)
+        return cls(name, tuple(parts), overwrite, content)
 
     def require_lasting(self, master: str | None, threads: int | None) -> None:
         """For a command, whose session ends with it."""
@@ -79,9 +98,10 @@ class OutputTable:
                 return None
             if _is_read(spark, name, frames, paths):
                 raise InputError(f"{self}: the edges or the nodes are read from this table. Choose another name.")
-            if not _is_membership(earlier := spark.table(name)):
+            content = self.content if self.content == "membership" else f"table of {self.content}"
+            if not _is_ours(earlier := spark.table(name), self.content):
                 raise InputError(
-                    f"{self}: already exists and is no membership of commdet (its columns are "
+                    f"{self}: already exists and is no {content} of commdet (its columns are "
                     f"{', '.join(earlier.columns[:30])}), so even --overwrite leaves it alone. Choose another name."
                 )
             if not self.overwrite:
@@ -195,9 +215,9 @@ def _commit_over(frame: DataFrame, name: str, provider: str) -> None:
 
     if frame.dtypes == frame.sparkSession.table(name).dtypes:
         # The comment is ours, and comes first: ids that are passed over do no harm.
-        comment = frame.schema["community"].metadata["comment"]
-        statement = f"ALTER TABLE IDENTIFIER(:name) ALTER COLUMN community COMMENT '{comment}'"
-        frame.sparkSession.sql(statement, args={"name": name}).collect()
+        if comment := frame.schema["community"].metadata.get("comment"):
+            statement = f"ALTER TABLE IDENTIFIER(:name) ALTER COLUMN community COMMENT '{comment}'"
+            frame.sparkSession.sql(statement, args={"name": name}).collect()
         frame.writeTo(name).overwrite(lit(True))
     else:
         frame.write.saveAsTable(name, provider, "overwrite", overwriteSchema="true")
@@ -211,8 +231,10 @@ def _drop(spark: SparkSession, parts: tuple[str, ...]) -> None:
         log.warning("Could not drop the table %s, which is no longer needed. %s", ".".join(parts), error)
 
 
-def _is_membership(table: DataFrame) -> bool:
+def _is_ours(table: DataFrame, content: str) -> bool:
     """By its columns, as earlier releases left no other mark."""
+    if opening := _FIRST_COLUMNS.get(content):
+        return table.columns[: len(opening)] == opening and set(table.columns[len(opening) :]) <= _LATER_COLUMNS
     first, *others = table.dtypes
     return first[0] == "id" and others == [
         ("community", "bigint"),

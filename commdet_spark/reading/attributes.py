@@ -1,0 +1,69 @@
+"""A table of nodes with any further columns, by which communities are described."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from commdet_spark.arrays import blank_out, to_arrow, to_mask, to_numpy
+from commdet_spark.errors import InputError
+from commdet_spark.reading.labels import read_node_table
+from commdet_spark.reading.nodes import Nodes
+from commdet_spark.reading.options import ReadOptions
+from commdet_spark.reading.schema import spelling
+from commdet_spark.reading.schema.ids import IdType, as_text, is_number, is_text, passes_int64
+from commdet_spark.reading.schema.node_roles import NodeRoles
+from commdet_spark.reading.schema.weights import find_decimal, looks_numeric, parse_weights
+
+_GLANCE = 1000
+
+
+@dataclass
+class Attributes:
+    nodes: Nodes
+    columns: dict[str, pa.Array]  # int64, float64 or text, with null for a missing value
+    notes: list[str]
+
+
+def read_attributes(table: Any, name: str) -> Attributes:
+    nodes, columns = read_node_table(table, NodeRoles(described=True), ReadOptions(), name)
+    flat = {title: _as_meant(values) for title, values in columns.items() if not types.is_nested(values.type)}
+    if not flat:
+        raise InputError(
+            f"{name}: it has no column of single values besides the ids. Add those that describe the nodes."
+        )
+    notes = [
+        f"the attribute {title!r} holds lists or records, and was left out" for title in columns if title not in flat
+    ]
+    return Attributes(nodes, flat, notes)
+
+
+def _as_meant(values: pa.Array) -> pa.Array:
+    """Whole numbers become integers however they were saved, since a gap makes floats of them, and a file text."""
+    if is_text(values.type):
+        values = spelling.tidied(values)
+        values = _numbers_or_text(blank_out(values, ~spelling.are_missing_words(values)))
+    if not is_number(values.type) or passes_int64(values):
+        return as_text(values)
+    if not types.is_integer(values.type):
+        values = (
+            values.cast(pa.string()).cast(pa.float64()) if types.is_decimal(values.type) else values.cast(pa.float64())
+        )
+        values = blank_out(values, np.isfinite(to_numpy(values)))
+    whole = IdType(pa.int64()).convert(values)
+    return whole if whole.null_count == values.null_count else values
+
+
+def _numbers_or_text(text: pa.Array) -> pa.Array:
+    """007, +44 and long rows of digits are codes."""
+    cells = text.drop_null()[:_GLANCE].to_pylist()
+    if not all(map(looks_numeric, cells)) or to_mask(pc.match_substring_regex(text, r"\A(0\d|\+|\d{16})")).any():
+        return text
+    numbers = parse_weights(text, find_decimal(cells, ","))
+    is_number = ~np.isnan(numbers)
+    return to_arrow(numbers, valid=is_number) if is_number.sum() == len(text) - text.null_count else text
