@@ -1,5 +1,8 @@
 """The community description model of ISCD+: R, how well each node represents each community.
 
+If node i has d_li neighbours in community l, then f_li = d_li / (size of l), and its concentration is
+c_i = sqrt(sum over l of f_li^2) / (sum over l of f_li). R_li = f_li c_i, and F is the sum of all d_li R_li.
+
 `offsets` and `neighbors` are those of a block. `labels` and `counts` have the shape (nodes,), `sizes` (k,), a dense
 `model` (nodes, k), and `out` (rows,).
 """
