@@ -20,7 +20,7 @@ from commdet_spark.options.commands import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
-FOLLOWED = ("README.md", "docs/quickstart.md", "docs/usage.md", "docs/python.md", "docs/kinds.md")
+FOLLOWED = ("README.md", "docs/usage.md", "docs/input.md", "docs/methods.md", "docs/daily.md")
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +29,7 @@ def users_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     graph = planted(200)
     pq.write_table(graph.edges, "edges.parquet")
+    pq.write_table(planted(300).edges, "new_edges.parquet")
     pyarrow.csv.write_csv(graph.edges.append_column("messages", [[2] * len(graph.edges)]), "edges.csv")
     for name in ("departments.csv", "other_tool.csv"):
         pyarrow.csv.write_csv(graph.truth, name)
@@ -66,9 +67,9 @@ def run_command(line):
 @pytest.mark.parametrize("page", FOLLOWED)
 def test_a_page_can_be_followed(page):
     names, ran = {}, 0
-    if page == "docs/python.md":
-        pytest.importorskip("networkx", "3.5")
     for language, code in examples(page):
+        if 'backend="commdet"' in code:
+            pytest.importorskip("networkx", "3.5")
         if language == "pycon":
             session = doctest.DocTestParser().get_doctest(code, names, page, page, 0)
             assert not doctest.DocTestRunner().run(session, clear_globs=False).failed, code
@@ -77,7 +78,7 @@ def test_a_page_can_be_followed(page):
             exec(code, names)
         elif language == "sh" and code.startswith("commdet") and not starts_spark(code):
             run_command(code)
-        else:  # Spark's turn is below, and the commands that install are run by test_installation.py
+        else:  # Spark's commands are run below, and those that install by test_installation.py
             assert (
                 language != "sh" or starts_spark(code) or code.startswith(("scripts/", "pip ", "python ", "source "))
             ), code
