@@ -1,5 +1,6 @@
 """Markup for every node or edge at once, made by Arrow's string functions."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import strings, to_arrow
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.schema.ids import in_hex, is_bytes, unpacked
+from commdet_spark.results.display import LONGEST_ID, spelled
 
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
@@ -19,22 +21,30 @@ def spelled_ids(ids: pa.Array) -> pa.Array:
     return in_hex(ids) if is_bytes(ids.type) else ids.cast(pa.large_string())
 
 
-def spelled_nodes(nodes: Nodes, longest: int | None = None) -> pa.Array:
-    """As `display.top_members` spells them."""
-    spelled = spelled_ids(nodes.ids)
-    if longest:
-        spelled = pc.replace_substring_regex(spelled, rf"(?s)\A(.{{{longest - 1}}})..+", r"\1…")
+def spelled_nodes(nodes: Nodes, sides: Mapping[str, str]) -> pa.Array:
+    """As `display.top_members` spells them. It is for the few nodes of a drawing."""
+    ids = spelled_ids(nodes.ids)
+    is_long = pc.greater(pc.utf8_length(ids), LONGEST_ID)
+    ids = pc.replace_with_mask(ids, is_long, strings([*map(spelled, ids.filter(is_long).to_pylist())]))
+    return pc.binary_join_element_wise(ids, suffixes(nodes, sides), strings([""])[0])
+
+
+def suffixes(nodes: Nodes, sides: Mapping[str, str]) -> pa.Array:
+    """What follows each id: any side and type, in brackets."""
     opening, closing, nothing = strings([" (", ")", ""])
-    for values in nodes.qualifiers().values():
-        spelled = pc.binary_join_element_wise(spelled, opening, values.cast(spelled.type), closing, nothing)
-    return spelled
+    qualifiers, joined = nodes.qualifiers(), pa.repeat(nothing, len(nodes))
+    if nodes.sides is not None:
+        qualifiers["side"] = strings([sides["src"], sides["dst"]]).take(to_arrow(nodes.sides.view(np.uint8)))
+    for values in qualifiers.values():
+        joined = pc.binary_join_element_wise(joined, opening, values.cast(joined.type), closing, nothing)
+    return joined
 
 
-def escaped(spelled: pa.Array) -> pa.Array:
+def escaped(words: pa.Array) -> pa.Array:
     """Text that is safe in an XML or HTML element or attribute."""
     for character, escape in _ESCAPES.items():
-        spelled = pc.replace_substring(spelled, character, escape)
-    return pc.replace_substring_regex(spelled, _NOT_IN_XML, "\ufffd")
+        words = pc.replace_substring(words, character, escape)
+    return pc.replace_substring_regex(words, _NOT_IN_XML, "\ufffd")
 
 
 def for_each_row(template: str, *columns: Any) -> str:

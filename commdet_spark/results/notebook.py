@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from commdet_spark.results import folder
-from commdet_spark.results.display import colour, counted, of_its_kind, percent, text, top_members
+from commdet_spark.results.display import colour, counted, of_its_kind, percent, side_names, text, top_members
 
 ROWS = 10
 _LONGEST_BAR = 120
@@ -16,12 +16,10 @@ _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 
 def headline(summary: dict[str, Any]) -> str:
-    graph, reason = summary["graph"], summary.get("auto", {}).get("reason")
-    noun = text(of_its_kind("graph", summary))
+    graph, noun = summary["graph"], text(of_its_kind("graph", summary))
     return (
         f"<b>{text(summary['algorithm'])}</b> found {counted(summary['communities'], 'community')} "
         f"in a {noun} of {counted(graph['nodes'], 'node')} and {counted(graph['edges'], 'edge')}."
-        + (f" {text(reason)}" if reason else "")
     )
 
 
@@ -32,24 +30,25 @@ def short_form(summary: dict[str, Any], communities: pa.Table | None) -> str:
     else:
         name = text(of_its_kind("modularity", summary).capitalize())
         score = f"{summary['modularity']:.3f}" if "modularity" in summary else "unknown"
+        reason = summary.get("auto", {}).get("reason")
         parts = [
-            f"<p>{headline(summary)} {name} is {score}, "
+            f"<p>{headline(summary)}{f' {text(reason)}' if reason else ''} {name} is {score}, "
             f"and the largest community holds {percent(summary['largest_share'])} of the nodes.</p>"
         ]
     parts += [f"<p><b>Warning.</b> {text(warning)}</p>" for warning in summary["warnings"]]
     if communities:
-        parts.append(_table(communities.slice(0, ROWS).to_pylist()))
+        parts.append(_table(communities.slice(0, ROWS).to_pylist(), side_names(summary)))
         if len(communities) > ROWS:
             parts.append(f"<p>{len(communities) - ROWS:,} more are in <code>.communities</code>.</p>")
     return f'<div class="{_NO_MATHS}">{"".join(parts)}</div>'
 
 
-def _table(rows: list[dict[str, Any]]) -> str:
+def _table(rows: list[dict[str, Any]], sides: dict[str, str]) -> str:
     left = 'style="text-align:left"'
     lines = [f"<tr><th>community</th><th>nodes</th><th></th><th>conductance</th><th {left}>best-connected</th></tr>"]
     for rank, row in enumerate(rows):
         width = max(1, _LONGEST_BAR * row["size"] // rows[0]["size"])
-        members = ", ".join(f"<bdi>{text(member)}</bdi>" for member in top_members(row))
+        members = ", ".join(f"<bdi>{text(member)}</bdi>" for member in top_members(row, sides))
         lines.append(
             f"<tr><td>{row['community']:d}</td><td>{row['size']:,}</td>"
             f'<td><div style="width:{width}px;height:10px;background:{colour(rank)}"></div></td>'

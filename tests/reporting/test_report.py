@@ -1,20 +1,21 @@
 import json
 import re
 import shutil
+import zlib
 from decimal import Decimal
 from html.parser import HTMLParser
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pytest
 
 import commdet_spark
 from commdet_spark import InputError
 from commdet_spark.cli import main
 from commdet_spark.options.methods import METHODS
-from commdet_spark.reporting import excerpt
 from commdet_spark.reporting.charts import Axis
+from commdet_spark.reporting.explore import links
 from commdet_spark.reporting.layout import place_discs, place_nodes
 from commdet_spark.reporting.networks import whole_graph
 from commdet_spark.reporting.page import report_html
@@ -39,7 +40,7 @@ class Page(HTMLParser):
 
 def page_of(edges, *method, **options):
     markup = report_html(commdet_spark.detect(edges, *method, **options))
-    assert not re.search(r"\b(nan|inf)\b", markup)
+    assert not re.search(r"\b(nan|inf)\b", re.sub(r'data-excerpt="[^"]*"', "", markup))
     return Page(markup)
 
 
@@ -90,7 +91,7 @@ def test_the_smallest_graphs_have_a_page(method, pairs):
         ([2**64 - 1, 1, 2], pa.uint64(), "18446744073709551615"),
         ([b"\xff\x00", b"a", b"b"], pa.binary(), "0xff00"),
         ([Decimal(10**17 + 1), Decimal(1), Decimal(2)], pa.decimal128(20), "100000000000000001"),
-        (["é" * 5000, "b", "c"], pa.string(), "é" * 59 + "…"),
+        (["é" * 5000, "b", "c"], pa.string(), "é" * 26 + f"…[{zlib.crc32(('é' * 5000).encode()):08x}]…" + "é" * 22),
     ],
 )
 def test_ids_of_every_type_show_in_the_table_and_the_drawing(ids, id_type, shown):
@@ -120,26 +121,31 @@ def test_a_large_result_is_cut_short(tmp_path):
     assert "To stay small" not in page.text
 
 
-@pytest.mark.parametrize("spelling", ["{}", "<{}>" + "&'" * 20])
-def test_a_page_stays_under_five_megabytes_and_says_what_it_lacks(spelling):
-    ring = commdet_spark.generate("ring-of-cliques", cliques=40_000, clique_size=6).edges
-    before, after = (pa.scalar(part) for part in spelling.split("{}"))
-    ends = {end: pc.binary_join_element_wise(before, ring[end].cast(pa.string()), after, "") for end in ("src", "dst")}
+def test_a_page_stays_under_five_megabytes_and_says_what_it_lacks():
+    ring = commdet_spark.generate("ring-of-cliques", cliques=20_000, clique_size=6).edges
+    # Random letters, since deflating would make room for any ids that follow a pattern.
+    letters = np.random.default_rng(0).integers(33, 127, (120_000, 48), np.uint8)
+    ids = pa.array(letters.view("S48").ravel()).cast(pa.string())
+    ends = {end: ids.take(ring[end]) for end in ("src", "dst")}
     markup = report_html(commdet_spark.detect(pa.table(ends), "mrlp", resolution=[1, 0.01]))
-    assert len(markup.encode()) < 5_000_000
-    assert re.search(r"only [\d,]+ of the 240,000 nodes: some of each of the 10,000 largest of 40,000", markup)
-    assert "heaviest links" in markup and "edges between nodes are left out" in markup
+    assert 3_500_000 < len(markup.encode()) < 5_000_000
+    assert re.search(r"only [\d,]+ of the 120,000 nodes: some of each of the [\d,]+ largest of 20,000", markup)
+    assert "edges between nodes are left out" in markup
 
 
-def test_the_heaviest_links_of_each_community_are_kept(monkeypatch):
-    monkeypatch.setattr(excerpt, "MOST_LINKS", 200)
-    result = commdet_spark.detect(commdet_spark.generate("lfr", nodes=3000).edges, block_edges=500)
-    kept, rows = excerpt.excerpt_of(result, result.communities), result.community_edges.to_pylist()
-    assert kept.links_each == 200 // len(result.communities) > 1 and len(kept.links[0]) <= 200 < len(rows)
-    for community in range(len(result.communities)):
-        weights = sorted(row["weight"] for row in rows if community in (row["src"], row["dst"]))
-        found = sorted(weight for *ends, weight in zip(*kept.links, strict=True) if community in ends)
-        assert found[-kept.links_each :] == weights[-kept.links_each :]
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_heaviest_links_of_each_community_are_kept_wherever_they_lead(monkeypatch, directed):
+    monkeypatch.setattr(links, "MOST_LINKS", 100)
+    edges = commdet_spark.generate("lfr", nodes=3000).edges
+    result = commdet_spark.detect(edges, block_edges=500, directed=directed)
+    kept, rows = links.Links.read(result, result.communities.slice(0, 10)), result.community_edges.to_pylist()
+    assert kept.each == (5 if directed else 10) and len(kept.table) <= 100 < len(rows)
+    for community, ends in product(range(10), [["src"], ["dst"]] if directed else [["src", "dst"]]):
+        weights, found = (
+            sorted(row["weight"] for row in table if community in map(row.get, ends))
+            for table in (rows, kept.table.to_pylist())
+        )
+        assert found[-kept.each :] == weights[-kept.each :]
 
 
 def test_the_commands_write_one_page_and_replace_it_only_when_told(tmp_path, capsys):

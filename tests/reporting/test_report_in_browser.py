@@ -1,62 +1,16 @@
-import os
-import shutil
 from collections import Counter
 from itertools import permutations
 
 import pyarrow as pa
 import pytest
+import report_pages
 from graphs import METHODS, labels_of, pairs, planted
+from report_pages import SCRIPT_LIKE, column, communities_in, texts
 
 import commdet_spark
-from commdet_spark.reporting import excerpt
+from commdet_spark.reporting.explore import excerpt, links
 
-SCRIPT_LIKE = [
-    "<script>alert(1)</script>",
-    '"><img src=missing.png onerror=alert(2)>',
-    "</title></svg><script>alert(3)</script>",
-    "&lt;b&gt; {} ${x}",
-    "<!--",
-    "' onmouseover='alert(4)",
-]
-QUIET = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a result's report. The test fails if the page logs, throws, opens a dialog or asks for anything."""
-    file, page, events = tmp_path / "report.html", browser.new_page(), []
-    page.on("console", lambda message: events.append(message.text))
-    page.on("pageerror", lambda error: events.append(str(error)))
-    page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: events.append(request.url))
-
-    def open_report(result, width=1200):
-        commdet_spark.report(result, file)
-        page.set_viewport_size({"width": width, "height": 800})
-        page.goto(file.as_uri())
-        return page
-
-    yield open_report
-    page.close()
-    assert events == [file.as_uri()]
-
-
-def column(page, place):
-    return page.locator(f"#communities tbody tr:visible td:nth-child({place})").all_inner_texts()
+browser, show = report_pages.browser, report_pages.show  # fixtures
 
 
 @pytest.mark.parametrize("width", [1200, 360])
@@ -107,14 +61,6 @@ def test_script_like_text_stays_text(show):
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
 
 
-def texts(page, selector):
-    return page.locator(selector).all_text_contents()
-
-
-def communities_in(page, selector):
-    return page.locator(f"{selector} [data-community]").evaluate_all("all => all.map(one => one.dataset.community)")
-
-
 def neighbors_of(members, edges, name_of):
     """The texts of the buttons, which are a name and a number of edges."""
     counts = Counter(name_of[v] for edge in edges for u, v in (edge, edge[::-1]) if u in members and v not in members)
@@ -144,7 +90,7 @@ def test_any_node_is_found_and_its_community_opens(show, width):
     page.click("#found button:has(bdi:text-is('900'))")
     assert texts(page, "#listed .marked") == ["900"] and texts(page, "#opened h3") == [f"Community {labels[900]}"]
     page.fill("#find", "1000")
-    assert page.inner_text("#found") == "No node has that id."
+    assert page.inner_text("#found") == "Not found: no node has that id." and page.inner_text("#opened") == ""
     assert page.evaluate("document.documentElement.scrollWidth") == width
 
 
@@ -210,8 +156,8 @@ def test_ids_are_matched_as_whole_text(show):
 
 
 def test_a_page_that_lacks_nodes_says_so(show, monkeypatch):
-    for name, value in {"MOST_BYTES": 4000, "MOST_COMMUNITIES": 20, "MOST_OTHERS": 2, "MOST_LINKS": 60}.items():
-        monkeypatch.setattr(excerpt, name, value)
+    monkeypatch.setattr(excerpt, "MOST_BYTES", 6000)
+    monkeypatch.setattr(links, "MOST_LINKS_EACH", 2)
     result = commdet_spark.detect(planted(3000).edges, "leiden", max_size=60)
     page = show(result)
     page.fill("#find", str(min(result.to_sets()[-1])))
@@ -221,7 +167,7 @@ def test_a_page_that_lacks_nodes_says_so(show, monkeypatch):
     assert texts(page, "#opened h3") == [
         "Community 0"
     ] and f"of {len(result.to_sets()[0])} are in this page" in page.inner_text("#opened")
-    assert len(communities_in(page, "#neighbors")) == 3 == page.locator(".around").count() - 1
+    assert len(communities_in(page, "#neighbors")) == 2 == page.locator(".around").count() - 1
     page.click("#trail button")
     assert "are in this page" in page.inner_text("#opened h4")
     page.click("#parts button")

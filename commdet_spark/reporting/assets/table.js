@@ -1,7 +1,6 @@
 // Sorting and searching the table of communities. The block keeps its names to itself.
 {
   const table = document.getElementById("communities");
-  const MEMBERS = 2;
   const body = table.tBodies[0];
   const rows = [...body.rows];
   const headings = [...table.tHead.rows[0].cells];
@@ -23,8 +22,8 @@
   document.getElementById("search").addEventListener("input", (event) => {
     const wanted = event.target.value.trim().toLowerCase();
     for (const row of rows) {
-      let found = !wanted || row.cells[0].dataset.value === wanted;
-      for (const member of row.cells[MEMBERS].children) {
+      let found = !wanted || row.cells[0].dataset.value === wanted.replace(/^community\s+/, "");
+      for (const member of row.querySelectorAll("bdi")) {
         const hit = Boolean(wanted) && member.textContent.toLowerCase().includes(wanted);
         member.classList.toggle("hit", hit);
         found ||= hit;

@@ -9,6 +9,8 @@ from commdet_spark.results.display import counted, number, percent, text
 
 Details = dict[str, Any]
 
+_RESOLUTION = "The resolution sets the scale: 1 is the usual one, and a higher one gives smaller communities."
+
 
 def method_cards(summary: dict[str, Any]) -> list[str]:
     method = summary["algorithm"]
@@ -17,10 +19,10 @@ def method_cards(summary: dict[str, Any]) -> list[str]:
 
 def _levels(details: Details, _summary: Details) -> Iterator[str]:
     levels = details["levels"]
-    rows = [(number(row["resolution"]), number(row["communities"]), f"{row['modularity']:.4f}") for row in levels]
+    rows = [(number(row["resolution"]), number(row["communities"]), f"{row['modularity']:.3f}") for row in levels]
     body = figures(("Resolution", "Communities", "Modularity"), rows)
     if len(levels) > 1:
-        caption = "Each level groups the communities of the one before. The rest of this page shows the finest."
+        caption = "Each level groups the communities of the one before. The rest of this page starts from the finest."
         resolutions = Axis("resolution", _column(levels, "resolution"), log=True)
         body = line_chart(resolutions, Axis("communities", _column(levels, "communities"), log=True)) + body
     else:
@@ -28,20 +30,26 @@ def _levels(details: Details, _summary: Details) -> Iterator[str]:
     work = {"Passes of propagation": number(sum(details["passes"]))}
     if "first_groups" in details:
         work["Groups before merging"] = number(details["first_groups"])
-    yield card("Levels by resolution", caption, body + facts(work))
+    yield card("Levels by resolution", f"{caption} {_RESOLUTION}", body + facts(work))
 
 
-def _auto(details: Details, _summary: Details) -> Iterator[str]:
-    rows = []
+def _auto(details: Details, summary: Details) -> Iterator[str]:
+    rows, is_limited = [], False
     for one in details.get("levels") or details["candidates"]:  # as release 0.2.0 has them
         name = f"{one['level']:d}" if "level" in one else text(one["method"])
-        cells = number(one["resolution"]), number(one["communities"]), f"{one['modularity']:.3f}"
-        rows.append((f"<b>{name} (this page)</b>" if one["chosen"] else name, *cells))
-    caption = (
-        "Each level divides the communities of the one before. Open a community under Explore to walk them, or run "
-        "again with <code>--level</code> for a page about another."
-    )
-    title, caption = ("Level", caption) if "levels" in details else ("Candidate", "These partitions were tried.")
+        if one["chosen"]:
+            is_limited = one["communities"] != summary["communities"]
+            name = f"<b>{name} ({'chosen' if is_limited else 'this page'})</b>"
+        rows.append((name, number(one["resolution"]), number(one["communities"]), f"{one['modularity']:.3f}"))
+    title, caption = "Candidate", f"These partitions were tried. {_RESOLUTION}"
+    if "levels" in details:
+        title = "Level"
+        caption = (
+            f"Each level divides the communities of the one before. {_RESOLUTION} {text(details['reason'])} Open a "
+            "community under Explore to walk them, or run again with <code>--level</code> for a page about another."
+        )
+    if is_limited:
+        caption += " These figures are from before the limit on sizes, and the rest of this page from after it."
     yield card(f"{title}s", caption, figures((title, "Resolution", "Communities", "Modularity"), rows))
 
 

@@ -1,0 +1,1 @@
+"""The parts of the report that read well without its script."""
