@@ -112,8 +112,11 @@ def _of_one(run: Run, members: Nodes, membership: pa.Table, tree: pa.Table | Non
     weights = np.bincount(of_entry, weights, len(distinct)) * loaded.graph.weight_unit
     places = members.places_among(loaded.nodes.take(distinct))
     rows = np.flatnonzero(places >= 0)
-    chosen, levels = membership["community"][row].as_py(), []
+    chosen = membership["community"][row].as_py()
+    levels: list[dict[str, Any]] = []
     for level, communities in enumerate(communities_by_level(tree, membership.take(to_arrow(np.append(row, rows))))):
+        if levels and communities[0] == levels[-1]["community"]:  # only the branches of others go deeper
+            break
         names, codes = np.unique(communities, return_inverse=True)
         totals = np.bincount(codes, np.append(0.0, weights[places[rows]]))
         own, totals[codes[0]] = float(totals[codes[0]]), 0

@@ -17,6 +17,7 @@ from commdet_spark.options.methods import METHODS
 ENGINES = ("local", "spark", "cluster")
 CLOCKS = ("whole", "warm", "algorithm", "iteration")
 NOT_THE_ALGORITHM = ("read", "number", "build", "measure", "write")
+OF_A_RESULT = ("report", "explain")
 _ENGINE_OF = {"--cold": "local"} | dict.fromkeys(("--packed", "--executors", "--executor-heap", "--conf"), "cluster")
 _LEAST_HEAP_MB = 450  # with less, Spark's executor does not start
 
@@ -37,6 +38,7 @@ PEERS = {
     "scipy-iscd": Peer("scipy_iscd", "iteration", ("scipy",), {"k": 5, "iterations": 5}),
     "graphframes-graphx": Peer("graphframes", "warm", _GRAPHFRAMES, {**_PROPAGATION, "mode": "graphx"}),
     "graphframes-dataframes": Peer("graphframes", "warm", _GRAPHFRAMES, {**_PROPAGATION, "mode": "graphframes"}),
+    "graphframes-components": Peer("graphframes", "warm", _GRAPHFRAMES, {"partitions": 0, "mode": "components"}),
 }
 
 HELP = """\
@@ -46,12 +48,14 @@ A contestant is one quoted word: NAME[@CLOCK] [FLAGS].
   METHOD:cluster          the same on a standalone cluster of two one-core executors
   compare:ENGINE          commdet compare
   report                  commdet report, with --input RESULT
+  explain                 commdet explain, with --input RESULT, the ids and --graph
   networkit-plm           NetworKit's PLM                                    --seed 0
   networkit-leiden        NetworKit's ParallelLeiden, @algorithm             --iterations 2 --seed 0
   igraph-leiden           igraph's Leiden, @algorithm                        --iterations 2 --seed 0
   scipy-iscd              ISCD+ in scipy.sparse, @iteration                  --k 5 --iterations 5
   graphframes-graphx      GraphFrames' labelPropagation on GraphX, @warm     --rounds 10 --partitions N
   graphframes-dataframes  the same on DataFrames, @warm                      --rounds 10 --partitions N
+  graphframes-components  GraphFrames' connectedComponents, @warm            --partitions N
   imports                 python -c "import numba, pyarrow.parquet"
 
 Any contestant takes its own --threads, and its own --input with its own --truth. With --checkout DIR,
@@ -145,14 +149,14 @@ def parse_contestant(title: str, graph: str, truth: str | None, threads: int) ->
         parser.error("it is empty, or a quote is not closed")
     head, _, clock = head.partition("@")
     name, _, engine = head.partition(":")
-    if not (engine in ENGINES if name in (*METHODS, "compare") else head in (*PEERS, "report", "imports")):
+    if not (engine in ENGINES if name in (*METHODS, "compare") else head in (*PEERS, *OF_A_RESULT, "imports")):
         parser.error("there is no such contestant")
     peer = PEERS.get(name)
     clock = clock or (peer.clock if peer else "whole")
     if clock not in _clocks_of(name):
         parser.error(f"its clocks are {', '.join(_clocks_of(name))}")
 
-    parser.add_argument("--input", required=name == "report")
+    parser.add_argument("--input", required=name in OF_A_RESULT)
     parser.add_argument("--truth")
     if engine:
         parser.add_argument("--checkout")

@@ -17,7 +17,7 @@ from typing import Any
 import psutil
 
 from benchmarking import cluster, standings
-from benchmarking.contestants import HELP, PEERS, Contestant, parse_contestant
+from benchmarking.contestants import HELP, OF_A_RESULT, PEERS, Contestant, parse_contestant
 from benchmarking.real import timing
 from benchmarking.scoring import LabelScorer, Scorer
 from benchmarking.standings import Row
@@ -100,7 +100,7 @@ def _run_all(
     folder, width = scratch / "trial", max(len("contestant"), *(len(each.title) for each in contestants))
     for contestant in contestants:
         # One on any other clock warms up inside its own process.
-        if not args.no_warm_up and contestant.clock == "whole" and contestant.name != "report":
+        if not args.no_warm_up and contestant.clock == "whole" and contestant.name not in OF_A_RESULT:
             _say(f"warming up {contestant.title}")
             run_trial(contestant, setting, folder, tiny=True)
             shutil.rmtree(folder)

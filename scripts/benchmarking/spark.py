@@ -31,9 +31,13 @@ def graphframes(job: Job) -> dict[str, Any]:
     nodes = edges.union(backwards).selectExpr("src AS id").distinct().cache()
     if mode == "graphframes":
         edges = edges.union(backwards)  # this mode sends labels only along an edge's direction
-    labels = GraphFrame(nodes, edges).labelPropagation(job.options["rounds"], mode, use_local_checkpoints=True)
+    graph = GraphFrame(nodes, edges)
+    if mode == "components":
+        labels = graph.connectedComponents(use_local_checkpoints=True).withColumnRenamed("component", "label")
+    else:
+        labels = graph.labelPropagation(job.options["rounds"], mode, use_local_checkpoints=True)
     labels.selectExpr("id", "label AS community").write.parquet(f"{job.output}/membership")
-    watch.lap("labelPropagation")
+    watch.lap("connectedComponents" if mode == "components" else "labelPropagation")
     return {"seconds": watch.seconds}
 
 

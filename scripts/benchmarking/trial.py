@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarking import cluster
-from benchmarking.contestants import NOT_THE_ALGORITHM, PEERS, Contestant
+from benchmarking.contestants import NOT_THE_ALGORITHM, OF_A_RESULT, PEERS, Contestant
 from benchmarking.job import WARM_MARK, Job
 from benchmarking.process import HAS_ANONYMOUS, Usage, run_measured
 
@@ -18,7 +18,10 @@ _COMPILING = "compiling kernels"
 _DROWNS_COMPILING_SECONDS = 1200  # the few kernels that only a large graph needs take seconds
 _LOG_LINES = 8
 # Flags that name a file or a column of the real graph, which the tiny one does not have.
-_TIED_TO_THE_INPUT = ("--src", "--dst", "--weight", "--nodes", "--input-format", "--delimiter", "--encoding")
+_TIED_TO_THE_INPUT = (
+    *("--src", "--dst", "--weight", "--nodes", "--input-format", "--delimiter", "--encoding"),
+    *("--where", "--time", "--until", "--window", "--half-life", "--link-by", "--scores", "--fixed", "--attributes"),
+)
 
 
 @dataclass
@@ -52,7 +55,7 @@ def _run(
     master = on.url if on else f"local[{contestant.threads}]"
     jobs = [_job(contestant, setting, folder, "output", tiny, master)]
     if contestant.clock != "whole" and not tiny:
-        jobs.insert(0, _job(contestant, setting, folder, "warm-up", contestant.name != "report", master))
+        jobs.insert(0, _job(contestant, setting, folder, "warm-up", contestant.name not in OF_A_RESULT, master))
     command, variables = _command(contestant, jobs), environment(contestant, setting, on.drivers_disk if on else folder)
     usage = run_measured(command, variables, folder / "log", setting.timeout, on.executors if on else list)
     log = (folder / "log").read_text(errors="replace")
@@ -117,6 +120,8 @@ def _job(contestant: Contestant, setting: Setting, folder: Path, output: str, ti
 def _arguments(contestant: Contestant, job: Job, tiny: bool, spark_started: bool) -> list[str]:
     if contestant.name == "report":
         return ["report", job.input, "--output", f"{job.output}.html", *contestant.flags]
+    if contestant.name == "explain":
+        return ["explain", job.input, *contestant.flags]
     words = ["compare", job.input] if contestant.name == "compare" else ["detect", job.input]
     words += ["--output", job.output, "--engine", "spark" if contestant.on_spark else "local"]
     if contestant.name != "compare":

@@ -12,6 +12,8 @@ from graphs import METHODS, WEIGHTED, Public, clique, detect, labels_of, messy, 
 
 import commdet_spark
 
+SEARCHING = [name for name in METHODS if name != "components"]  # which follow from their definition
+
 
 def warns(result):
     return any("no better than chance" in warning for warning in result.summary["warnings"])
@@ -52,7 +54,7 @@ def test_the_length_is_that_of_the_plain_formula(algorithm):
         assert commdet_spark.evaluate(result, graph=edges)["description_length"] == expected
 
 
-@pytest.mark.parametrize("algorithm", METHODS)
+@pytest.mark.parametrize("algorithm", SEARCHING)
 @pytest.mark.parametrize(
     ("kind", "nodes", "degree"),
     [("random", 100, 4), ("random", 2000, 2), ("random", 1000, 20), ("scale-free", 1000, 20)],
@@ -61,7 +63,7 @@ def test_a_random_graph_has_nothing_to_find(kind, nodes, degree, algorithm):
     assert warns(detect(commdet_spark.generate(kind, nodes=nodes, mean_degree=degree).edges, algorithm))
 
 
-@pytest.mark.parametrize("algorithm", METHODS)
+@pytest.mark.parametrize("algorithm", SEARCHING)
 def test_real_and_planted_communities_pass(data, algorithm):
     assert not any(
         warns(Public(data, name).detect(algorithm)) for name in ("karate", "dolphins", "football", "polblogs")

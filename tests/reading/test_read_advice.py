@@ -21,6 +21,7 @@ GML = 'graph [ node [ id 1 {0} "a" ] node [ id 2 {0} "b" ] edge [ source 1 targe
 NAMED = [(f"a{number}", "b") for number in range(300)]
 HUB = "src,dst\n" + "".join(f"{src},{dst}\n" for src, dst in NAMED) + "".join(f"a{at},NULL\n" for at in range(11))
 TYPED = "src,src_type,dst,dst_type\n1,a,1,b\n"
+LOG = "src,dst,t\n1,2,{}\n2,3,{}\n"
 # The input, the flags at first, the advice as it is printed, the flags that follow it if they differ, and the edges.
 CASES = [
     ("1700000020 1 2\n1700000040 2 3\n1700000090 1 2\n", "", "--src 2 --dst 3", None, PATH),
@@ -78,9 +79,24 @@ CASES = [
     (TYPED, "", "--src-type src_type --dst-type dst_type", None, [(1, 1, "a", "b")]),
     (TYPED, "", "--no-src-type", None, []),
     ("src,dst\na,b\n", "--nodes nodes.csv", "--nodes-id", "--nodes-id title", [("a", "b")]),
+    ("src,dst,score\n1,2,0.5\n2,1,0.75\n", "", "--scores score", None, [(1, 2, 0.75)]),
+    ("src,dst,p\n1,2,90\n2,3,40\n", "--scores p", "--threshold", "--threshold 80", [(1, 2, 90)]),
+    (LOG.format("03/04/2026", "04/03/2026"), "--time t --window 1d", "--time-format dmy", None, [(1, 2)]),
+    (LOG.format("2026-01-01", "2026-02-01"), "--time t --until 2026-01-01", "--until", "--until 2026-01-02", [(1, 2)]),
+    (
+        LOG.format("2026-01-01", "2026-02-01"),
+        "--time t --until 2026-01-09 --window 1d",
+        "--window",
+        "--window 9d",
+        [(1, 2)],
+    ),
+    ("1,2\n1,2\n2,3\n", "--min-weight 2", "--combine count", None, [(1, 2, 2)]),
+    ("1,2,3\n", "--weight 3 --min-weight 4", "--min-weight", "--min-weight 3", [(1, 2, 3)]),
+    ("1,2\n2,3\n", "--max-degree 1", "--max-degree", "--max-degree 2", PATH),
 ]
 # Their advice needs a big file, Spark or a truth, and is followed by the tests of those.
 FOLLOWED_ELSEWHERE = {"--multiline", "--engine", "--config", "--nodes"}
+NEVER_ADVISED = {"--where", "--half-life", "--link-by"}  # they are only named as the cause
 
 
 @pytest.mark.parametrize(("content", "flags", "advice", "following", "edges"), CASES, ids=[case[2] for case in CASES])
@@ -103,7 +119,9 @@ def test_every_flag_that_the_reader_names_is_followed():
     for file in (*reader.rglob("*.py"), reader.parent / "pipeline/questions.py"):
         texts = (node.value for node in ast.walk(ast.parse(file.read_text("utf-8"))) if isinstance(node, ast.Constant))
         named.update(flag for text in texts if isinstance(text, str) for flag in re.findall(r"--[a-z][a-z-]+", text))
-    assert named - FOLLOWED_ELSEWHERE == {flag for case in CASES for flag in re.findall(r"--[a-z-]+", case[2])}
+    assert named - FOLLOWED_ELSEWHERE - NEVER_ADVISED == {
+        flag for case in CASES for flag in re.findall(r"--[a-z-]+", case[2])
+    }
 
 
 def test_skipping_is_advised_only_for_a_few_rows(tmp_path):

@@ -11,7 +11,7 @@ from stores import Store
 
 from commdet_spark import InputError, detect
 from commdet_spark.pipeline import inputs
-from commdet_spark.reading.edges import edge_source, open_edges
+from commdet_spark.reading.edges import open_edges
 from commdet_spark.reading.files.changes import require_unchanged
 
 
@@ -29,11 +29,11 @@ def test_a_part_that_is_rewritten_in_mid_run(engine, request, tmp_path, monkeypa
     parts = [saved(tmp_path, "1,2\n2,3\n", f"edges/part-{number}.csv") for number in range(2)]
 
     def open_then_rewrite(*arguments, **options):
-        source = edge_source(*arguments, **options)
+        source = open_edges(*arguments, **options)
         rewrite(parts[1])
         return source
 
-    monkeypatch.setattr(inputs, "edge_source", open_then_rewrite)
+    monkeypatch.setattr(inputs, "open_edges", open_then_rewrite)
     with pytest.raises(InputError, match=r"part-1\.csv: it changed while the input was being read"):
         detect(tmp_path / "edges", engine=engine, output=tmp_path / "out")
     assert os.listdir(tmp_path) == ["edges"]

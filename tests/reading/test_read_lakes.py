@@ -147,7 +147,7 @@ def test_the_fingerprint_follows_the_log(delta):
     assert open_edges(delta).fingerprint == before.fingerprint
     DeltaTable(delta).delete("day = 2")
     assert open_edges(delta).fingerprint not in (before.fingerprint, None)
-    assert before.check([split.read()[1] for split in before.splits]) == 0  # its version is still whole
+    assert before.check([split.read()[1] for split in before.splits]) == {}  # its version is still whole
 
 
 def test_only_the_last_checkpoint_and_what_follows_are_fetched(delta):

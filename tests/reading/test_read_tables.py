@@ -83,10 +83,12 @@ def test_bad_options(option):
 
 
 @pytest.mark.parametrize("value", [-1.5, ["tab"]])
-@pytest.mark.parametrize("name", sorted(vars(ReadOptions()).keys() - {"declared_weights", "earlier_columns"}))
+@pytest.mark.parametrize(
+    "name", sorted(vars(ReadOptions()).keys() - {"declared_weights", "earlier_columns", "inherited", "applied"})
+)
 def test_every_option_refuses_a_value_of_another_type(name, value):
     with pytest.raises(InputError, match=f"--{name.replace('_', '-')} must be"):
-        detect([(1, 2)], **{name: value})
+        detect([(1, 2)], **{"time": 3, name: [value] if name == "link_by" else value})
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,9 @@ def run(args: argparse.Namespace) -> None:
     summary = export(**options)
     node, edge = ("node", "edge") if summary["level"] == "nodes" else ("community", "link")
     lines = [f"Wrote {args.output}: {counted(summary['nodes'], node)} and {counted(summary['edges'], edge)}"]
-    if any((left_out := summary["left_out"]).values()):
+    if (left_out := summary["left_out"]).get("edges"):
+        lines.append(f"Left out the {counted(left_out['edges'], 'lightest edge')}; --max-links sets the limit")
+    elif any(left_out.values()):
         lines.append(
             f"Left out {counted(left_out['communities'], node)} and {counted(left_out['links'], edge)}; "
             "--max-communities and --max-links set the limits"

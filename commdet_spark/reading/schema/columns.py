@@ -67,7 +67,7 @@ class Choice:
             f"to weigh the edges by {'one' if several else 'it'}, {flag}"
         )
         if scores := [name for word in _SCORES for name in names if re.fullmatch(word, plain_name(name))]:
-            self.notes.append(note_on_scores(scores[0]))
+            self.notes[-1] += f"; {note_on_scores(scores[0])}"
         return self
 
 

@@ -98,9 +98,7 @@ class NodeRoles:
 
     def by_position(self, width: int, file: str) -> Choice:
         if width < self.least_columns:
-            raise InputError(
-                f"{file}: it has one column, but two are needed: a node's id, then its label."
-            )
+            raise InputError(f"{file}: it has one column, but two are needed: a node's id, then its label.")
         names = numbered(width)
         positions = {"id": self._find(names, self.id_column or 1, "id", file)}
         if self.labelled:
