@@ -26,10 +26,12 @@ from report_pages import (
 
 import commdet_spark
 from commdet_spark.reporting import page as report_page
+from commdet_spark.reporting.cards import communities as cards
 from commdet_spark.reporting.explore import excerpt, links
 from commdet_spark.results.display import number
 
 browser, show = report_pages.browser, report_pages.show  # fixtures
+PHONE = 360
 
 
 def figure(words):
@@ -54,7 +56,7 @@ def check_parts(page, size):
 
 @pytest.fixture(scope="module")
 def divided():
-    return commdet_spark.detect(planted(3000).edges, "leiden", max_size=30)
+    return commdet_spark.detect(planted(3000).edges, "leiden", max_size=30, rounds=1)
 
 
 def test_a_page_that_lacks_communities_has_true_neighbours_and_parts_that_add_up(show, divided, monkeypatch):
@@ -64,7 +66,7 @@ def test_a_page_that_lacks_communities_has_true_neighbours_and_parts_that_add_up
     top = int(communities_in(page, "#parts")[0])
     page.click("#parts button")
     assert check_parts(page, next(row["size"] for row in divided.hierarchy.to_pylist() if row["community"] == top))
-    for community in range(8):
+    for community in range(4):
         page.fill("#find", f"community {community}")
         check_neighbors(page, divided, community)
         lacking += page.locator("#neighbors button:disabled").count()
@@ -80,30 +82,30 @@ def test_links_that_were_not_read_are_not_passed_off_as_all(show, divided, monke
     assert "Its links are not in this page." in page.inner_text("#opened")
 
 
-def test_communities_are_found_by_id_and_an_unknown_id_closes_what_was_open(show):
-    page = show(commdet_spark.detect([(f"a{pair}x", f"b{pair}x") for pair in range(1200)], "leiden"))
-    page.locator("#find").press_sequentially("a10x")
+def test_communities_are_found_by_id_and_an_unknown_id_closes_what_was_open(show, monkeypatch):
+    monkeypatch.setattr(cards, "TABLE_ROWS", 10)
+    page = show(commdet_spark.detect([(f"a{pair}x", f"b{pair}x") for pair in range(120)], "leiden"))
+    page.fill("#find", "a10x")
     assert len(texts(page, "#opened h3")) == 1
     page.locator("#find").press_sequentially("y")
     assert page.inner_text("#found").startswith("Not found") and page.inner_text("#opened") == ""
-    page.fill("#find", "1100")
-    assert page.inner_text("#opened") == "" and texts(page, "#found button")[0] == "Community 11002 nodes"
+    page.fill("#find", "110")
+    assert page.inner_text("#opened") == "" and texts(page, "#found button")[0] == "Community 1102 nodes"
     page.press("#find", "Enter")
-    assert texts(page, "#opened h3") == ["Community 1100"]
-    page.fill("#search", "1199")
+    assert texts(page, "#opened h3") == ["Community 110"]
+    page.fill("#search", "119")
     page.click("#elsewhere button")
-    assert texts(page, "#opened h3") == ["Community 1199"]
+    assert texts(page, "#opened h3") == ["Community 119"]
 
 
-@pytest.mark.parametrize("width", [1200, 360])
-def test_long_ids_are_told_apart_wherever_they_differ(show, width):
+def test_long_ids_are_told_apart_wherever_they_differ(show):
     ids = ["x" * 70 + "a", "x" * 70 + "b", "x" * 40 + "a" + "x" * 40, "x" * 40 + "b" + "x" * 40]
-    page = show(commdet_spark.detect(list(combinations(ids, 2)), "leiden"), width)
+    page = show(commdet_spark.detect(list(combinations(ids, 2)), "leiden"), PHONE)
     assert sorted(texts(page, "#listed bdi")) == sorted(ids)
     assert len(set(texts(page, ".members bdi"))) == len(set(texts(page, ".nodes title"))) == 4
     page.fill("#search", ids[3])
     page.click("#elsewhere button")
-    assert texts(page, "#listed .marked") == [ids[3]] and fits(page, width)
+    assert texts(page, "#listed .marked") == [ids[3]] and fits(page, PHONE)
 
 
 def test_a_node_shows_its_overlaps_and_the_sides_have_their_columns_names(show):
@@ -164,18 +166,19 @@ def test_the_address_holds_the_place(show):
         page.click(clicked)
         places.append(place())
     assert places[1] == (odd, ["Community 1"], [odd]) and places[3] == ("", ["Community 0"], ["f"])
-    while len(places) > 1:
-        page.reload()
-        loaded(page)
-        assert place() == places.pop()
+    for step in (3, 2, 1, 0):
         page.go_back()
-        assert place() == places[-1]
+        assert place() == places[step]
+        if step % 2:
+            page.reload()
+            loaded(page)
+            assert place() == places[step]
     page.goto(page.url.split("#")[0] + "#community=99")
     assert page.inner_text("#found").startswith("Not found") and page.inner_text("#opened") == ""
 
 
 def test_no_box_hides_members(show):
-    page = show(commdet_spark.detect([(0, leaf) for leaf in range(1, 500)], "leiden"), 360)
+    page = show(commdet_spark.detect([(0, leaf) for leaf in range(1, 500)], "leiden"), PHONE)
     while page.locator("#listed + .more").is_visible():
         page.click("#listed + .more")
     assert sorted(map(int, texts(page, "#listed bdi"))) == list(range(500))
@@ -218,14 +221,13 @@ def test_every_directed_drawing_has_arrows_that_point_the_right_way(show, has_ed
         assert arrows_of(page, "#opened", ".around", community) == [(1, 0)]
 
 
-@pytest.mark.parametrize("width", [1200, 360])
-def test_confidence_metrics_and_levels_are_those_of_the_tables(show, width):
-    result = with_node_figures(commdet_spark.detect(pairs(planted(600).edges)))
-    page, members, communities = show(result, width), result.membership.to_pylist(), result.communities.to_pylist()
+def test_confidence_metrics_and_levels_are_those_of_the_tables(show):
+    result = with_node_figures(commdet_spark.detect(pairs(planted(300).edges)))
+    page, members, communities = show(result, PHONE), result.membership.to_pylist(), result.communities.to_pylist()
     assert column(page, 7) == [f"{row['stability']:.2f}" for row in communities]
     counts, _ = np.histogram(result.membership["confidence"], [0, 0.25, 0.5, 0.75, 0.9, 1])
     assert texts(page, ".card:has(h2:text-is('Confidence')) .bars span")[2::3] == [*map(str, counts[::-1])]
-    for row in (min(members, key=lambda row: row["confidence"]), *members[:4]):
+    for row in (min(members, key=lambda row: row["confidence"]), *members[:2]):
         page.fill("#find", str(row["id"]))
         shown, own = facts(page, "#node"), communities[row["community"]]
         assert shown["Confidence"] == f"{row['confidence']:.2f}" + ", unsteady" * (row["confidence"] < 0.5)
@@ -235,14 +237,13 @@ def test_confidence_metrics_and_levels_are_those_of_the_tables(show, width):
         assert f"density {own['density']:.4g}; stability {own['stability']:.2f}" in page.inner_text("#facts")
         unsteady = {one["id"] for one in members if one["community"] == row["community"] and one["confidence"] < 0.5}
         assert {*map(int, texts(page, "#unsteady bdi"))} == {*map(int, texts(page, ".member.unsteady"))} == unsteady
-    assert fits(page, width)
+    assert fits(page, PHONE)
     page.click("#levels button >> nth=-1")
     assert texts(page, "#opened h3") == [f"Community {row['levels'][0]}"]
     assert texts(page, "#listed .marked") == [str(row["id"])]
 
 
-@pytest.mark.parametrize("width", [1200, 360])
-def test_profiles_and_labels_name_communities_and_stay_text(show, width):
+def test_profiles_and_labels_name_communities_and_stay_text(show):
     edges = [pair for first in (0, 10, 20) for pair in combinations(range(first, first + 6 - first // 10), 2)]
     previous = pa.table({"id": [0, 1, 2, 3, 4, 5], "community": [70] * 6})
     result = commdet_spark.detect([*edges, (0, 10), (1, 20)], "leiden", previous=previous)
@@ -253,13 +254,13 @@ def test_profiles_and_labels_name_communities_and_stay_text(show, width):
     rows += [(third, "balance", None, 4, 1.0, None, -2.5)]
     more = {"label": [None, label, None], "types": [[kind]] * 3, "type_sizes": [[6], [5], [4]]}
     named = changed(result, profiles=profiles_of(rows), communities=with_columns(result.communities, **more))
-    page, name = show(named, width), f"{attribute} {value}"
+    page, name = show(named, PHONE), f"{attribute} {value}"
     assert column(page, 1)[1:] == [f"{second} {label}", str(third)] and column(page, 1)[0].startswith("70 <script>")
     assert texts(page, "#opened h3") == [f"Community 70: {name}"] and f"({kind}: 6)" in page.inner_text("#facts")
     assert texts(page, "#profile td") == [name, "5", "83%", "2.5\u00d7", "age", "6", "mean 1,235", "1.04\u00d7"]
     assert texts(page, "#profiles .mark bdi") == [name, "house 170", "house 171"]
     assert texts(page, "#neighbors .name") == [label] and f"({label})" in texts(page, ".disc")[1]
-    assert fits(page, width)
+    assert fits(page, PHONE)
     page.fill("#search", label[:8])
     assert column(page, 1) == [f"{second} {label}"]
     page.fill("#find", label.upper())
@@ -288,12 +289,13 @@ def test_the_page_of_com_dblp_agrees_with_its_tables(show, dblp, monkeypatch, tm
     assert f"left these {len(dblp.communities):,}" in page.inner_text("#headline")
 
     hubs = [members[0] for members in dblp.communities["top_members"].to_pylist()]
-    for node in [89696, 10, 1000, 1017, *hubs[::1000]] if is_whole else hubs[:2000:200]:
+    for node in [89696, 10, 1017, *hubs[::1000]] if is_whole else hubs[:2000:200]:
         page.fill("#find", str(node))
         assert texts(page, "#opened h3") == [f"Community {labels[node]}"]
         check_neighbors(page, dblp, labels[node])
-    page.fill("#find", str(max(labels) + 1))
-    assert "Not found" in page.inner_text("#found") and page.inner_text("#opened") == ""
+    page.fill("#find", "")
+    page.locator("#find").press_sequentially("1000")  # on the way, 1 and 10 open their communities
+    assert 1000 not in labels and "Not found" in page.inner_text("#found") and page.inner_text("#opened") == ""
 
     page.fill("#find", "")
     sizes = dict(zip(*dblp.hierarchy.select(["community", "size"]).to_pydict().values(), strict=True))

@@ -19,6 +19,7 @@ from commdet_spark.reporting.explore import links
 from commdet_spark.reporting.layout import place_discs, place_nodes
 from commdet_spark.reporting.networks import whole_graph
 from commdet_spark.reporting.page import report_html
+from commdet_spark.results.table_parts import Rows
 
 
 class Page(HTMLParser):
@@ -137,13 +138,15 @@ def test_a_page_stays_under_five_megabytes_and_says_what_it_lacks():
 def test_the_heaviest_links_of_each_community_are_kept_wherever_they_lead(monkeypatch, directed):
     monkeypatch.setattr(links, "MOST_LINKS", 100)
     edges = commdet_spark.generate("lfr", nodes=3000).edges
-    result = commdet_spark.detect(edges, block_edges=500, directed=directed)
-    kept, rows = links.Links.read(result, result.communities.slice(0, 10)), result.community_edges.to_pylist()
-    assert kept.each == (5 if directed else 10) and len(kept.table) <= 100 < len(rows)
+    result = commdet_spark.detect(edges, "leiden", directed=directed)
+    table = result.community_edges
+    result._tables["community_edges"] = [Rows(table.slice(start, 300)) for start in range(0, len(table), 300)]
+    kept, rows = links.Links.read(result, result.communities.slice(0, 10)), table.to_pylist()
+    assert kept.each == (5 if directed else 10) and len(kept.table) <= 100 < 300 < len(rows)
     for community, ends in product(range(10), [["src"], ["dst"]] if directed else [["src", "dst"]]):
         weights, found = (
-            sorted(row["weight"] for row in table if community in map(row.get, ends))
-            for table in (rows, kept.table.to_pylist())
+            sorted(row["weight"] for row in some if community in map(row.get, ends))
+            for some in (rows, kept.table.to_pylist())
         )
         assert found[-kept.each :] == weights[-kept.each :]
 

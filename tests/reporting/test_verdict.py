@@ -33,11 +33,16 @@ def test_a_sound_result_opens_by_saying_so_without_jargon(lesmis):
     inside = 2 * sum(row["internal_weight"] for row in rows) / volumes.sum()
     assert verdict.startswith("These communities are better than chance.")
     assert (
-        f"hold {inside:.1%} of the edge weight, and would hold {((volumes / volumes.sum()) ** 2).sum():.1%}" in verdict
+        f"hold {inside:.1%} of the edge weight, where chance would give {((volumes / volumes.sum()) ** 2).sum():.1%}"
+        in verdict
     )
     page = words_of(lesmis)
     assert not re.search(r"\bnats\b|handicap", page)
     assert page.lower().index("resolution") == page.index("The resolution sets the scale") + len("The ")
+
+
+def test_a_method_without_figures_of_its_own_has_no_card(lesmis):
+    assert "Levels" in words_of(lesmis) and "Levels" not in words_of(changed(lesmis, {"auto": {}}))
 
 
 def test_a_random_graph_fails():
@@ -66,7 +71,7 @@ def test_results_of_the_release_that_brought_the_test_are_judged(name):
 
 @pytest.mark.parametrize(
     ("share", "words"),
-    [(0, "every node mostly stays"), (0.1, "10.0% of the nodes leave"), (0.4, "check a node's confidence")],
+    [(0, "every node mostly stays"), (0.1, "10.0% of the nodes do not stay"), (0.4, "check a node's confidence")],
 )
 def test_the_verdict_says_how_steady_the_nodes_are(lesmis, share, words):
     stability = {"seeds": 8, "mean_confidence": 0.7, "unsteady_share": share}

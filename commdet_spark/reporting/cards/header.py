@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from commdet_spark.reporting.cards.verdict import other_warnings, verdict
+from commdet_spark.reporting.cards.verdict import is_other_level, other_warnings, verdict
 from commdet_spark.results.display import counted, number, of_its_kind, percent, side_names, text
 from commdet_spark.results.notebook import headline
 
@@ -31,7 +31,7 @@ def _limits(summary: Summary) -> list[str]:
     """The method's own figures are of its communities before any limit on their size."""
     details, parameters = summary.get(summary["algorithm"], {}), summary["parameters"]
     levels = details.get("levels") or details.get("candidates", ())
-    own = next((level for level in levels if level.get("chosen", "resolution" in level)), None)
+    own = next((level for level in levels if level.get("chosen", True)), None)  # only `auto` chooses
     steps = [
         f"<code>{flag} {text(parameters[name])}</code> {effect}"
         for name, flag, effect in (
@@ -40,7 +40,7 @@ def _limits(summary: Summary) -> list[str]:
         )
         if parameters.get(name)
     ]
-    if not own or not steps or own["communities"] == summary["communities"] or "code_length" not in summary:
+    if not own or not steps or own["communities"] == summary["communities"] or is_other_level(summary):
         return []
     return [
         f"It first found {own['communities']:,}, with a modularity of {own['modularity']:.3f}, and then "

@@ -14,7 +14,9 @@ _RESOLUTION = "The resolution sets the scale: 1 is the usual one, and a higher o
 
 def method_cards(summary: dict[str, Any]) -> list[str]:
     method = summary["algorithm"]
-    return list(_CARDS[method](summary[method], summary)) if method in _CARDS and summary["graph"]["edges"] else []
+    if method not in _CARDS or not summary["graph"]["edges"] or summary[method] == {}:
+        return []
+    return list(_CARDS[method](summary[method], summary))
 
 
 def _levels(details: Details, _summary: Details) -> Iterator[str]:

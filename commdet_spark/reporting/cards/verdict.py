@@ -25,6 +25,11 @@ def other_warnings(summary: Summary) -> list[str]:
     return [warning for warning in summary["warnings"] if not (is_stated and warning.startswith(_FAILED))]
 
 
+def is_other_level(summary: Summary) -> bool:
+    """Whether `Result.at_level` made it."""
+    return any(note.startswith(_OTHER_LEVEL) for note in summary.get("notes", ()))
+
+
 def _against_chance(summary: Summary) -> tuple[str, str, str]:
     """A class for the style sheet, a claim, and its reason."""
     if not summary["graph"]["edges"]:
@@ -32,9 +37,9 @@ def _against_chance(summary: Summary) -> tuple[str, str, str]:
     if untested := _why_untested(summary):
         return "untested", *untested
     if any(warning.startswith(_FAILED) for warning in summary["warnings"]):
-        reason = "They are no better than chance: a random graph with the same degrees may have some that fit as well."
+        reason = "They are no better than chance: if the edges were shuffled, groups that fit as well could turn up."
         return "failed", "Do not rely on these communities.", reason
-    reason = "A random graph in which each node has as many edges would hardly have any that fit as well."
+    reason = "If the edges were shuffled, groups that fit so well would hardly ever turn up."
     if summary["parameters"].get("max_size"):
         reason += f" That was tested before any was divided to fit {text(summary['parameters']['max_size'])} nodes."
     return "passed", "These communities are better than chance.", reason
@@ -54,7 +59,7 @@ def _why_untested(summary: Summary) -> tuple[str, str] | None:
     claim = "These communities were not tested against chance."
     if summary["version"] == _UNTESTED_RELEASE:
         return claim, f"Release {_UNTESTED_RELEASE} had no such test. Run detect again to have it made."
-    if any(note.startswith(_OTHER_LEVEL) for note in summary.get("notes", ())):
+    if is_other_level(summary):
         return claim, "The run tested only the level that it chose."
     return None
 
@@ -68,10 +73,7 @@ def _separation(summary: Summary) -> list[str]:
         return []
     what = "edge weight" if summary["parameters"].get("weight") else "edges"
     by_chance = max(summary["coverage"] - summary["modularity"], 0)  # modularity is defined as this difference
-    return [
-        f"They hold {percent(summary['coverage'])} of the {what}, and would hold {percent(by_chance)} "
-        "if the edges were shuffled."
-    ]
+    return [f"These hold {percent(summary['coverage'])} of the {what}, where chance would give {percent(by_chance)}."]
 
 
 def _steadiness(summary: Summary) -> list[str]:
@@ -81,7 +83,7 @@ def _steadiness(summary: Summary) -> list[str]:
     if not share:
         return [f"Over {seeds}, every node mostly stays with its community."]
     advice = ", so check a node's confidence before you act on it" if share >= _MANY_UNSTEADY else ""
-    return [f"Over {seeds}, {percent(share)} of the nodes leave their community more often than they stay{advice}."]
+    return [f"Over {seeds}, {percent(share)} of the nodes do not stay steadily with their community{advice}."]
 
 
 def _dominance(summary: Summary) -> list[str]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from commdet_spark.results.result import Result
 
 # These count bytes before they are deflated.
-MOST_BYTES = 20_000_000  # a browser takes about a second for so many
+MOST_BYTES = 20_000_000  # the browser must parse and search all of them
 _BYTES_PER_COMMUNITY = 45
 _BYTES_PER_LINK = 20
 _BYTES_PER_EDGE = 12

@@ -32,11 +32,11 @@ def exact(values: Column) -> list[float | None]:
     return list((values.cast(pa.int64()) if is_whole else values).to_pylist())
 
 
-def rounded(values: Column, digits: int) -> list[float | None]:
-    """Rounded as Python's format does it, which takes halves another way than JavaScript."""
+def rounded(values: Column, style: str) -> list[float | None]:
+    """Rounded by a format such as "%.3f", since Python takes halves another way than JavaScript."""
     values = _finite(values)
     distinct = pc.unique(values.drop_null())
-    short = pa.array(np.char.mod(f"%.{digits}f", to_numpy(distinct)).astype(np.float64))
+    short = pa.array(np.char.mod(style, to_numpy(distinct)).astype(np.float64))
     return list(short.take(pc.index_in(values, distinct)).to_pylist())
 
 

@@ -11,7 +11,7 @@ from commdet_spark.reporting.explore.packing import exact, ids, percents, rounde
 from commdet_spark.reporting.naming import community_names
 from commdet_spark.reporting.networks import places
 
-_DIGITS = {"conductance": 3, "stability": 2}
+_STYLES = {"conductance": "%.3f", "stability": "%.2f", "density": "%.4g"}
 _EXACT = ("size", "internal_weight", "boundary_weight", "src_size", "dst_size")
 
 
@@ -41,9 +41,9 @@ def profile_rows(leaves: pa.Table, profiles: pa.Table) -> dict[str, list[Any]]:
     row = pc.index_in(profiles["community"], one_chunk(leaves["community"]))
     kept = profiles.filter(row.is_valid())
     columns = {name: kept[name].to_pylist() for name in ("attribute", "value", "nodes")}
-    columns |= {"share": percents(kept["share"]), "lift": rounded(kept["lift"], 1), "mean": exact(kept["mean"])}
+    columns |= {"share": percents(kept["share"]), "lift": rounded(kept["lift"], "%.1f"), "mean": exact(kept["mean"])}
     # A mean that is a few hundredths above the overall one would be lost in one digit.
-    return columns | {"ratio": rounded(kept["lift"], 2), "row": row.drop_null().to_pylist()}
+    return columns | {"ratio": rounded(kept["lift"], "%.2f"), "row": row.drop_null().to_pylist()}
 
 
 def _columns(table: pa.Table, profiles: pa.Table | None) -> dict[str, list[Any]]:
@@ -51,9 +51,7 @@ def _columns(table: pa.Table, profiles: pa.Table | None) -> dict[str, list[Any]]
     columns: dict[str, list[Any]] = {"id": ids(table["community"])}
     columns["name"] = community_names(table, profiles).to_pylist()
     columns |= {name: exact(table[name]) for name in _EXACT if name in present}
-    columns |= {name: rounded(table[name], digits) for name, digits in _DIGITS.items() if name in present}
-    if "density" in present:
-        columns["density"] = rounded(table["density"], 6)
+    columns |= {name: rounded(table[name], style) for name, style in _STYLES.items() if name in present}
     return columns | {name: table[name].to_pylist() for name in ("types", "type_sizes") if name in present}
 
 
