@@ -125,9 +125,9 @@ def modified(facts: dict[str, Any]) -> float:
     return when.timestamp() if isinstance(when, datetime) else float(when or facts.get("modificationTime", 0) / 1000)
 
 
-def reason_to_wait(settings: Settings, day: str = "") -> str | None:
+def reason_to_wait(settings: Settings, day: str) -> str | None:
     edges, marker = settings.edges.rstrip("/"), settings.ready_marker
-    if day and is_given(settings, "time"):  # of a log that is partitioned by day, wait for this day's partition
+    if is_given(settings, "time"):  # of a log that is partitioned by day, wait for this day's partition
         keys = (found[1] for name in settings.children(edges) if (found := DAILY_PARTITION.fullmatch(f"/{name}")))
         edges += next((f"/{key}={day}" for key in keys), "")
     if marker and settings.files(marker if re.match(r"/|\w+:/", marker) else f"{edges}/{marker}"):

@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from deployment_support import ROOT, environment, free_port, make_environment, started, wait_for
+from deployment_support import PROGRAMS, ROOT, environment, free_port, make_environment, started, wait_for
 from pyarrow import fs
 
 KEY, SECRET, REGION = "dummy-key", "dummy-secret", "us-east-1"
@@ -74,3 +74,34 @@ def s3_server():
         )
         client.create_dir("lake")
         yield endpoint, client
+
+
+class TaskError(Exception):
+    pass
+
+
+class Worker:
+    def __init__(self, process, folder):
+        self.process, self.folder = process, folder
+
+    def call(self, function, day="2025-03-01", *arguments, **settings):
+        defaults = {"edges": "", "results": "", "job": ""}
+        print(json.dumps([function, day, arguments, defaults | settings]), file=self.process.stdin, flush=True)
+        line = self.process.stdout.readline()
+        assert line, (self.folder / "log").read_text()[-6000:]
+        reply = json.loads(line)
+        if "error" in reply:
+            raise TaskError(reply["error"])
+        return reply["value"]
+
+
+@contextlib.contextmanager
+def start_worker(folder, s3_endpoint, **variables):
+    variables = airflow_environment(folder, s3_endpoint, PYTHONPATH=ROOT / "jobs", **variables)
+    command = [make_environment("airflow"), PROGRAMS / "airflow_worker.py"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        (folder / "log").open("w") as log,
+        subprocess.Popen(command, env=variables, stderr=log, start_new_session=True, **pipes) as process,
+    ):
+        yield Worker(process, folder)

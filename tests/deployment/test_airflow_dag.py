@@ -287,6 +287,16 @@ def test_a_day_from_s3_to_s3(airflow, s3):
     assert as_labels(membership) == local_labels(planted(), "auto", block_edges=None)
 
 
+@pytest.mark.integration
+def test_a_day_with_a_hundredth_of_the_rows_fails_its_task_once(airflow):
+    day, before = "2025-03-02", contents(airflow.results)
+    airflow.deliver(day, planted().slice(0, len(planted()) // 100))
+    states = airflow.run_day(day, "failed")
+    assert (states["detect"], states["publish"][0]) == (("failed", 1), "upstream_failed")
+    assert "edges_ratio is 0.00" in airflow.log(day, "detect")
+    assert contents(airflow.results) == before
+
+
 @pytest.mark.slow
 def test_a_changed_day_is_computed_again_and_published_only_if_it_passes(airflow):
     day = "2025-02-01"
@@ -297,8 +307,8 @@ def test_a_changed_day_is_computed_again_and_published_only_if_it_passes(airflow
 
     airflow.deliver(day, planted(mixing=1.0))
     states = airflow.run_day(day, "failed")
-    assert (states["detect"], states["check"]) == (("success", 1), ("failed", 1))
-    assert "below 0.3" in airflow.log(day, "check")
+    assert states["detect"] == ("failed", 1)
+    assert "asks for modularity >= 0.3" in airflow.log(day, "detect")
     assert airflow.published(day) == good
     assert contents(good) == before
 

@@ -6,14 +6,13 @@ import hashlib
 import json
 import os
 import re
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pytest
-from airflow_support import KEY, REGION, SECRET, airflow_environment, s3_server
-from deployment_support import PROGRAMS, ROOT, cluster, make_environment, run
+from airflow_support import KEY, REGION, SECRET, TaskError, s3_server, start_worker
+from deployment_support import ROOT, cluster, run
 from pyarrow import fs
 
 pytestmark = [pytest.mark.integration, pytest.mark.spark]
@@ -21,37 +20,6 @@ pytestmark = [pytest.mark.integration, pytest.mark.spark]
 OLD, NEW = "2025-03-01", "2025-03-02"
 SUMMARY = {"algorithm": "mrlp", "graph": {"nodes": 9}, "communities": 3, "modularity": 0.5}
 CONVERGED = {"converged": True}
-
-
-class TaskError(Exception):
-    pass
-
-
-class Worker:
-    def __init__(self, process, folder):
-        self.process, self.folder = process, folder
-
-    def call(self, function, day=OLD, *arguments, **settings):
-        defaults = {"edges": "", "results": "", "job": ""}
-        print(json.dumps([function, day, arguments, defaults | settings]), file=self.process.stdin, flush=True)
-        line = self.process.stdout.readline()
-        assert line, (self.folder / "log").read_text()[-6000:]
-        reply = json.loads(line)
-        if "error" in reply:
-            raise TaskError(reply["error"])
-        return reply["value"]
-
-
-@contextlib.contextmanager
-def start_worker(folder, s3_endpoint, **variables):
-    variables = airflow_environment(folder, s3_endpoint, PYTHONPATH=ROOT / "jobs", **variables)
-    command = [make_environment("airflow"), PROGRAMS / "airflow_worker.py"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with (
-        (folder / "log").open("w") as log,
-        subprocess.Popen(command, env=variables, stderr=log, start_new_session=True, **pipes) as process,
-    ):
-        yield Worker(process, folder)
 
 
 @pytest.fixture(scope="module")
@@ -355,6 +323,21 @@ def test_a_day_on_hdfs(servers, tmp_path):
             assert store.call("newest_published", NEW) == older
         hadoop("-get", "/results/latest.json", tmp_path)
         assert json.loads((tmp_path / "latest.json").read_text()) == newer
+
+
+@on("local")
+def test_a_log_is_read_up_to_the_end_of_the_day(store):
+    settings = {"edges": "log", "arguments": ["--time=ts", "--window", "30d", "--require", "moved_share < 0.2"]}
+    store.put(f"log/date={OLD}/part-0")
+    store.tick()
+    store.put("log/_SUCCESS")
+    assert not store.waits(OLD, **settings) and f"date={NEW} does not exist" in store.waits(NEW, **settings)
+    first = store.call("plan", OLD, **settings)
+    assert first["arguments"][6:8] == ["--until", f"{NEW}T00:00:00Z"] and "_ratio" not in " ".join(first["arguments"])
+    store.publish(OLD, **settings)
+    store.put(f"log/date={NEW}/part-0")
+    assert store.call("plan", OLD, **settings) == first
+    assert {"moved_share < 0.2", "--require=edges_ratio > 0.5"} <= {*store.call("plan", NEW, **settings)["arguments"]}
 
 
 def test_a_setting_that_is_unknown(worker):

@@ -10,17 +10,23 @@ import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 from graphs import METHODS, planted
+from scipy import sparse
 
+from commdet_spark import load
+from commdet_spark.cli import main
 from commdet_spark.options.commands import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
-FOLLOWED = ("README.md", "docs/usage.md", "docs/input.md", "docs/methods.md", "docs/daily.md")
+FOLLOWED = ("README.md", "docs/usage.md", "docs/input.md", "docs/methods.md", "docs/daily.md", "docs/trust.md")
 
 
 @pytest.fixture(autouse=True)
@@ -50,6 +56,41 @@ def examples(page):
             yield from (("sh", line) for line in code.replace("\\\n", " ").splitlines())
         else:
             yield language, code
+
+
+def test_the_recipes():
+    edges, rng = planted(200).edges.to_pandas(), np.random.default_rng(0)
+    log = edges.assign(ts=pd.Timestamp("2026-01-01") + pd.to_timedelta(rng.integers(60, size=len(edges)), "D"))
+    log.assign(status="settled", amount=rng.integers(5, 99, len(log))).to_parquet("payments", partition_cols=["status"])
+    Path("accounts.csv").write_text("account,device,card,ip\na1,d1,c1,\na2,d2,c1,x\na3,d3,,\n")
+    pairs = {"unique_id_l": [1, 2, 3], "unique_id_r": [2, 3, 4], "match_probability": [0.9, 0.6, 0.9]}
+    pd.DataFrame(pairs).to_parquet("pairs.parquet")
+    Path("known.csv").write_text("id,label\n1,fraud\n2,fraud\n3,staff\n")
+    titles = edges.map("T{}".format).set_axis(["source", "target"], axis=1)
+    titles.assign(id=[f"r{at}" for at in titles.index], text_unit_ids=[["u"]] * len(titles)).to_parquet(
+        "relationships.parquet"
+    )
+    pd.DataFrame({"title": [f"T{at}" for at in range(200)], "id": [f"e{at}" for at in range(200)]}).to_parquet(
+        "entities.parquet"
+    )
+    neighbors = sparse.csr_array(([1.0, 1.0], ([0, 3], [3, 0])), shape=(4, 4))
+    names = {"adata": SimpleNamespace(obsp={"connectivities": neighbors}, obs=pd.DataFrame(index=list("abcd")))}
+
+    for language, code in examples("docs/recipes.md"):
+        if language == "python":
+            exec(code, names)
+        else:
+            assert main(shlex.split(code)[1:]) == 0, code
+    assert load("recent").summary["graph"]["outside_window_rows"] == (log.ts < "2026-01-31").sum()
+    assert load("rings").to_sets() == [{"a1", "a2"}, {"a3"}]
+    assert (load("entities").to_sets(), load("baseline").to_sets()) == ([{1, 2}, {3, 4}], [{1, 2, 3, 4}])
+    assert set(load("labelled").communities["label"].to_pylist()) == {"fraud", "staff", None}
+    assert list(names["adata"].obs["cluster"]) == ["0", "1", "2", "0"]
+    table = pd.read_parquet("communities.parquet").set_index("community")
+    assert table.level.max() > 0 and list(table.entity_ids.map(len)) == list(table["size"])
+    assert list(table.relationship_ids.map(len)) == names["result"].hierarchy["internal_weight"].to_pylist()
+    for row in table[table.children.map(len) > 0].itertuples():
+        assert sorted(table.entity_ids[row.children].explode()) == sorted(row.entity_ids)
 
 
 def starts_spark(line):

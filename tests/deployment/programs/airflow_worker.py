@@ -19,11 +19,12 @@ def detect(result):
 
 
 CALLS = {
-    "reason_to_wait": lambda: dag.reason_to_wait(dag.todays_settings()[0]),
+    "reason_to_wait": lambda: dag.reason_to_wait(*dag.todays_settings()),
     "spark_conf": lambda: dag.spark_conf(dag.todays_settings()[0]),
     "result_folder": lambda: dag.result_folder(*dag.todays_settings()),
     "newest_published": lambda: dag.newest_published(*dag.todays_settings()),
     "detect": detect,
+    "plan": dag.plan.function,
     "check": dag.check.function,
     "publish": dag.publish.function,
 }
