@@ -99,7 +99,7 @@ def values_of(arguments: list[str], *flags: str) -> list[str]:
 def is_given(settings: Settings, option: str) -> bool:
     """As a flag, or in the config file."""
     configs = (settings.read(uri) or "" for uri in values_of(settings.arguments, "--config"))
-    is_set = any(re.search(rf"(?m)^\W*{option}\W*=", config) for config in configs)
+    is_set = any(re.search(rf"""(?m)^[\s"']*{option}["' \t]*=""", config) for config in configs)
     return is_set or bool(values_of(settings.arguments, f"--{option}"))
 
 

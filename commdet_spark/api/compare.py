@@ -24,7 +24,8 @@ from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.options.keywords import command
 from commdet_spark.options.methods import METHODS, PUBLISHED, methods_with
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
+from commdet_spark.pipeline.detection.outcome import find_communities
+from commdet_spark.pipeline.detection.request import Request, ratio_for
 from commdet_spark.pipeline.inputs import as_frame
 from commdet_spark.pipeline.loading import LoadedGraph
 from commdet_spark.pipeline.partitions import against_truth, check_truth_columns, open_truth

@@ -17,7 +17,8 @@ from commdet_spark.options.keywords import command
 from commdet_spark.options.requirements import Requirement, check
 from commdet_spark.options.table import OUTPUT_TABLE
 from commdet_spark.pipeline.context import running, start_spark_for
-from commdet_spark.pipeline.detection import Request, find_communities, ratio_for
+from commdet_spark.pipeline.detection.outcome import find_communities
+from commdet_spark.pipeline.detection.request import Request, ratio_for
 from commdet_spark.pipeline.inputs import as_frame, session_of, tables_of
 from commdet_spark.pipeline.partitions import open_attributes, open_labels, open_previous, require_kind
 from commdet_spark.pipeline.safeguards import paths_in, require_not_read

@@ -72,12 +72,13 @@ def load_graph(engine: Engine, source: EdgeSource, block_edges: int | None) -> L
     with engine.progress.phase("read"):
         parts, declared, dropped = read_edges(engine, source, EdgePart.store, engine.store, undo=drop)
         parts, options = [part for part in parts if part.ends.count], source.rules.options
-    questions.ask_about_scores(source, max((part.heaviest for part in parts), default=0.0))
+    questions.ask_about_scores(source, heaviest := max((part.heaviest for part in parts), default=0.0))
     with engine.progress.phase("number"):
         numbering = _number(engine, source, parts, declared)
     with engine.progress.phase("build"):
         recipe = Recipe(source.kind, source.weighted, options.combine == "max", options.min_weight, options.max_degree)
         built = build_graph(engine, Edges.numbered(parts, numbering), recipe, block_edges)
+    questions.note_scores(source, heaviest, built.graph)
     loaded = as_loaded(source, built, numbering, dropped)
     if options.max_degree is not None:
         hubs = loaded.nodes.take(built.hubs)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from commdet_spark.arrays import Array, keep, take, to_mask
 from commdet_spark.engines.base import Engine
 from commdet_spark.errors import InputError
+from commdet_spark.graph.blocks import Graph
 from commdet_spark.graph.construction.kinds import mentions_by_end
 from commdet_spark.graph.construction.numbering import Numbering
 from commdet_spark.reading import review
@@ -83,8 +84,14 @@ def ask_about_scores(source: EdgeSource, highest: float) -> None:
             f"{source.name}: the scores in {shown(column)} reach {highest:g}, so the default threshold of "
             f"{options.least_score:g} does not fit them. Give --threshold, or a column of probabilities."
         )
-    is_plain = options.scores is None and not options.makes_weights and source.kind == "undirected"
-    if column and is_plain and 0.5 < highest <= 1 and not any("--scores" in note for note in source.notes):
+
+
+def note_scores(source: EdgeSource, highest: float, graph: Graph) -> None:
+    """Weights up to 1, and not all 1, may be probabilities."""
+    options, column = source.rules.options, source.columns.get("weight")
+    is_plain = options.scores is None and not options.makes_weights and graph.kind == "undirected"
+    are_shares = 0.5 < highest <= 1 and (graph.strengths * graph.weight_unit % 1).any()
+    if column and is_plain and are_shares and not any("--scores" in note for note in source.notes):
         source.notes.append(f"no weight is above 1; {note_on_scores(column)}")
 
 

@@ -11,27 +11,18 @@ from typing import Any
 
 from commdet_spark import checks
 from commdet_spark.algorithms.method import BaseParameters, parameters_for
-from commdet_spark.arrays import strings
 from commdet_spark.errors import InputError
 from commdet_spark.options.methods import methods_with
+from commdet_spark.pipeline.preparation import PREPARATION, check_preparation, require_needed, time_of
 from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.options import ReadOptions
-from commdet_spark.reading.selection.times import Times
 
 # What a result passes on to `assign` and `evaluate`. Another file may have been saved in another way.
 _OF_THE_GRAPH = ("bipartite", "numeric_ids", "missing_words", "split", "node_names")
-PREPARATION = (
-    *("where", "time", "window", "half_life", "combine", "min_weight", "link_by", "max_degree", "scores", "threshold"),
-)
 _OF_THE_FILE = (
     *("input_format", "header", "delimiter", "encoding", "decimal", "comments", "quotes", "multiline"),
     *("sheet", "skip_lines", "skip_bad_rows", "time_format"),
 )
-_NEEDS = {"until": "time", "window": "time", "half_life": "time", "threshold": "scores", "link_by": "src"}
-_CLASHES = {
-    "link_by": ("dst", "src_type", "dst_type", "directed", "bipartite", "scores"),
-    "scores": ("weight", "combine", "half_life", "directed"),
-}
 
 
 @dataclass
@@ -85,7 +76,7 @@ class RunOptions:
         elif earlier.kind == "bipartite" and read.bipartite is None and not read.directed:
             read = dataclasses.replace(read, bipartite=True)
         if not source:
-            _require_needed({name: value for name, value in vars(read).items() if value not in (None, ())})
+            require_needed({name: value for name, value in vars(read).items() if value not in (None, ())})
             return dataclasses.replace(self, read=read)
         is_same_file = isinstance(edges, str | os.PathLike) and Path(edges).name == Path(source["name"]).name
         uses_weights = read.declared_weights and "weight" in source["columns"]
@@ -102,7 +93,7 @@ class RunOptions:
         inherited["inherited"] = tuple(name for name in PREPARATION if name in inherited)
         columns = tuple(source["columns"].items())
         read = dataclasses.replace(read, **inherited, declared_weights=uses_weights, earlier_columns=columns)
-        _require_needed({name: value for name, value in vars(read).items() if value is not None and name != "link_by"})
+        require_needed({name: value for name, value in vars(read).items() if value is not None and name != "link_by"})
         return dataclasses.replace(self, read=read)
 
     def changes_since(self, previous: Labels | None) -> list[str]:
@@ -141,7 +132,7 @@ class RunOptions:
                     f"--{name} changes the null model of modularity, which CPM lacks. Leave out one of them."
                 )
         read = fields_of(ReadOptions)
-        _check_preparation(read, may_inherit)
+        check_preparation(read, may_inherit)
         if "until" in read:
             read["until"] = time_of("until", read["until"], read.get("time_format"))
         if "scores" in read:
@@ -159,27 +150,3 @@ def chosen_method(
     """For scored pairs, `auto` is Leiden under the Potts model."""
     name, threshold = (name, None) if read.scores is None else (name.replace("auto", "leiden"), read.least_score)
     return name, parameters_for(name, given, seed, min_size, threshold)
-
-
-def time_of(name: str, text: str, spelling: str | None) -> int:
-    time = Times.of(strings([text]), spelling)
-    if not time.valid[0] or time.doubt:
-        raise checks.refusal(name, text, "a time such as 2026-01-31 or 2026-01-31T14:30:00+01:00")
-    return int(time.values[0])
-
-
-def _require_needed(given: Mapping[str, Any]) -> None:
-    for name, needed in _NEEDS.items():
-        if name in given and needed not in given:
-            raise InputError(f"{checks.flag(name)} needs the column of {checks.flag(needed)}. Give that too.")
-
-
-def _check_preparation(given: Mapping[str, Any], may_inherit: bool) -> None:
-    if not may_inherit:
-        _require_needed(given)
-    for name, others in _CLASHES.items():
-        for other in others if name in given else ():
-            if given.get(other) and (other, given[other]) != ("combine", "max"):
-                raise InputError(f"{checks.flag(name)} does not go with {checks.flag(other)}. Leave out one of them.")
-    if given.get("combine") == "count" and not isinstance(given.get("weight", False), bool):
-        raise InputError("--combine count ignores the weights. Leave out --weight, or use --combine sum or max.")

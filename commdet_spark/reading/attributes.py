@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from commdet_spark.arrays import blank_out, to_arrow, to_mask, to_numpy
+from commdet_spark.arrays import Array, blank_out, keep, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
 from commdet_spark.reading.labels import read_node_table
 from commdet_spark.reading.nodes import Nodes
@@ -28,6 +28,21 @@ class Attributes:
     nodes: Nodes
     columns: dict[str, pa.Array]  # int64, float64 or text, with null for a missing value
     notes: list[str]
+
+    def over(self, nodes: Nodes) -> tuple[Array, dict[str, pa.Array]]:
+        """The places of those of a graph's nodes that have a row, and the columns for them."""
+        places = self.nodes.places_among(nodes)
+        is_known = places >= 0
+        if len(nodes) and not is_known.any():
+            raise InputError(
+                f"No node of --attributes is in this graph (it has {self.nodes.ids[:3].to_pylist()}, the graph "
+                f"{nodes.ids[:3].to_pylist()}). Check which column holds the ids, and name it 'id'."
+            )
+        if (repeats := np.bincount(places[is_known], minlength=1)).max() > 1:
+            raise InputError(
+                f"--attributes has several rows for the node {nodes.shown(int(np.argmax(repeats)))}. Keep one for each."
+            )
+        return places[is_known], {title: keep(values, is_known) for title, values in self.columns.items()}
 
 
 def read_attributes(table: Any, name: str) -> Attributes:

@@ -12,9 +12,6 @@ import pyarrow.compute as pc
 from commdet_spark import arrays
 from commdet_spark.arrays import Array, keep, repeated, to_arrow, to_mask, to_numpy
 from commdet_spark.engines.base import Engine
-from commdet_spark.errors import InputError
-from commdet_spark.reading.attributes import Attributes
-from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results.ranking import Ranking
 
 MOST_MARKS = 3  # of one attribute in one community
@@ -24,28 +21,17 @@ MOST_LEVELS = 12  # whole numbers with no more distinct values are a category, a
 _CODE = re.compile(r"(?i)(.*[\W_])?(id|code|zip|zipcode|postcode|key)")
 
 
-def profiles(engine: Engine, attributes: Attributes, nodes: Nodes, ranking: Ranking, names: Array) -> pa.Table:
-    """The largest community first, and in each the strongest mark."""
-    places = attributes.nodes.places_among(nodes)
-    is_known = places >= 0
-    if len(nodes) and not is_known.any():
-        raise InputError(
-            f"No node of --attributes is in this graph (it has {attributes.nodes.ids[:3].to_pylist()}, the graph "
-            f"{nodes.ids[:3].to_pylist()}). Check which column holds the ids, and name it 'id'."
-        )
-    if (repeats := np.bincount(places[is_known], minlength=1)).max() > 1:
-        raise InputError(
-            f"--attributes has several rows for the node {nodes.shown(int(np.argmax(repeats)))}. Keep one for each."
-        )
-    ranks = ranking.numbers.take(ranking.groups.of_node.take(places[is_known]))
+def profiles(engine: Engine, nodes: Array, columns: dict[str, pa.Array], ranking: Ranking, names: Array) -> pa.Table:
+    """The columns have a value for each of these nodes. The largest community comes first, and its strongest mark."""
+    ranks = ranking.numbers.take(ranking.groups.of_node.take(nodes))
 
     def described(title: str) -> pa.Table:
-        values = keep(attributes.columns[title], is_known)
+        values = columns[title]
         is_there = to_mask(values.is_valid())
         rows = _of_attribute(keep(values, is_there), ranks[is_there], bool(_CODE.fullmatch(title)))
         return rows.add_column(1, "attribute", repeated(title, len(rows)).cast(pa.string()))
 
-    rows = pa.concat_tables(engine.map(described, list(attributes.columns)))
+    rows = pa.concat_tables(engine.map(described, list(columns)))
     rows = rows.take(to_arrow(np.lexsort((-to_numpy(rows["evidence"]), to_numpy(rows["rank"])))))
     community = to_arrow(names[ranking.largest_first].take(to_numpy(rows["rank"])))
     return rows.drop_columns(["rank", "evidence"]).add_column(0, "community", community)

@@ -3,13 +3,14 @@
 import json
 import random
 from itertools import pairwise
+from pathlib import Path
 
 import networkx as nx
 import pyarrow as pa
 import pytest
-from graphs import arcs, labels_of, planted
+from graphs import arcs, labels_of, nodes_of, planted
 
-from commdet_spark import InputError, detect, explain, export
+from commdet_spark import InputError, detect, explain, export, load
 from commdet_spark.cli import main
 
 
@@ -45,6 +46,15 @@ def test_a_node_at_each_level_and_the_path_between_two(seed):
         costs = [sum(1 / graph.edges[pair]["weight"] for pair in pairwise(path)) for path in paths]
         assert costs[paths.index([step["id"] for step in found["path"]])] == pytest.approx(min(costs))
         assert sum(1 / step["weight"] for step in found["path"][1:]) == pytest.approx(min(costs))
+
+
+@pytest.mark.parametrize("name", ["auto", "iscd", "mrlp", "two-sides"])
+def test_the_results_of_earlier_releases(name, tmp_path):
+    result = load(Path(__file__).parents[1] / "stored/format-1" / name)
+    nodes = nodes_of(result.membership)
+    assert [level["chosen"] for level in explain(result, nodes[0])["levels"]].count(True) == 1
+    assert explain(result, nodes[0], nodes[1])["nodes"][1]["community"] == labels_of(result)[nodes[1]]
+    assert export(result, tmp_path / "one.gexf", community=labels_of(result)[nodes[0]])["edges"] > 0
 
 
 def test_a_path_is_short():

@@ -1,8 +1,12 @@
 """Real HDFS and YARN, whose containers have no packages, no home, and none of the submitter's files."""
 
+import re
 import shlex
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from deployment_support import (
     DETECT_JOB,
@@ -165,3 +169,34 @@ def test_the_properties_file_as_its_header_gives_it(yarn, packed, output, tmp_pa
     job = every_method(results=output, isolated=True, submitted=tmp_path, settings=settings, methods={})
     results = yarn.submit(flags, packed / "commdet-env.tar.gz", job, output, tmp_path)
     yarn.assert_isolated(facts_in(results), "cluster", "/commdet/lib/commdet_spark/")
+
+
+@pytest.mark.clusters
+def test_a_log_of_identifiers_is_described_and_gated(yarn, packed, output, tmp_path):
+    rng, rows = np.random.default_rng(0), 60_000
+    log = pa.table(
+        {
+            "account": rng.integers(9000, size=rows),
+            "ip": rng.zipf(1.2, rows).astype(str),
+            "ts": np.datetime64("2026-01-01", "us") + np.sort(rng.integers(9 * 86_400 * 10**6, size=rows)),
+        }
+    )
+    for day in range(3):
+        (tmp_path / f"log/batch={day}").mkdir(parents=True)
+        pq.write_table(log.slice(day * 20_000, 20_000), tmp_path / f"log/batch={day}/part.parquet", row_group_size=5000)
+    yarn.fs("-put", tmp_path / "log", "hdfs:///log")
+    options = {"src": "account", "link_by": "ip", "time": "ts", "window": "5d", "half_life": "2d", "stability": 1}
+    options |= {"algorithm": "leiden", "rounds": 1, "block_edges": 20_000}
+    job = [DETECT_JOB, "hdfs:///log", *(f"--{name.replace('_', '-')}={value}" for name, value in options.items())]
+    job += ["--node-metrics", "--output", output]
+    flags, archive = [*documented("cluster"), "--conf", "spark.yarn.maxAppAttempts=1"], packed / "commdet-env.tar.gz"
+
+    with pytest.raises(AssertionError) as refusal:
+        yarn.submit(flags, archive, [*job, "--require=communities < 2"], output, tmp_path)
+    [missed] = re.findall(r'MISSED_A_GATE = re.compile\(\s*r"(.*?)"', (ROOT / "jobs/daily_communities.py").read_text())
+    assert re.search(missed, "\n".join(str(refusal.value).splitlines()[-20:]))  # as many as Airflow's error has
+
+    stored = commdet_spark.load(yarn.submit(flags, archive, [*job, "--require=communities > 2"], output, tmp_path))
+    local = commdet_spark.detect(tmp_path / "log", node_metrics=True, **options)
+    assert stored.summary["blocks"] > 2 and stored.summary["graph"] == local.summary["graph"]
+    assert stored.membership.equals(local.membership) and stored.hubs.equals(local.hubs)

@@ -260,6 +260,21 @@ def test_later_commands_prepare_the_edges_as_the_result_did(tmp_path):
     assert labels_of(assign(result, [(99, two)])) == {99: labels[two]}
 
 
+def test_a_run_resumes_only_under_the_same_preparation(tmp_path):
+    log().to_parquet(tmp_path / "log.parquet")
+    variants = [{"window": "9d"}, {"half_life": "9d"}, {"until": "2026-01-09"}, {"where": "kind = pay"}, {}]
+    variants += [
+        {"combine": "count"},
+        {"max_degree": 9},
+        {"src": "src", "link_by": "kind"},
+        {"scores": "amount", "threshold": 2},
+    ]
+    summaries = [
+        convert(tmp_path / "log.parquet", tmp_path / "g", overwrite=True, time="ts", **one) for one in variants
+    ]
+    assert len({summary["input"]["fingerprint"] for summary in summaries}) == len(variants)
+
+
 @pytest.mark.spark
 def test_the_engines_agree(spark, tmp_path):
     rows = log(rows=3000, nodes=300)

@@ -76,6 +76,13 @@ def test_a_popular_value_costs_few_edges_and_holds_together():
     assert result.communities["internal_weight"].to_pylist() == pytest.approx([50_000] * 2)
 
 
+@pytest.mark.parametrize("count", [0, 3])
+def test_accounts_that_share_nothing_stay_apart(count):
+    rows = pa.table({"account": ["a", "b", "c"], "device": [1, 2, 3], "card": [None] * 3, "ip": ["-", "-", "N/A"]})
+    result = detect(rows.slice(0, count), nodes=["z"], **LINKS)
+    assert result.to_sets() == [{name} for name in "abc"[:count] + "z"] and not len(result.hubs)
+
+
 def test_an_old_holding_weighs_less(tmp_path):
     rows = pa.table({"account": [1, 2, 3, 4], "ip": list("aabb"), "day": ["2026-01-01", *["2026-01-03"] * 3]})
     convert(rows, tmp_path / "g", src="account", link_by="ip", time="day", until="2026-01-04", half_life="1d")

@@ -96,7 +96,7 @@ CASES = [
 ]
 # Their advice needs a big file, Spark or a truth, and is followed by the tests of those.
 FOLLOWED_ELSEWHERE = {"--multiline", "--engine", "--config", "--nodes"}
-NEVER_ADVISED = {"--where", "--half-life", "--link-by"}  # they are only named as the cause
+NEVER_ADVISED = {"--where", "--half-life", "--link-by", "--attributes"}  # they are only named as the cause
 
 
 @pytest.mark.parametrize(("content", "flags", "advice", "following", "edges"), CASES, ids=[case[2] for case in CASES])

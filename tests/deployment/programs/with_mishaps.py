@@ -27,7 +27,7 @@ from pyspark.sql import SparkSession
 import commdet_spark
 from commdet_spark.engines.spark.driver import uploads
 from commdet_spark.engines.spark.driver.steps import Step
-from commdet_spark.pipeline import detection
+from commdet_spark.pipeline.detection import outcome as detection
 from commdet_spark.results import folder
 
 OPTIONS = {"auto": {"rounds": 1}, "iscd": {"k": 5}}

@@ -1,9 +1,8 @@
-"""Running one method on a graph that has been read: partition it, name the communities, and describe them."""
+"""Partition the graph, name the communities, and describe them."""
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,18 +22,19 @@ from commdet_spark.graph.quality.chance import beats_chance
 from commdet_spark.graph.quality.metrics import quality
 from commdet_spark.graph.similarity import keep_overlaps
 from commdet_spark.kernels.affiliation import Memberships
-from commdet_spark.options.methods import METHODS, methods_with
 from commdet_spark.pipeline.context import Run
+from commdet_spark.pipeline.detection.fixed import community_ids, with_fixed
+from commdet_spark.pipeline.detection.request import Request
+from commdet_spark.pipeline.detection.stability import UNSTEADY, confidences
+from commdet_spark.pipeline.detection.summary import summary_of, warnings_of
 from commdet_spark.pipeline.loading import LoadedGraph
 from commdet_spark.pipeline.partitions import require_qualifiers
-from commdet_spark.pipeline.stability import UNSTEADY, confidences
-from commdet_spark.reading.attributes import Attributes
 from commdet_spark.reading.labels import Labels
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.results import tables
 from commdet_spark.results.chain.link import Link
-from commdet_spark.results.chain.previous import Previous, edges_ratio, link_of
-from commdet_spark.results.chain.tracking import Tracked, track
+from commdet_spark.results.chain.previous import Previous
+from commdet_spark.results.chain.tracking import track
 from commdet_spark.results.hierarchy import hierarchy
 from commdet_spark.results.profiles import profiles
 from commdet_spark.results.ranking import Ranking
@@ -42,38 +42,11 @@ from commdet_spark.results.result import Result
 from commdet_spark.results.table_parts import ParquetPart, Part, Rows, part_name, parts_of, table_of
 from commdet_spark.storage import layout
 from commdet_spark.storage.location import PathLike, locate
-from commdet_spark.version import __version__
 
 BY_CHANCE = (
     "This partition is no better than chance: a random graph with the same degrees may have one that fits as well. "
     "The graph has no clear communities of this size, so do not rely on these."
 )
-OVERLAP_RATIO = 1 / 3
-
-
-@dataclass
-class Request:
-    """A method, and all else on which the communities and their ids depend."""
-
-    algorithm: str
-    parameters: BaseParameters
-    min_size: int | None = None
-    previous: Labels | None = None
-    warm_start: bool = False
-    overlap_ratio: float | None = None  # None without --overlap; no label depends on it
-    fixed: Labels | None = None
-    seeds: int | None = None  # of --stability; no label depends on this or the next two
-    node_metrics: bool = False
-    attributes: Attributes | None = None
-
-    def identity(self) -> list[Any]:
-        """What a run that resumes this one must share with it."""
-        digest = hashlib.sha256()
-        for labels in (self.previous, self.fixed):
-            for batch in labels.nodes.table(code=labels.codes).to_batches(1 << 20) if labels else ():
-                digest.update(batch.serialize())
-            digest.update(repr(labels and link_of(labels)).encode())
-        return [self.algorithm, dataclasses.asdict(self.parameters), self.min_size, self.warm_start, digest.hexdigest()]
 
 
 @dataclass
@@ -105,17 +78,15 @@ class Outcome:
         return Result({**self.tables, name: parts}, self.summary, run.spark, release, run.graphframe)
 
 
-def ratio_for(overlap: bool, ratio: float | None) -> float | None:
-    if ratio is not None and not overlap:
-        raise InputError("--overlap-ratio is the threshold of --overlap. Give that too, or leave it out.")
-    return OVERLAP_RATIO if overlap and ratio is None else ratio
-
-
 def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome:
     if request.fixed is not None:
-        loaded = _with_fixed(loaded, request.fixed)
+        loaded = with_fixed(loaded, request.fixed)
     graph, phase = loaded.graph, run.engine.progress.phase
-    previous = tracked = None
+    previous = tracked = attributes = None
+    if request.attributes is not None:  # now, so that a wrong table costs no run
+        with phase("measure"):
+            require_qualifiers(request.attributes.nodes, loaded.nodes, "--attributes")
+            attributes = request.attributes.over(loaded.nodes)
     if request.previous is not None:
         with phase("track"):
             require_qualifiers(request.previous.nodes, loaded.nodes, "--previous")
@@ -140,13 +111,15 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
         is_judged = graph.entries and not partition.is_exact and not request.parameters.finds_entities
         if is_judged and not beats_chance(graph, *judged):
             partition.warnings.append(BY_CHANCE)
-        names, next_id = _names(ranking, tracked, graph, request.fixed)
+        names, next_id = community_ids(ranking, tracked, graph, request.fixed)
         link = Link(next_id, loaded.counts["nodes"], loaded.counts["edges"])
         # Last, as the tables stay in memory.
         found = _tables(loaded, request, partition, ranking, collapsed, names, link, overlap, confidence)
         found |= {layout.CHANGES: parts_of(tracked.changes)} if tracked else {}
-    partition.warnings += _warnings(graph, partition, request, previous) + run.options.changes_since(request.previous)
-    summary = _summary(run, loaded, request, partition, scores, tracked, next_id)
+        if attributes is not None:
+            found[layout.PROFILES] = parts_of(profiles(graph.engine.in_process(), *attributes, ranking, names))
+    partition.warnings += warnings_of(graph, partition, request, previous) + run.options.changes_since(request.previous)
+    summary = summary_of(run, loaded, request, partition, scores, tracked, next_id)
     if overlap:
         summary["overlap"] = {"nodes": int(np.count_nonzero(overlap.counts > 1)), "memberships": len(overlap.shares)}
     if confidence is not None:
@@ -154,33 +127,6 @@ def find_communities(run: Run, loaded: LoadedGraph, request: Request) -> Outcome
         figures = {"mean_confidence": confidence.sum() / count, "unsteady_share": (confidence < UNSTEADY).sum() / count}
         summary["stability"] = {"seeds": request.seeds, **{name: float(one) for name, one in figures.items()}}
     return Outcome(found, summary, partition.communities, collapsed, overlap)
-
-
-def _with_fixed(loaded: LoadedGraph, fixed: Labels) -> LoadedGraph:
-    require_qualifiers(fixed.nodes, loaded.nodes, "--fixed")
-    codes = fixed.of(loaded.nodes)
-    absent = len(fixed.nodes) - (found := int(np.count_nonzero(codes >= 0)))
-    if absent and not found:
-        raise InputError(
-            f"No node of --fixed is in this graph (it has {fixed.nodes.ids[:3].to_pylist()}, the graph "
-            f"{loaded.nodes.ids[:3].to_pylist()}). Check which column holds the ids, and name it 'id'."
-        )
-    notes = [*loaded.notes, *fixed.notes, *[f"some nodes of --fixed ({absent:,}) are not in the graph"] * bool(absent)]
-    graph, counts = dataclasses.replace(loaded.graph, fixed=codes), loaded.counts | {"fixed_nodes": found}
-    return dataclasses.replace(loaded, graph=graph, counts=counts, notes=notes)
-
-
-def _names(ranking: Ranking, tracked: Tracked | None, graph: Graph, fixed: Labels | None) -> tuple[Array, int]:
-    """The id of each community, and the lowest that none has had. A fixed label that is a whole number is the id."""
-    if tracked:
-        return tracked.names, tracked.next_id
-    labels = ranking.groups.fixed_labels(graph.fixed)
-    if fixed is None or fixed.renumbered or labels is None:
-        return ranking.numbers, ranking.groups.count
-    names, first = np.append(fixed.names, 0)[labels], link_of(fixed).next_id
-    free = ranking.largest_first[labels[ranking.largest_first] < 0]
-    names[free] = first + np.arange(len(free))
-    return names, first + len(free)
 
 
 def _graph_of_communities(graph: Graph, partition: Partition) -> Graph:
@@ -255,94 +201,6 @@ def _tables(
         found[layout.EXEMPLARS] = tables.exemplars(nodes, partition.exemplars, partition.communities, names)
     if overlap:
         found[layout.OVERLAP] = tables.overlap(nodes, overlap, names)
-    if request.attributes is not None:
-        require_qualifiers(request.attributes.nodes, nodes, "--attributes")
-        found[layout.PROFILES] = parts_of(
-            profiles(graph.engine.in_process(), request.attributes, nodes, ranking, names)
-        )
     if loaded.hubs is not None:
         found[layout.HUBS] = parts_of(loaded.hubs)
     return found
-
-
-def _warnings(graph: Graph, partition: Partition, request: Request, previous: Previous | None) -> list[str]:
-    warnings = []
-    if previous and graph.nodes and len(previous.names) and not (previous.of_node >= 0).any():
-        warnings.append("No node of --previous is in this graph, so every community id is new.")
-    if request.previous and request.previous.renumbered:
-        warnings.append(
-            "The labels of --previous are not all whole numbers from 0 up, so their ids are their places in "
-            "sorted order."
-        )
-    if graph.kind == "bipartite" and "directed" not in METHODS[request.algorithm]:
-        warnings.append(
-            f"{request.algorithm} relies on triangles, which a bipartite graph lacks, so its communities may be poor. "
-            f"Use a method that optimises Barber's modularity: {methods_with('directed')}."
-        )
-    if not partition.converged:
-        warnings.append("The run stopped at --max-iterations before it converged. Raise it to go on.")
-    if graph.entries == 0:
-        warnings.append("The graph has no edges.")
-    return warnings
-
-
-def _note_on_weights(run: Run, request: Request) -> list[str]:
-    is_used = request.parameters.uses_weights or run.options.read.min_weight is not None
-    if is_used or run.source.plan.choice.declared_weight is None:
-        return []
-    method = request.algorithm + " with this similarity" * ("weight" in METHODS[request.algorithm])
-    return [f"{method} has no weighted form, so the weights were left unused; {methods_with('weight')} can use them"]
-
-
-def _summary(
-    run: Run,
-    loaded: LoadedGraph,
-    request: Request,
-    partition: Partition,
-    scores: dict[str, Any],
-    tracked: Tracked | None,
-    next_id: int,
-) -> dict[str, Any]:
-    """The content of run.json."""
-    parameters = dataclasses.asdict(request.parameters)
-    return {
-        "format_version": layout.FORMAT_VERSION,
-        "version": __version__,
-        "algorithm": request.algorithm,
-        "parameters": {
-            **{name: list(value) if isinstance(value, tuple) else value for name, value in parameters.items()},
-            "weight": run.source.columns.get("weight") if loaded.graph.weighted else None,
-            "directed": loaded.graph.kind == "directed",
-            "bipartite": loaded.graph.kind == "bipartite",
-            "overlap": request.overlap_ratio is not None,
-            "overlap_ratio": request.overlap_ratio,
-            "block_edges": run.options.block_edges,
-            "min_size": request.min_size,
-            "warm_start": request.warm_start,
-            "fixed": request.fixed is not None,
-            "stability": request.seeds,
-            "node_metrics": request.node_metrics,
-        },
-        **run.describe(loaded),
-        "blocks": len(loaded.graph.blocks),
-        "communities": partition.communities.count,
-        **scores,
-        "converged": partition.converged,
-        **run.engine.progress.record(),
-        "warnings": [*loaded.warnings, *partition.warnings],
-        "notes": [
-            *loaded.notes,
-            *_note_on_weights(run, request),
-            *(request.previous.notes if request.previous else ()),
-            *(request.attributes.notes if request.attributes else ()),
-        ],
-        "next_community_id": next_id,
-        request.algorithm: partition.details,
-        **(_since(request.previous, tracked, loaded.counts["edges"]) if request.previous and tracked else {}),
-    }
-
-
-def _since(previous: Labels, tracked: Tracked, edges: int) -> dict[str, Any]:
-    changes = tracked.summary
-    moved_share = changes["nodes_moved"] / max(changes["nodes_moved"] + changes["nodes_kept"], 1)
-    return {"changes": changes, "moved_share": moved_share, "edges_ratio": edges_ratio(previous, edges)}

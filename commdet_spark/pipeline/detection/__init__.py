@@ -1,0 +1,1 @@
+"""Running one method on a graph that has been read."""
