@@ -28,5 +28,5 @@ METHOD_OPTIONS = frozenset(name for names in METHODS.values() for name in names)
 
 
 def methods_with(option: str) -> str:
-    """The methods that take an option, for a message."""
-    return checks.listed([method for method, names in METHODS.items() if option in names])
+    """The methods that take an option, for a message. `components` is no substitute for any of the others."""
+    return checks.listed([method for method, names in METHODS.items() if option in names and method != "components"])

@@ -55,6 +55,11 @@ def top_members(row: dict[str, Any], sides: Mapping[str, str] | None = None) -> 
     return [spelled(member) + "".join(f" ({one})" for one in more) for member, *more in zip(*columns, strict=True)]
 
 
+def is_weighted(summary: dict[str, Any]) -> bool:
+    """Weights need not come from a column. Earlier releases had no others, and do not say."""
+    return bool(summary["parameters"].get("weighted", summary["parameters"].get("weight")))
+
+
 def graph_kind(summary: dict[str, Any]) -> str:
     return str(summary.get("modularity_kind", "undirected"))  # results of release 0.1.0 lack it
 

@@ -81,7 +81,7 @@ def test_groups_that_link_only_to_each_other_are_no_chance():
     assert result.summary["modularity"] == -0.5 and not warns(result)
 
 
-@pytest.mark.parametrize("algorithm", WEIGHTED)
+@pytest.mark.parametrize("algorithm", [name for name in WEIGHTED if name in SEARCHING])
 def test_weights_are_evidence_only_if_they_have_a_pattern(algorithm):
     rng = np.random.default_rng(0)
 

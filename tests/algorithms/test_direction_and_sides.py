@@ -161,9 +161,7 @@ def test_sizes_and_numbers_are_met(kind, block_edges):
 
 @pytest.mark.parametrize("algorithm", [name for name in PUBLISHED if name != "leiden"])
 def test_other_methods_refuse_direction_and_warn_of_two_sides(algorithm):
-    with pytest.raises(
-        commdet_spark.InputError, match=f"{algorithm} has no directed form.*auto, leiden and components"
-    ):
+    with pytest.raises(commdet_spark.InputError, match=f"{algorithm} has no directed form.*auto and leiden"):
         detect(arcs(0), algorithm, directed=True)
     rows = [(2 * u, 2 * v + 1) for u, v in arcs(0)]
     result = detect(rows, algorithm, bipartite=True)

@@ -80,6 +80,7 @@ def test_every_figure_of_a_run_can_be_required(algorithm):
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_a_missed_gate_leaves_the_tables(spark):
     names = ["gated", "communities=gated_communities", "changes=gated_changes"]
     try:

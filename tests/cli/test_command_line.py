@@ -274,8 +274,8 @@ def test_help_keeps_the_capitals_of_names(command, words, capsys):
         ("detect e.csv -o x -seed 1", "There is no flag -seed. Did you mean --seed?"),
         ("compare e.csv -o x --algorithm leiden", "There is no flag --algorithm. Did you mean --algorithms?"),
         ("report out -o x.html --json", "There is no flag --json. See"),
-        ("detect e.csv f.csv -o x", "'f.csv' is one argument too many"),
-        ("assign out e.csv f.csv -o x", "only RESULT and NEW_EDGES. To read several files as one table, give their"),
+        ("detect e.csv -o x f.csv", "'f.csv' stands apart from the other inputs"),
+        ("assign out e.csv -o x f.csv", "Put them side by side"),
         ("generate lfr 1000 -o x", "only KIND. Leave it out, or put its flag before it."),
     ],
 )

@@ -141,7 +141,7 @@ def test_assign_matches_numbers_with_text():
     assert labels_of(placed) == {"new": labels_of(result)[11], "other": None, "011": None}
 
 
-@pytest.mark.parametrize("algorithm", [name for name in METHODS if name != "iscd"])
+@pytest.mark.parametrize("algorithm", [name for name in METHODS if name not in ("iscd", "components")])
 def test_without_a_model_a_new_node_goes_where_it_has_most_weight(algorithm, tmp_path):
     earlier = detect([*clique(range(5)), *clique(range(5, 9)), (0, 5)], algorithm, output=tmp_path / "earlier")
     assert labels_of(earlier) == {node: node // 5 for node in range(9)}

@@ -169,6 +169,7 @@ def test_every_table_is_a_csv_file_in_which_text_stays_text(tmp_path):
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_the_engines_agree(spark, tmp_path):
     graph = planted(600, mixing=0.65)
     pq.write_table(graph.edges, tmp_path / "edges.parquet")

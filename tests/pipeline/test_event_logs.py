@@ -265,7 +265,7 @@ def test_a_run_resumes_only_under_the_same_preparation(tmp_path):
     variants = [{"window": "9d"}, {"half_life": "9d"}, {"until": "2026-01-09"}, {"where": "kind = pay"}, {}]
     variants += [
         {"combine": "count"},
-        {"max_degree": 9},
+        {"max_degree": 20},
         {"src": "src", "link_by": "kind"},
         {"scores": "amount", "threshold": 2},
     ]
@@ -276,6 +276,7 @@ def test_a_run_resumes_only_under_the_same_preparation(tmp_path):
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_the_engines_agree(spark, tmp_path):
     rows = log(rows=3000, nodes=300)
     folder = partitioned(rows.assign(ts=rows.ts.dt.as_unit("us")), tmp_path / "log")

@@ -55,7 +55,8 @@ def rings(count=3000):
 
 
 def test_an_office_makes_no_ring(tmp_path):
-    result = detect(rings(), output=tmp_path / "out", **LINKS)
+    result = detect(rings(), output=tmp_path / "out", report=True, **LINKS)
+    assert "add up the weight of edges" in (tmp_path / "out/report.html").read_text("utf-8")
     assert result.to_sets()[:21] == [*(set(range(at, at + 10)) for at in range(0, 200, 10)), {200}]
     assert sum(result.communities["size"].to_pylist()) == len(result.membership) == 3000
     assert result.hubs.to_pylist() == [{"id": id, "column": "ip", "degree": 150} for id in ("7", "17")]
@@ -81,6 +82,12 @@ def test_accounts_that_share_nothing_stay_apart(count):
     rows = pa.table({"account": ["a", "b", "c"], "device": [1, 2, 3], "card": [None] * 3, "ip": ["-", "-", "N/A"]})
     result = detect(rows.slice(0, count), nodes=["z"], **LINKS)
     assert result.to_sets() == [{name} for name in "abc"[:count] + "z"] and not len(result.hubs)
+
+
+def test_an_empty_file_is_named_as_the_cause(tmp_path):
+    (tmp_path / "a.csv").touch()
+    with pytest.raises(InputError, match="no header and no rows"):
+        detect(tmp_path / "a.csv", **LINKS)
 
 
 def test_an_old_holding_weighs_less(tmp_path):
@@ -159,6 +166,7 @@ def test_childcare_records_beat_components_at_any_threshold(data):
 
 
 @pytest.mark.spark
+@pytest.mark.integration
 def test_the_engines_agree(spark, tmp_path):
     accounts(count=1500).to_parquet(tmp_path / "a.parquet", row_group_size=500)
     options = {"block_edges": 2500, "max_degree": 100, "rounds": 1, **LINKS}

@@ -143,7 +143,7 @@ def test_broken_config(tmp_path, content, cause):
 
 
 def written(tmp_path, **columns):
-    write_csv(pa.table(columns), locate(tmp_path / "out.csv"))
+    write_csv([pa.table(columns)], locate(tmp_path / "out.csv"))
     assert (tmp_path / "out.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     with open(tmp_path / "out.csv", encoding="utf-8-sig", newline="") as file:
         return list(csv.reader(file))

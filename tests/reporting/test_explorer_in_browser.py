@@ -146,8 +146,8 @@ def test_a_weight_is_one_figure_all_over_the_page(show):
     cells = zip(result.communities.to_pylist(), column(page, 4), column(page, 5), column(page, 6), strict=True)
     for row, inside, boundary, conductance in cells:
         page.fill("#find", f"community {row['community']}")
-        expected = f"weight {inside} inside and weight {boundary} on the boundary; conductance {conductance}."
-        assert inside == number(row["internal_weight"]) and page.inner_text("#facts").endswith(expected)
+        expected = f"weight {inside} inside and weight {boundary} on the boundary; conductance {conductance}; "
+        assert inside == number(row["internal_weight"]) and f"{expected}density " in page.inner_text("#facts")
         assert texts(page, "#neighbors small") == ["weight 1,235"] * (boundary != "0")
 
 

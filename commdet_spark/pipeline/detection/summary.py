@@ -65,6 +65,7 @@ def summary_of(
         "parameters": {
             **{name: list(value) if isinstance(value, tuple) else value for name, value in parameters.items()},
             "weight": run.source.columns.get("weight") if loaded.graph.weighted else None,
+            "weighted": loaded.graph.weighted,
             "directed": loaded.graph.kind == "directed",
             "bipartite": loaded.graph.kind == "bipartite",
             "overlap": request.overlap_ratio is not None,

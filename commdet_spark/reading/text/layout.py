@@ -87,7 +87,11 @@ def judge(sample: Sample, roles: Roles, options: ReadOptions, file: str, first: 
             has_dicts = any(_WEIGHT_IN_DICT.match(cell) for row in judged for cell in row.cells[2:3])
             is_declared = follows or has_dicts or bool(_KONECT_WEIGHTS.search(sample.content, 0, 1 << 10))
             roles = replace(roles, third_is_weight=is_declared)
-        choice = checked(roles.by_position(width if judged else 1 << 6, file), file, peek)
+        try:
+            choice = roles.by_position(width if judged else 1 << 6, file)
+        except InputError as error:
+            raise error if judged else InputError(f"{file}: it has no header and no rows. Export it again.") from None
+        choice = checked(choice, file, peek)
         choice.notes = choice.notes + _note_first_row(choice, plain, options) if judged else []
         width = width if judged else max(choice.positions.values()) + 1
     choice.note_unused(lambda at: spell_numbers(cell for row in judged for cell in row.cells[at : at + 1]))

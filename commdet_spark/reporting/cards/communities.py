@@ -7,7 +7,17 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import one_chunk
 from commdet_spark.reporting.markup import card
-from commdet_spark.results.display import CUT, colour, counted, number, side_names, spelled, text, top_members
+from commdet_spark.results.display import (
+    CUT,
+    colour,
+    counted,
+    is_weighted,
+    number,
+    side_names,
+    spelled,
+    text,
+    top_members,
+)
 
 TABLE_ROWS = 1000
 PROFILED = 12
@@ -23,7 +33,7 @@ def community_table(communities: pa.Table, summary: dict[str, Any]) -> str:
         for heading in _HEADINGS + ("Stability",) * has_stability
     )
     which = f"The {len(rows):,} largest of {len(communities):,}. " if len(rows) < len(communities) else ""
-    what = "add up the weight of edges" if summary["parameters"].get("weight") else "count edges"
+    what = "add up the weight of edges" if is_weighted(summary) else "count edges"
     caption = f"{which}Inside and boundary {what}. The lower its conductance, the more a community keeps to itself."
     caption += " Stability is the mean confidence of its nodes." * has_stability
     if any(CUT in row for row in rows):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from commdet_spark.reporting.cards.verdict import is_other_level, other_warnings, verdict
-from commdet_spark.results.display import counted, number, of_its_kind, percent, side_names, text
+from commdet_spark.results.display import counted, is_weighted, number, of_its_kind, percent, side_names, text
 from commdet_spark.results.notebook import headline
 
 Summary = dict[str, Any]
@@ -49,7 +49,7 @@ def _limits(summary: Summary) -> list[str]:
 
 
 def _tiles(summary: Summary) -> str:
-    what = "edge weight" if summary["parameters"].get("weight") else "edges"
+    what = "edge weight" if is_weighted(summary) else "edges"
     tiles = (
         (number(summary["communities"]), "Communities", f"among {counted(summary['graph']['nodes'], 'node')}"),
         (

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from commdet_spark.results.display import counted, percent, text
+from commdet_spark.results.display import counted, is_weighted, percent, text
 
 _FAILED = "This partition is no better than chance"
 _OTHER_LEVEL = "this level was read off the hierarchy"
@@ -71,7 +71,7 @@ def _has_entities(summary: Summary) -> bool:
 def _separation(summary: Summary) -> list[str]:
     if summary["algorithm"] == "components" or _has_entities(summary) or "modularity" not in summary:
         return []
-    what = "edge weight" if summary["parameters"].get("weight") else "edges"
+    what = "edge weight" if is_weighted(summary) else "edges"
     by_chance = max(summary["coverage"] - summary["modularity"], 0)  # modularity is defined as this difference
     return [f"These hold {percent(summary['coverage'])} of the {what}, where chance would give {percent(by_chance)}."]
 

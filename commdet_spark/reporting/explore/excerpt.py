@@ -14,7 +14,7 @@ from commdet_spark.reporting.explore.links import Links
 from commdet_spark.reporting.explore.members import Members
 from commdet_spark.reporting.explore.packing import packed
 from commdet_spark.reporting.networks import ends_among
-from commdet_spark.results.display import UNSTEADY_BELOW, colour, graph_kind, side_names
+from commdet_spark.results.display import UNSTEADY_BELOW, colour, graph_kind, is_weighted, side_names
 from commdet_spark.results.tables import TOP_MEMBERS
 from commdet_spark.storage import layout
 
@@ -119,7 +119,7 @@ class _Source:
                 "rows": len(hierarchy or self.communities),
                 "top": len(self.communities) if hierarchy is None else hierarchy["parent"].null_count,
             },
-            "weighted": bool(summary["parameters"].get("weight")),
+            "weighted": is_weighted(summary),
             "kind": graph_kind(summary),
             "sides": sides,
             "unsteadyBelow": 100 * UNSTEADY_BELOW,
