@@ -171,6 +171,7 @@ def result_folder(settings: Settings, day: str) -> str:
             if not HIDDEN.search(name) and all(found[2] <= last_day for found in DAILY_PARTITION.finditer(name))
         )
         for uri in (settings.edges, *named)
+        if not uri.startswith("table:")
     ]
     digest = hashlib.sha256(json.dumps([settings.edges, settings.arguments, inputs]).encode()).hexdigest()
     return f"{settings.results}/{day}/{digest[:12]}"
@@ -262,11 +263,7 @@ def check(result: str) -> dict[str, Any]:
     ):
         if value is None or value < floor:
             raise AirflowFailException(f"{result} is not published: {name} is {value}, below {floor}.")
-    if (
-        settings.min_edges_ratio
-        and (ratio := summary.get("edges_ratio")) is not None
-        and ratio <= settings.min_edges_ratio
-    ):
+    if (ratio := summary.get("edges_ratio")) is not None and ratio <= (settings.min_edges_ratio or -1):
         raise AirflowFailException(f"{result} is not published: edges_ratio is {ratio}, not above min_edges_ratio.")
     figures = {name: summary[name] for name in ("algorithm", "graph", "communities", "modularity")}
     return {"day": day, "result": result, **figures}

@@ -65,22 +65,15 @@ def export(
     with presenting(result) as opened:
         opened = opened if community is None else _at_level_of(community, opened)
         communities, profiles = communities_of(opened), opened.arrow(layout.PROFILES)
-        network = (
-            None if level == "communities" or community is not None else whole_graph(opened, communities, MOST_NODES)
-        )
+        left_out = {}
         if community is not None:
-            members, network = _one_community(opened, community, communities, graph, options)
-            left_out, network = (
-                {"edges": max(len(network.src) - max_links, 0)},
-                _with_heaviest_links(network, max_links),
-            )
+            members, whole = _one_community(opened, community, communities, graph, options)
+            network = _with_heaviest_links(whole, max_links)
             level, content = "nodes", nodes_gexf(network, members, communities, profiles)
-        elif network:
-            level, content, left_out = (
-                "nodes",
-                nodes_gexf(network, opened.arrow(layout.MEMBERSHIP), communities, profiles),
-                {},
-            )
+            left_out = {"edges": len(whole.src) - len(network.src)}
+        elif level != "communities" and (small := whole_graph(opened, communities, MOST_NODES)):
+            network = small
+            level, content = "nodes", nodes_gexf(network, opened.arrow(layout.MEMBERSHIP), communities, profiles)
         elif level == "nodes":
             raise InputError(
                 f"{result}: all nodes can be exported only for a graph with at most {PREVIEW_EDGES:,} edges and "
@@ -128,9 +121,8 @@ def _one_community(
         rows = concatenated([NamedEdges(InMemory(block), numbers, within.weight_unit) for block in blocks])
     weight = to_numpy(rows["weight"]) if within.weighted else np.ones(len(rows))
     rank = np.full(len(nodes), np.argmax(to_numpy(communities["community"]) == community))
-    return members, Network(
-        nodes, rank, to_numpy(rows["src"]), to_numpy(rows["dst"]), weight, is_directed(result.summary)
-    )
+    src, dst = to_numpy(rows["src"]), to_numpy(rows["dst"])
+    return members, Network(nodes, rank, src, dst, weight, is_directed(result.summary))
 
 
 def _with_heaviest_links(network: Network, most: int) -> Network:

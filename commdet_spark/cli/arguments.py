@@ -46,6 +46,8 @@ def given_options(args: argparse.Namespace, *required: str) -> dict[str, Any]:
     flags = {name: value for name, value in vars(args).items() if value not in (None, [])}
     settings = list(_config(args)) if flags.get("config") else []
     options = {name: value for _, name, value in settings} | flags
+    for gates in (value for _, name, value in settings if name == "require" and name in flags):  # a flag lifts no gate
+        options["require"] = [*(gates if isinstance(gates, list) else [gates]), *flags["require"]]
     args.config_keys = {name: key for key, name, _ in settings if name not in flags}
     for name in options.keys() & _INPUTS:
         is_alone = isinstance(options[name], list) and len(options[name]) == 1

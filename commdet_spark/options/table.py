@@ -48,7 +48,7 @@ REPORT = Option("report", SWITCH, "Also write report.html in the output.")
 CONFIG = Option(
     "config",
     kind.text("FILE.toml"),
-    "A TOML file whose keys are the flags' names. Flags override it.",
+    "A TOML file whose keys are the flags' names. Flags override it, but --require adds to it.",
     is_keyword=False,
 )
 JSON = Option("json", SWITCH, "Print the summary as JSON on standard output.", is_keyword=False)

@@ -34,6 +34,13 @@ def test_a_missed_gate_leaves_the_earlier_result(tmp_path, capsys):
     assert contents(tmp_path) == before
 
 
+def test_a_flag_adds_to_the_gates_of_a_config_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pq.write_table(table(EDGES), "edges.parquet")
+    (tmp_path / "job.toml").write_text('require = "communities > 2"')
+    assert main(["detect", "edges.parquet", "-o", "out", "--config", "job.toml", "--require", "nodes > 1"]) == 3
+
+
 def test_figures_since_the_previous_result():
     summary = detect([*EDGES, (0, 10)], previous=detect([*clique(range(4)), *clique(range(4, 10))])).summary
     assert (summary["moved_share"], summary["edges_ratio"]) == (0.1, 1)

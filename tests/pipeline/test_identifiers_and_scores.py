@@ -150,6 +150,12 @@ def test_the_output_of_splink(several, tmp_path):
     assert result.to_sets() == entities and not result.summary["notes"]
 
 
+def test_two_data_sets_as_two_sides_with_a_known_entity():
+    rows = pa.table({"abt_id": [1, 2, 3], "buy_id": [2, 1, 1], "score": [0.9, 0.8, 0.2]})
+    result = detect(rows, scores="score", bipartite=True, fixed=pa.table({"id": [2], "label": [7], "side": ["dst"]}))
+    assert labels_of(result) == {("src", 1): 7, ("dst", 2): 7, ("src", 2): 8, ("dst", 1): 8, ("src", 3): 9}
+
+
 def test_pairwise_scores_count_pairs():
     scores = evaluate([{1, 2, 3}, {4, 5}], {1: "a", 2: "a", 3: "b", 4: "b", 5: "b", 6: "b"})
     assert [scores[f"pair_{name}"] for name in ("precision", "recall", "f1")] == [0.5, 0.5, 0.5]
