@@ -12,6 +12,7 @@ from pyarrow import types
 
 from commdet_spark.arrays import Array, blank_out, keep, to_arrow, to_mask, to_numpy
 from commdet_spark.errors import InputError
+from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.labels import read_node_table
 from commdet_spark.reading.nodes import Nodes
 from commdet_spark.reading.options import ReadOptions
@@ -55,6 +56,10 @@ def read_attributes(table: Any, name: str) -> Attributes:
     notes = [
         f"the attribute {title!r} holds lists or records, and was left out" for title in columns if title not in flat
     ]
+    for title, values in flat.items():
+        cells = values[:_GLANCE].drop_null().to_pylist() if is_text(values.type) else []
+        if 0 < len(words := [cell for cell in cells if not looks_numeric(cell)]) < len(cells) / 2:
+            notes.append(f"the attribute {title!r} has {shown(words[0])} among numbers, so it was read as text")
     return Attributes(nodes, flat, notes)
 
 

@@ -132,6 +132,12 @@ def test_unfit_attributes_are_a_clear_error(rows, message):
         detect(TWO_CLIQUES, attributes=pa.table(rows))
 
 
+def test_a_word_among_numbers_is_noted():
+    attributes = pa.table({"id": [0, 1, 2], "spend": ["1.5", "ca. 2", "3"], "tags": [["a"]] * 3})
+    notes = " ".join(detect(TWO_CLIQUES, attributes=attributes).summary["notes"])
+    assert "'spend' has 'ca. 2' among numbers" in notes and "'tags' holds lists" in notes
+
+
 def test_the_houses_of_caltech_name_its_large_communities(data):
     folder = data / "applied/caltech"
     houses = pq.read_table(folder / "truth.parquet").rename_columns(["id", "house"])
