@@ -293,7 +293,7 @@ def test_a_day_with_a_hundredth_of_the_rows_fails_its_task_once(airflow):
     airflow.deliver(day, planted().slice(0, len(planted()) // 100))
     states = airflow.run_day(day, "failed")
     assert (states["detect"], states["publish"][0]) == (("failed", 1), "upstream_failed")
-    assert "edges_ratio is 0.00" in airflow.log(day, "detect")
+    assert "but --require asks for edges_ratio > 0.5" in airflow.log(day, "detect")
     assert contents(airflow.results) == before
 
 
