@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from commdet_spark.arrays import Array, blank_out, keep, to_arrow, to_mask, to_numpy
+from commdet_spark.arrays import Array, blank_out, keep, to_arrow, to_mask
 from commdet_spark.errors import InputError
 from commdet_spark.reading.bad_rows import shown
 from commdet_spark.reading.labels import read_node_table
@@ -19,7 +19,7 @@ from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.schema import spelling
 from commdet_spark.reading.schema.ids import IdType, as_text, is_number, is_text, passes_int64
 from commdet_spark.reading.schema.node_roles import NodeRoles
-from commdet_spark.reading.schema.weights import find_decimal, looks_numeric, parse_weights
+from commdet_spark.reading.schema.weights import column_weights, find_decimal, looks_numeric, parse_weights
 
 _GLANCE = 1000
 
@@ -71,10 +71,8 @@ def _as_meant(values: pa.Array) -> pa.Array:
     if not is_number(values.type) or passes_int64(values):
         return as_text(values)
     if not types.is_integer(values.type):
-        values = (
-            values.cast(pa.string()).cast(pa.float64()) if types.is_decimal(values.type) else values.cast(pa.float64())
-        )
-        values = blank_out(values, np.isfinite(to_numpy(values)))
+        numbers = column_weights(values, ReadOptions())
+        values = to_arrow(numbers, valid=np.isfinite(numbers))
     whole = IdType(pa.int64()).convert(values)
     return whole if whole.null_count == values.null_count else values
 

@@ -16,7 +16,16 @@ from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Plan, Rows
 from commdet_spark.reading.schema import spelling
 from commdet_spark.reading.schema.columns import ID_ROLES, TYPE_ROLES, Choice
-from commdet_spark.reading.schema.ids import IdType, integers_or_text, is_bytes, is_list, is_number, is_text, unpacked
+from commdet_spark.reading.schema.ids import (
+    IdType,
+    flattened,
+    integers_or_text,
+    is_bytes,
+    is_list,
+    is_number,
+    is_text,
+    unpacked,
+)
 from commdet_spark.reading.schema.weights import (
     column_weights,
     describe_bad_weight,
@@ -86,8 +95,7 @@ def _one_value_a_row(rows: Rows, rules: Rules) -> Rows:
 
 def spread(rows: Rows, role: str, lists: pa.Array) -> Rows:
     """A row for each value of the lists, and one with null for a list without any."""
-    lengths = np.where(to_mask(lists.is_valid()), to_numpy(pc.list_value_length(lists)), 0)
-    owners, values = np.repeat(np.arange(len(rows)), lengths), unpacked(lists.flatten())
+    owners, values = flattened(lists)
     is_there = _is_there(values)
     owners, values = owners[is_there], keep(values, is_there)
     empty = np.flatnonzero(np.bincount(owners, minlength=len(rows)) == 0)

@@ -9,21 +9,16 @@ import pyarrow.compute as pc
 
 from commdet_spark.arrays import strings, to_arrow
 from commdet_spark.reading.nodes import Nodes
-from commdet_spark.reading.schema.ids import in_hex, is_bytes, unpacked
+from commdet_spark.reading.schema.ids import as_text
 from commdet_spark.results.display import LONGEST_ID, spelled
 
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 
 
-def spelled_ids(ids: pa.Array) -> pa.Array:
-    ids = unpacked(ids)
-    return in_hex(ids) if is_bytes(ids.type) else ids.cast(pa.large_string())
-
-
 def spelled_nodes(nodes: Nodes, sides: Mapping[str, str]) -> pa.Array:
     """As `display.top_members` spells them. It is for the few nodes of a drawing."""
-    ids = spelled_ids(nodes.ids)
+    ids = as_text(nodes.ids)
     is_long = pc.greater(pc.utf8_length(ids), LONGEST_ID)
     ids = pc.replace_with_mask(ids, is_long, strings([*map(spelled, ids.filter(is_long).to_pylist())]))
     return pc.binary_join_element_wise(ids, suffixes(nodes, sides), strings([""])[0])

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import Array, one_chunk, strings, to_arrow, to_numpy
-from commdet_spark.reporting.columns import escaped, for_each_row, spelled_ids
+from commdet_spark.reading.schema.ids import as_text
+from commdet_spark.reporting.columns import escaped, for_each_row
 from commdet_spark.reporting.naming import community_names
 from commdet_spark.reporting.networks import Network
 from commdet_spark.results.display import colour
@@ -71,7 +72,7 @@ def _gexf(network: Network, importance: Array, attributes: dict[str, pa.Array]) 
         + "{}" * len(attributes)
         + '</attvalues><viz:color r="{}" g="{}" b="{}"/><viz:size value="{}"/></node>\n',
         np.arange(len(network.rank)),
-        escaped(spelled_ids(network.nodes.ids)),
+        escaped(as_text(network.nodes.ids)),
         *map(_values_of, keys, attributes.values()),
         *channels.T,
         dots.round(1),

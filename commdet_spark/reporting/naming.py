@@ -4,8 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.arrays import one_chunk, strings
-from commdet_spark.reading.schema.ids import unpacked
-from commdet_spark.reporting.columns import spelled_ids
+from commdet_spark.reading.schema.ids import as_text, unpacked
 
 LEAST_SHARE = 0.25  # a rarer value may mark a community, but does not describe it
 
@@ -16,10 +15,10 @@ def community_names(communities: pa.Table, profiles: pa.Table | None) -> pa.Arra
     if profiles is not None:
         marks = profiles.filter(profiles["value"].is_valid())
         first = marks.take(pc.index_in(communities["community"], one_chunk(marks["community"])))
-        words = (spelled_ids(first[column]) for column in ("attribute", "value"))
+        words = (as_text(first[column]) for column in ("attribute", "value"))
         is_common = pc.greater_equal(one_chunk(first["share"]), LEAST_SHARE)
         names = pc.if_else(is_common, pc.binary_join_element_wise(*words, strings([" "])[0]), names)
     if "label" in communities.column_names:
         labels = unpacked(communities["label"])
-        names = pc.if_else(labels.is_valid(), spelled_ids(labels), names)
+        names = pc.if_else(labels.is_valid(), as_text(labels), names)
     return names

@@ -126,10 +126,8 @@ def build_graph(engine: Engine, edges: Edges, recipe: Recipe, block_edges: int |
     if recipe.max_degree is not None:
         neighbors = np.concatenate(engine.map(pruning.count_neighbors, blocks)) if directed else sums[0]
         if len(hubs := np.flatnonzero(neighbors > recipe.max_degree)):
-            hub_degrees, (blocks, sums) = (
-                neighbors[hubs],
-                pruning.without_edges_of(engine, blocks, hubs, len(neighbors)),
-            )
+            hub_degrees = neighbors[hubs]
+            blocks, sums = pruning.without_edges_of(engine, blocks, hubs, len(neighbors))
         dropped |= {"hubs": len(hubs), "hub_edges": kept - int(sums[0].sum(dtype=np.int64)) // 2}
 
     degrees, strengths, out_strengths = sums

@@ -75,6 +75,12 @@ def unpacked(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return pa.array(column.to_pylist(), wide)
 
 
+def flattened(lists: pa.Array) -> tuple[np.ndarray, pa.Array]:
+    """The row of each value of these lists, and the values."""
+    lengths = np.where(to_mask(lists.is_valid()), to_numpy(pc.list_value_length(lists)), 0)
+    return np.repeat(np.arange(len(lists)), lengths), unpacked(lists.flatten())
+
+
 def all_plain_integers(text: pa.Array) -> pa.Array | None:
     """As `plain_integers`, and many times faster, but None unless every value is one."""
     offsets, data = text_buffers(text)

@@ -9,11 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from commdet_spark.arrays import blank_out, to_arrow, to_mask, to_numpy
+from commdet_spark.arrays import blank_out, to_arrow, to_numpy
 from commdet_spark.reading.options import ReadOptions
 from commdet_spark.reading.rows import Rows
 from commdet_spark.reading.schema import spelling
-from commdet_spark.reading.schema.ids import IdType, as_text, is_list, is_number, is_text, passes_int64, unpacked
+from commdet_spark.reading.schema.ids import (
+    IdType,
+    as_text,
+    flattened,
+    is_list,
+    is_number,
+    is_text,
+    passes_int64,
+)
 
 _PLACEHOLDERS = ("-", "--", "?")
 
@@ -31,9 +39,8 @@ def shared_values(rows: Rows, options: ReadOptions) -> Rows:
             column = spelling.split_cells(column, options.split)
         if is_list(column.type):
             starts[role] = sum(map(len, owners))
-            lengths = np.where(to_mask(column.is_valid()), to_numpy(pc.list_value_length(column)), 0)
-            owners.append(np.repeat(np.arange(count), lengths))
-            column = unpacked(column.flatten())
+            own, column = flattened(column)
+            owners.append(own)
         values[role] = _as_meant(column, options)
     if len(owners) > 1:
         rows = replace(rows, columns={role: one for role, one in given.items() if role not in roles})

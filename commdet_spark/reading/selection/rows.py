@@ -51,7 +51,7 @@ def selected(rows: Rows, options: ReadOptions) -> Rows:
             found.latest = int(times.values[times.valid].max())
         kept = ~times.valid | in_window(times.values, times.values, options)
         found.dropped[OUTSIDE_WINDOW] += count - int(kept.sum())
-        unclear.append((~times.valid, partial(_describe_bad_time, given["time"], options)))
+        unclear.append((~times.valid, partial(_describe_bad_time, given["time"], options.time)))
         if options.half_life and options.until is not None:
             ages = np.clip((options.until - times.values) / (options.half_life * SECOND), 0, _MOST_HALF_LIVES)
             rows = rows.with_columns(decay=to_arrow(np.exp2(-ages)))
@@ -60,7 +60,7 @@ def selected(rows: Rows, options: ReadOptions) -> Rows:
             passes, is_odd = passing(condition, given[role], times_of, options.decimal)
             found.dropped[FILTERED] += int((kept & ~passes & ~is_odd).sum())
             kept &= passes | is_odd
-            unclear.append((is_odd, partial(describe_odd_value, given[role], condition)))
+            unclear.append((is_odd, partial(_describe_odd_value, given[role], condition)))
     if found.date_in_doubt:
         return rows.only(np.zeros(count, bool))
     for wrong, describe in unclear:
@@ -106,7 +106,8 @@ def nothing_is_left(
     return InputError(f"{name}: no row {' and '.join(causes)}.{newest} {remedy}.")
 
 
-def describe_bad_time(value: object, column: object) -> str:
+def _describe_bad_time(times: pa.Array, column: object, row: int) -> str:
+    value = times[row].as_py()
     text = str(value).strip()
     if value is None or text.lower() in ABSENT:
         return f"the time in {column!r} is missing"
@@ -115,11 +116,7 @@ def describe_bad_time(value: object, column: object) -> str:
     return f"{shown(text)} in {column!r} is not a time such as 2026-01-31 or 2026-01-31 14:30:00+01:00"
 
 
-def _describe_bad_time(column: pa.Array, options: ReadOptions, row: int) -> str:
-    return describe_bad_time(column[row].as_py(), options.time)
-
-
-def describe_odd_value(column: pa.Array, condition: Condition, row: int) -> str:
+def _describe_odd_value(column: pa.Array, condition: Condition, row: int) -> str:
     value = column[row].as_py()
     advice = " (pass --decimal point or --decimal comma)" * is_in_doubt(value)
     return f"--where {shown(str(condition))} cannot be applied to the value {shown(value)}{advice}"

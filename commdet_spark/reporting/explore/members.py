@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from commdet_spark import arrays
 from commdet_spark.arrays import Array, offsets_of, stable_order, to_arrow, to_numpy
 from commdet_spark.reading.nodes import Nodes
-from commdet_spark.reporting.columns import spelled_ids, suffixes
+from commdet_spark.reading.schema.ids import as_text
+from commdet_spark.reporting.columns import suffixes
 from commdet_spark.reporting.explore.packing import exact, ids, percents
 from commdet_spark.reporting.networks import places
 from commdet_spark.results.display import UNSTEADY_BELOW
@@ -36,7 +37,7 @@ class Members:
     @classmethod
     def of(cls, membership: pa.Table, communities: pa.Table, overlap: pa.Table | None) -> Members:
         nodes = Nodes.of(membership)
-        costs = to_numpy(pc.binary_length(spelled_ids(nodes.ids))) + 3 + _BYTES_PER_VALUE * (membership.num_columns - 2)
+        costs = to_numpy(pc.binary_length(as_text(nodes.ids))) + 3 + _BYTES_PER_VALUE * (membership.num_columns - 2)
         if overlap is not None:
             node = Nodes.of(overlap).places_among(nodes)
             counts = np.bincount(node, minlength=len(nodes))
@@ -66,7 +67,7 @@ class Members:
     def columns(self, listed: Array, sides: Mapping[str, str], tree: list[str] | None) -> dict[str, Any]:
         """`tree` has the ids of the page's rows, if some of those lie below the communities."""
         table, nodes = self.table.take(to_arrow(listed)), self.nodes.take(listed)
-        columns: dict[str, Any] = {"id": spelled_ids(nodes.ids).to_pylist()}
+        columns: dict[str, Any] = {"id": as_text(nodes.ids).to_pylist()}
         if nodes.qualifiers():
             own = suffixes(nodes, sides)
             # The script lists the nodes of one id in this order.
